@@ -1,0 +1,6 @@
+"""`python -m loopwatch`."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Arrays in, frozen results out, no I/O: oscillation, valve, performance and plant-wide methods."""

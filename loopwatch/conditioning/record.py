@@ -1,0 +1,57 @@
+"""Evenly sampled signals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.durations import NS_PER_S
+from ..core.types import Floats, Ints, Mask
+
+
+class Mode(IntEnum):
+    UNKNOWN = 0
+    AUTO = 1
+    CASCADE = 2
+    MANUAL = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """Evenly spaced times. Two grids can be compared only if they have the same `clock`."""
+
+    start_ns: int
+    interval_ns: int
+    size: int
+    clock: str | None = None  # as in `RawSeries`
+
+    @property
+    def interval_s(self) -> float:
+        return self.interval_ns / NS_PER_S
+
+    @property
+    def end_ns(self) -> int:
+        """One interval past the last sample."""
+        return self.start_ns + self.interval_ns * self.size
+
+    @property
+    def times_ns(self) -> Ints:
+        return self.start_ns + self.interval_ns * np.arange(self.size, dtype=np.int64)
+
+
+@dataclass(frozen=True, slots=True)
+class LoopRecord:
+    """One loop's signals on one grid, NaN where unknown. A signal that is not logged is None."""
+
+    grid: Grid
+    pv: Floats
+    op: Floats
+    sp: Floats | None = None
+    mode: NDArray[np.int8] | None = None  # of `Mode`
+    position: Floats | None = None
+    running: Mask | None = None
+    disturbances: Mapping[str, Floats] = field(default_factory=dict)
+    bad_words: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what could not be read or understood, as sentences

@@ -1,0 +1,17 @@
+"""Array aliases, and the answer of a method whose validity conditions do not hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class CannotTell:
+    """The data cannot answer the question; `reason` is a sentence that says why."""
+
+    reason: str

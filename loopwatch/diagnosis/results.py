@@ -1,0 +1,184 @@
+"""What an assessment says. The field names are the keys of `assess --json`."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    STICTION = "stiction"
+    BACKLASH = "backlash"
+    AGGRESSIVE_TUNING = "aggressive_tuning"
+    SLUGGISH_TUNING = "sluggish_tuning"
+    EXTERNAL_OSCILLATION = "external_oscillation"
+    OSCILLATION = "oscillation"
+    SATURATION = "saturation"
+    QUANTIZATION = "quantization"
+    SENSOR_FAULT = "sensor_fault"
+    MANUAL = "manual"
+    NOT_ASSESSED = "not_assessed"
+
+    @property
+    def label(self) -> str:
+        """The verdict as a heading, such as "Aggressive tuning"."""
+        return "OK" if self is Verdict.OK else self.value.replace("_", " ").capitalize()
+
+    @property
+    def is_fault(self) -> bool:
+        return self not in (Verdict.OK, Verdict.NOT_ASSESSED)
+
+    @property
+    def is_valve_fault(self) -> bool:
+        return self in (Verdict.STICTION, Verdict.BACKLASH)
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    code: str
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class MethodFinding:
+    """What one method says on its own, in plain words. `fires` is None where it does not apply."""
+
+    topic: str  # oscillation, valve or performance
+    method: str
+    fires: bool | None
+    value: float | None
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class OscillationComponent:
+    period_s: float
+    amplitude: float  # half of peak to peak, in the PV's units
+    start_s: float  # from the start of the data
+    end_s: float
+    regularity: float
+    variance_share: float
+
+
+@dataclass(frozen=True, slots=True)
+class OscillationResult:
+    present: bool
+    period_s: float | None = None
+    amplitude: float | None = None
+    components: tuple[OscillationComponent, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class HarrisResult:
+    index: float
+    low: float
+    high: float
+    dead_time_s: float
+    dead_time_from: str  # site, estimated or default
+    extended_index: float
+    modified_index: float
+    impulse_response: tuple[float, ...]  # of the closed loop, one term per `interval_s`
+    interval_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class ValveResult:
+    fault_probability: float
+    band: float | None = None
+    jump: float | None = None
+    band_from: str | None = None  # position, step_test, model or cycle
+
+
+@dataclass(frozen=True, slots=True)
+class PiSettings:
+    gain: float  # OP units per PV unit, positive
+    integral_time_s: float | None  # None without integral action
+    gain_pct: float | None = None  # percent per percent of span, where the span is known
+
+
+@dataclass(frozen=True, slots=True)
+class ProcessModel:
+    gain: float  # PV units per OP unit; per second too if integrating
+    time_constant_s: float | None  # None if integrating
+    dead_time_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class TuningResult:
+    in_use: PiSettings | None
+    in_use_from: str | None  # site, tags or inferred
+    process: ProcessModel | None = None
+    suggested: PiSettings | None = None
+    predicted_iae_ratio: float | None = None  # after a load step: suggested settings over those in use
+
+
+@dataclass(frozen=True, slots=True)
+class Statistics:
+    mean_absolute_error: float | None = None  # the IAE per second
+    error_std: float | None = None
+    normal_mode_share: float | None = None
+    at_limit_share: float | None = None
+    interventions: int | None = None
+    travel_per_hour: float | None = None
+    reversals_per_hour: float | None = None
+    op_median: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LeftOut:
+    reason: str  # gap, shutdown, manual, saturated or frozen
+    start_s: float  # from the start of the data
+    end_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class DataSummary:
+    samples: int
+    interval_s: float | None
+    start: str | None  # ISO 8601; None for elapsed time
+    usable_share: float
+    compression_factor: float | None = None
+    left_out: tuple[LeftOut, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class LoopResult:
+    name: str
+    type: str
+    verdict: Verdict
+    confidence: float | None  # None for not_assessed
+    summary: str  # the verdict in one sentence
+    action: str
+    data: DataSummary
+    rank: int = 0
+    source: str | None = None
+    evidence: tuple[str, ...] = ()  # the deciding facts come first
+    findings: tuple[Finding, ...] = ()
+    oscillation: OscillationResult | None = None
+    harris: HarrisResult | None = None
+    valve: ValveResult | None = None
+    tuning: TuningResult | None = None
+    statistics: Statistics | None = None
+    methods: tuple[MethodFinding, ...] = ()
+    severity: float = 0.0  # 0 to 1
+    priority: float = 0.0  # what the rank sorts by
+    importance: int = 3
+    area: str | None = None
+    description: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class OscillationGroup:
+    period_s: float
+    members: tuple[str, ...]  # loops and plain measurements, the likeliest source first
+    root_cause: str | None
+    confidence: float
+    evidence: tuple[str, ...] = ()
+    fighting: tuple[str, ...] = ()  # two loops that drive each other, where that is the cause
+
+
+@dataclass(frozen=True, slots=True)
+class PlantResult:
+    loops: tuple[LoopResult, ...]  # by rank
+    oscillation_groups: tuple[OscillationGroup, ...] = ()
+    format: int = 1

@@ -1,0 +1,1 @@
+"""Read-only sources of plant data, behind one small protocol."""

@@ -1,0 +1,72 @@
+"""What every source of plant data offers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..core.types import Floats, Ints
+from ..core.window import Window
+
+
+@dataclass(frozen=True, slots=True)
+class TagInfo:
+    name: str
+    description: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class RawSeries:
+    """One tag's stored events, oldest first, with no time repeated.
+
+    A NaN value is an event of bad quality or a system state: the signal is unknown from there to the next good event.
+    A row in which the tag's cell is merely empty is no event at all.
+    """
+
+    tag: str
+    times_ns: Ints  # since 1970 UTC, or since the file's start where `clock` is set
+    values: Floats
+    words: tuple[str, ...] = ()  # for a tag that holds words, such as a mode: `values` index into these
+    clock: str | None = None  # None for calendar time; for elapsed time, the name of the file that counts it
+    stepped: bool | None = None  # the historian holds (True) or draws lines (False) between events; None: not known
+    bad_words: Mapping[str, int] = field(default_factory=dict)  # why values are NaN, such as {"I/O Timeout": 12}
+
+    def within(self, window: Window) -> "RawSeries":
+        """The events in `window`, after the last one before it. A window does not apply to elapsed time."""
+        if self.clock is not None:
+            return self
+        first, last = 0, self.times_ns.size
+        if window.start_ns is not None:
+            first = max(int(np.searchsorted(self.times_ns, window.start_ns, side="right")) - 1, 0)
+        if window.end_ns is not None:
+            last = int(np.searchsorted(self.times_ns, window.end_ns))
+        return replace(self, times_ns=self.times_ns[first:last], values=self.values[first:last])
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """A tag that could not be read whole; `reason` is a sentence for the engineer."""
+
+    tag: str
+    reason: str
+
+
+Reading = RawSeries | Unreadable
+
+
+class Historian(Protocol):
+    """A read-only source. One bad tag is an `Unreadable`; a source that fails as a whole raises `LoopwatchError`."""
+
+    def tags(self, pattern: str = "*") -> list[TagInfo]:
+        """The tags whose names match `pattern`, in which `*` and `?` are wildcards."""
+        ...
+
+    def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
+        """Each tag's raw events in `window`, after the last one before it, so that a steady SP has a value."""
+        ...
+
+    def close(self) -> None:
+        """Release connections."""
+        ...

@@ -1,0 +1,1 @@
+"""Gains and dynamics from closed-loop data, with their uncertainty."""

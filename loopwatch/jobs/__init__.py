@@ -1,0 +1,1 @@
+"""What a user can ask for: assess, re-check the structure, run a night."""

@@ -1,0 +1,1 @@
+"""Figures, HTML, workbooks and mail."""

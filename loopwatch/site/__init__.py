@@ -1,0 +1,1 @@
+"""The site file as validated models, and finding loops from tag names."""

@@ -1,0 +1,101 @@
+"""The site file's loops and areas."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from .base import Seconds, Table
+
+LoopType = Literal["flow", "pressure", "level", "temperature", "analyzer", "other"]
+ModeName = Literal["auto", "cascade", "manual"]
+FinalElement = Literal["valve", "slave", "drive", "split_range"]
+
+
+class Running(Table):
+    """The unit runs while `tag` lies above `above` and below `below`."""
+
+    tag: str
+    above: float | None = None
+    below: float | None = None
+
+
+class Pid(Table):
+    """The controller's settings. Each is a value, or the tag that logs it; a logged time is in `time_unit`.
+
+    `gain` is in percent of OP per percent of the PV's span.
+    """
+
+    gain: float | str | None = None
+    integral_time: Seconds | str | None = Field(default=None, union_mode="left_to_right")
+    derivative_time: Seconds | str | None = Field(default=None, union_mode="left_to_right")
+    form: Literal["ideal", "series", "parallel"] = "ideal"
+    time_unit: Literal["s", "min"] = "s"
+
+
+class AreaSettings(Table):
+    """`[areas.NAME]`: defaults for the loops of one area."""
+
+    description: str = ""
+    running: Running | None = None
+    importance: int = Field(default=3, ge=1, le=5)
+    normal_mode: ModeName | None = None
+    op_limits: tuple[float, float] | None = None
+    exclude: bool = False
+
+    @field_validator("op_limits", "span", check_fields=False)
+    @classmethod
+    def _rising(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
+        if ends is not None and ends[0] >= ends[1]:
+            raise ValueError("write the low end first, such as [0, 100]")
+        return ends
+
+
+class LoopSettings(AreaSettings):
+    """`[loops.NAME]`, as written."""
+
+    type: LoopType | None = None
+    area: str | None = None
+    unit: str = ""
+    pv: str | None = None
+    sp: str | None = None
+    op: str | None = None
+    mode: str | None = None
+    position: str | None = None
+    dead_time: Seconds | None = None
+    sample_time: Seconds | None = None
+    final_element: FinalElement | None = None
+    pid: Pid | None = None
+    span: tuple[float, float] | None = None
+    master: str | None = None
+    surge: bool = False
+    disturbances: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+
+
+class Loop(LoopSettings):
+    """A loop ready to read: its settings over its area's, with its type and tags settled.
+
+    A tag that the source does not have is None. `normal_mode` None accepts both auto and cascade. `final_element` is
+    "slave" by default for a loop that another names as its `master`, else "valve".
+    """
+
+    name: str
+    type: LoopType = "other"
+    final_element: FinalElement = "valve"
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        """Every tag that the loop's assessment reads."""
+        settings = (self.pid.gain, self.pid.integral_time, self.pid.derivative_time) if self.pid else ()
+        running = self.running.tag if self.running else None
+        named = (self.pv, self.sp, self.op, self.mode, self.position, running, *settings, *self.disturbances)
+        return tuple(dict.fromkeys(tag for tag in named if isinstance(tag, str)))
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """What a source holds: its loops by name, and the tags that belong to no loop."""
+
+    loops: dict[str, Loop]
+    measurements: tuple[str, ...] = ()

@@ -1,0 +1,61 @@
+"""The site file as a whole."""
+
+from pathlib import Path
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import PrivateAttr, field_validator
+
+from .base import Table
+from .groups import GroupSettings
+from .historian import HistorianSettings
+from .loops import AreaSettings, LoopSettings
+from .operations import MailSettings, ScheduleSettings, StoreSettings
+from .server import ServerSettings
+
+
+class SiteSettings(Table):
+    """`[site]`."""
+
+    name: str = "Plant"
+    timezone: str = "UTC"
+    loop_list: str | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'{name!r} is not a time zone; write its IANA name, such as "Europe/Oslo"') from None
+        return name
+
+
+class Site(Table):
+    """A validated site file. `Site()` is the site with no file."""
+
+    format: Literal[1] = 1
+    site: SiteSettings = SiteSettings()
+    historian: HistorianSettings = HistorianSettings()
+    areas: dict[str, AreaSettings] = {}
+    loops: dict[str, LoopSettings] = {}
+    groups: dict[str, GroupSettings] = {}
+    store: StoreSettings = StoreSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    mail: MailSettings = MailSettings()
+    server: ServerSettings = ServerSettings()
+
+    _file: Path | None = PrivateAttr(default=None)
+
+    @property
+    def file(self) -> Path | None:
+        """The file that this was read from."""
+        return self._file
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.site.timezone)
+
+    def resolve(self, path: str) -> Path:
+        """A path written in the site file, which is relative to that file."""
+        return (self._file.parent if self._file else Path.cwd()) / Path(path).expanduser()

@@ -1,0 +1,1 @@
+"""Control structure analysis: matrices in, rankings out."""
