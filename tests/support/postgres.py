@@ -1,0 +1,118 @@
+"""A real PostgreSQL server for the tests, started in a temporary folder on a free loopback port.
+
+A test module imports both fixtures and asks for `postgres_url`:
+
+    from tests.support.postgres import postgres_server, postgres_url  # noqa: F401
+"""
+
+import atexit
+import functools
+import itertools
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def _binaries():
+    """The folder with initdb and pg_ctl: Debian's newest, or the one on PATH."""
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), key=lambda path: float(path.parts[-3]))
+    found = debian[-1] if debian else shutil.which("initdb")
+    return Path(found).resolve().parent if found else None
+
+
+def _unprivileged():
+    """Arguments for `subprocess.run` that leave root, as which PostgreSQL refuses to run."""
+    if os.name != "posix" or os.geteuid() != 0:
+        return {}
+    import pwd
+
+    account = pwd.getpwnam("nobody")
+    return {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []}
+
+
+class PostgresServer:
+    """A cluster of its own, whose superuser logs in with a password that is made up for this run."""
+
+    user = "loopwatch"
+
+    def __init__(self, binaries):
+        self.port = free_port()
+        self.password = secrets.token_hex(12)
+        self.binaries = binaries
+        self._account = _unprivileged()
+        self._numbers = itertools.count(1)
+        self._folder = Path(tempfile.mkdtemp(prefix="loopwatch-postgres-"))  # pytest's folders are closed to others
+        password_file = self._folder / "password"
+        password_file.write_text(self.password, encoding="ascii")
+        if self._account:
+            for path in (self._folder, password_file):
+                os.chown(path, self._account["user"], self._account["group"])
+        login = ("--username", self.user, "--pwfile", password_file, "--auth", "scram-sha-256")
+        self._run("initdb", "--pgdata", "data", "--no-sync", "--encoding", "UTF8", "--locale", "C", *login)
+        with (self._folder / "data" / "postgresql.conf").open("a", encoding="ascii") as config:
+            config.write(f"port={self.port}\nlisten_addresses='127.0.0.1'\nunix_socket_directories=''\nfsync=off\n")
+
+    def start(self):
+        self._run("pg_ctl", "start", "--pgdata", "data", "--wait", "--log", "server.log")
+
+    def stop(self):
+        self._run("pg_ctl", "stop", "--pgdata", "data", "--wait", "--mode", "fast")
+
+    def remove(self):
+        if (self._folder / "data" / "postmaster.pid").exists():
+            self.stop()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def new_database(self):
+        """The SQLAlchemy URL, password included, of a new empty database."""
+        import psycopg
+
+        name = f"test_{next(self._numbers)}"
+        address = f"{self.user}:{self.password}@127.0.0.1:{self.port}"
+        with psycopg.connect(f"postgresql://{address}/postgres", autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return f"postgresql+psycopg://{address}/{name}"
+
+    def _run(self, program, *arguments):
+        output = self._folder / "output.txt"  # not a pipe, which the server would inherit and keep open
+        with output.open("wb") as sink:
+            command = [self.binaries / program, *arguments]
+            done = subprocess.run(command, cwd=self._folder, stdout=sink, stderr=sink, timeout=120, **self._account)
+        if done.returncode:
+            raise RuntimeError(f"{program} failed:\n{output.read_text(encoding='utf-8', errors='replace')}")
+
+
+@functools.cache
+def _running_server(binaries):
+    """One server for the process, however many modules import the fixture."""
+    server = PostgresServer(binaries)
+    atexit.register(server.remove)
+    server.start()
+    return server
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    pytest.importorskip("psycopg", reason="psycopg is not installed (the postgres extra)")
+    binaries = _binaries()
+    if binaries is None:
+        pytest.skip("PostgreSQL is not installed (Debian's package postgresql)")
+    return _running_server(binaries)
+
+
+@pytest.fixture
+def postgres_url(postgres_server):
+    """The URL of an empty database."""
+    return postgres_server.new_database()
