@@ -1,0 +1,143 @@
+"""From a command's arguments to a source, its loops and a window."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta, tzinfo
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, get_args
+
+from ..core.durations import NS_PER_S, parse_duration
+from ..core.errors import InputError
+from ..core.window import Window
+from ..historian.files import FileHistorian, FileOptions
+from ..historian.files.options import DateOrder
+from ..historian.protocol import Historian
+from ..site.discovery import find_loops
+from ..site.historian import QualityScheme
+from ..site.load import load_site
+from ..site.loops import Layout
+from ..site.models import Site, SiteSettings
+from ..site.tagnames import short_name
+
+
+@dataclass(frozen=True, slots=True)
+class Exports:
+    source: Historian
+    site: Site
+    layout: Layout
+    window: Window
+    warnings: tuple[str, ...] = ()  # files left out and other things that the user should hear of, as sentences
+
+
+def open_exports(
+    paths: Sequence[Path | str] | Any,
+    *,
+    site_file: Path | None = None,
+    first: str | date | None = None,
+    last: str | date | None = None,
+    loops: Sequence[str] | None = None,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    interval: str | float | None = None,
+    quality: str | None = None,
+) -> Exports:
+    """Read files, folders or one DataFrame, and find the loops in them. Raises `InputError` if there is none."""
+    site = with_timezone(load_site(site_file), timezone)
+    options = file_options(site, date_order=date_order, interval=interval, quality=quality)
+    window = parse_window(first, last, site.zone)
+    source = FileHistorian.from_frame(paths, options) if hasattr(paths, "columns") else FileHistorian(paths, options)
+    tags = source.tags()
+    layout = find_loops(tags, site)
+    if not layout.loops:
+        raise InputError(no_loops_message([tag.name for tag in tags]))
+    return Exports(source, site, select_loops(layout, loops), window, tuple(source.warnings))
+
+
+def no_loops_message(tags: Sequence[str]) -> str:
+    shown = ", ".join(tags[:8]) + (f" and {len(tags) - 8} more" if len(tags) > 8 else "")
+    return (
+        f"No loop was found among the tags ({shown or 'there are none'}). A loop needs a PV and an OP, named like "
+        "FIC101.PV and FIC101.OP; for other names, set pv and op under [loops.NAME] in a site file."
+    )
+
+
+def with_timezone(site: Site, timezone: str | None) -> Site:
+    """`site` with `--timezone` in place of its own."""
+    if timezone is None:
+        return site
+    try:
+        SiteSettings(timezone=timezone)
+    except ValueError:
+        raise InputError(
+            f"--timezone: {timezone!r} is not a time zone; write its IANA name, such as Europe/Oslo."
+        ) from None
+    return site.model_copy(update={"site": site.site.model_copy(update={"timezone": timezone})})
+
+
+def file_options(
+    site: Site, *, date_order: str | None = None, interval: str | float | None = None, quality: str | None = None
+) -> FileOptions:
+    """The site's way of reading files, under the command line's."""
+    given: dict[str, Any] = {}
+    for key, value, allowed in (("date_order", date_order, DateOrder), ("quality", quality, QualityScheme)):
+        if value is not None:
+            if value.lower() not in get_args(allowed):
+                raise InputError(f"--{key.replace('_', '-')}: {value!r} is not one of {', '.join(get_args(allowed))}.")
+            given[key] = value.lower()
+    if interval is not None:
+        try:
+            given["interval_s"] = parse_duration(interval)
+        except ValueError as error:
+            raise InputError(f"--interval: {error}.") from None
+        if not 1e-3 <= given["interval_s"] <= 86400:
+            raise InputError(f"--interval: {interval} is not between 1ms and 1 day.")
+    return dataclasses.replace(FileOptions.of_site(site), **given)
+
+
+def parse_window(first: str | date | None, last: str | date | None, zone: tzinfo) -> Window:
+    """The window from `--from` to `--to`. A date counts whole, and a time counts with its second."""
+    start_ns = None if first is None else _instant_ns("--from", first, zone, end=False)
+    end_ns = None if last is None else _instant_ns("--to", last, zone, end=True)
+    if start_ns is not None and end_ns is not None and start_ns >= end_ns:
+        raise InputError(f"--from {first} is after --to {last}.")
+    return Window(start_ns, end_ns)
+
+
+def _instant_ns(option: str, given: str | date, zone: tzinfo, *, end: bool) -> int:
+    moment = given
+    try:
+        if isinstance(moment, str):
+            text = moment.strip()
+            moment = date.fromisoformat(text) if re.fullmatch(r"[\d-]+", text) else datetime.fromisoformat(text)
+        if not 1900 <= moment.year <= 2200:
+            raise ValueError
+    except ValueError:
+        raise InputError(f"{option}: {given!r} is not a date; write 2026-03-02 or '2026-03-02 06:00'.") from None
+    if not isinstance(moment, datetime):
+        return int(datetime.combine(moment + timedelta(days=end), time(), zone).timestamp()) * NS_PER_S
+    return (int((moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()) + end) * NS_PER_S
+
+
+def select_loops(layout: Layout, patterns: Sequence[str] | None) -> Layout:
+    """The loops that `--loop` names, in any case and with wildcards. Plain measurements stay."""
+    if not patterns:
+        return layout
+    chosen: set[str] = set()
+    for given in patterns:
+        for pattern in [given] if given in layout.loops else filter(None, map(str.strip, given.split(","))):
+            matches = [pattern] if pattern in layout.loops else [n for n in layout.loops if _matches(n, pattern)]
+            if not matches:
+                near = get_close_matches(pattern.upper(), layout.loops, n=3)
+                hint = f"Did you mean {' or '.join(near)}?" if near else f"There are {', '.join([*layout.loops][:8])}."
+                raise InputError(f"--loop: there is no loop {pattern!r}. {hint}")
+            chosen.update(matches)
+    return Layout({name: loop for name, loop in layout.loops.items() if name in chosen}, layout.measurements)
+
+
+def _matches(name: str, pattern: str) -> bool:
+    pattern = pattern.casefold().replace("[", "[[]")
+    return any(fnmatchcase(spelling.casefold(), pattern) for spelling in (name, short_name(name)))
