@@ -1,0 +1,212 @@
+"""The result of checking one group's structure. Field names are the keys of `loopwatch structure --json`.
+
+Matrices are float arrays in which NaN marks an entry that cannot be told (null in JSON); a matrix that does not
+apply at all is None. Times are in seconds and frequencies in radians per second.
+"""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, Literal
+
+from ..core.jsonable import jsonable
+from ..core.types import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Advice(StrEnum):
+    KEEP = "keep"
+    CHANGE = "change"
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PiSettings:
+    """An ideal PI controller on SP - PV: `gain` is in input units per output unit, with its sign."""
+
+    output: str
+    input: str
+    gain: float
+    integral_time_s: float | None  # None: proportional only
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StepTest:
+    """A test that would settle `unknown` advice: move `setpoint` by `size` and hold it for `duration_s`."""
+
+    setpoint: str
+    size: float | None = None
+    duration_s: float | None = None
+    text: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RankedPairing:
+    pairs: dict[str, str]  # output -> input
+    rga_number: float
+    relative_gains: tuple[float, ...] = ()  # in the order of `pairs`
+    niederlinski: float | None = None
+    problems: tuple[str, ...] = ()  # why it must not be advised; empty for a sound pairing
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pairing:
+    advice: Advice = Advice.UNKNOWN
+    best: dict[str, str] | None = None  # output -> input
+    probability: float | None = None  # that the advice is right; None on a given model
+    reason: str = ""
+    current: dict[str, str] = field(default_factory=dict)  # today's pairing; its keys are the rows of `rga`
+    ranking: tuple[RankedPairing, ...] = ()
+    improvement: float | None = None  # share of today's simulated IAE that `best` removes
+    settings: tuple[PiSettings, ...] = ()  # for the pairs of `best`
+    step_tests: tuple[StepTest, ...] = ()
+    forbidden: tuple[tuple[str, str], ...] = ()  # (output, input) pairs never to advise
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RankedVariables:
+    variables: tuple[str, ...]
+    average_loss: float
+    worst_case_loss: float
+    maximum_gain_loss: float | None = None  # the maximum gain rule's estimate of the worst case
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Combination:
+    """Hold `h @ variables` constant: a row of `h` per input, a column per variable."""
+
+    variables: tuple[str, ...]
+    h: Floats
+    worst_case_loss: float
+    average_loss: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ControlledVariables:
+    advice: Advice = Advice.UNKNOWN
+    reason: str = ""
+    ranking: tuple[RankedVariables, ...] = ()  # by average loss, best first
+    combination: Combination | None = None
+    probability: float | None = None
+    current: RankedVariables | None = None  # today's variables, wherever they rank
+    keep: tuple[str, ...] = ()  # variables that must stay controlled
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Mode:
+    """An unstable or integrating mode, and the loop to stabilize it with."""
+
+    pole: complex  # per second; a complex pair is listed once, with its imaginary part positive
+    output: str | None  # None where no output shows the mode
+    input: str | None  # None where no input moves it
+    output_vector: dict[str, float] = field(default_factory=dict)  # sizes, scaled by `errors`
+    input_vector: dict[str, float] = field(default_factory=dict)  # sizes, scaled by `magnitudes`
+    least_input_usage: float | None = None  # variance of the scaled input under unit white noise
+    multiplicity: int = 1
+    probability: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StabilizingLoop:
+    """One step of closing loops one at a time."""
+
+    output: str
+    input: str
+    pole: complex
+    modes_left: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class GainChange:
+    output: str
+    input: str
+    time: datetime | None  # None for data in elapsed time
+    before: float
+    after: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class FrequencyRga:
+    frequencies_rad_s: Floats
+    magnitude: Floats  # |RGA| by frequency, row and column
+    rga_number: Floats  # of today's pairing, by frequency
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Interaction:
+    """Further measures of today's pairing. Matrices have the rows and columns of `rga` unless stated."""
+
+    rga_number: float | None = None
+    niederlinski: float | None = None
+    rijnsdorp: float | None = None  # two loops only
+    singular_gain_error: float | None = None  # least relative error in one gain that makes the plant singular
+    integrity: tuple[str, ...] = ()  # what goes wrong when a loop goes to manual
+    nonsquare_rga: Floats | None = None  # every candidate output by every input, scaled
+    prga: Floats | None = None
+    cldg: Floats | None = None  # a column per disturbance
+    participation: Floats | None = None
+    hankel_interaction: Floats | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class StateSpace:
+    """dx/dt = a x + b [u; disturbances], y = c x + d [u; disturbances], with time in seconds."""
+
+    a: Floats
+    b: Floats
+    c: Floats
+    d: Floats
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class GroupResult:
+    """One group's gains and the advice that follows from them.
+
+    `gain`, its bounds, `time_constants` and `dead_times` have a row per output and a column per input, then per
+    disturbance. `rga` and its bounds have a row per key of `pairing.current` and a column per input.
+    """
+
+    name: str
+    outputs: tuple[str, ...]
+    inputs: tuple[str, ...]
+    disturbances: tuple[str, ...] = ()
+    integrating: tuple[str, ...] = ()
+    gain: Floats | None = None
+    gain_low: Floats | None = None
+    gain_high: Floats | None = None
+    rga: Floats | None = None
+    pairing: Pairing = field(default_factory=Pairing)
+    controlled_variables: ControlledVariables = field(default_factory=ControlledVariables)
+    modes: tuple[Mode, ...] = ()
+
+    time_constants: Floats | None = None
+    dead_times: Floats | None = None
+    state_space: StateSpace | None = None
+    rga_low: Floats | None = None
+    rga_high: Floats | None = None
+    rga_over_frequency: FrequencyRga | None = None
+    interaction: Interaction | None = None
+    stabilizing_loops: tuple[StabilizingLoop, ...] = ()
+    never_manual: tuple[str, ...] = ()  # outputs whose loops hold an unstable or integrating mode
+    gain_changes: tuple[GainChange, ...] = ()
+    evidence: tuple[str, ...] = ()
+
+    primary: tuple[str, ...] = ()  # outputs in the cost, which are not candidates
+    weights: dict[str, float] = field(default_factory=dict)
+    magnitudes: dict[str, float] = field(default_factory=dict)  # by input and disturbance
+    errors: dict[str, float] = field(default_factory=dict)  # by output
+    juu: Floats | None = None
+    jud: Floats | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The group as in `loopwatch structure --json`: plain lists and numbers, None for what cannot be told."""
+        return jsonable(self)
+
+    def to_frame(self, table: Literal["gain", "rga", "pairings", "variables", "modes"] = "gain") -> "pd.DataFrame":
+        """One of the result's tables as a DataFrame."""
+        from .frames import group_frame  # pandas is slow to import, and only this needs it
+
+        return group_frame(self, table)
