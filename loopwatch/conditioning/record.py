@@ -53,5 +53,6 @@ class LoopRecord:
     position: Floats | None = None
     running: Mask | None = None
     disturbances: Mapping[str, Floats] = field(default_factory=dict)
+    settings: Mapping[str, float] = field(default_factory=dict)  # the last values of the tags under `pid`
     bad_words: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what could not be read or understood, as sentences

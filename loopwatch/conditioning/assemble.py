@@ -1,0 +1,122 @@
+"""A loop's tags, gathered into one record."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..core.runs import runs
+from ..core.types import CannotTell, Floats, Mask
+from ..core.window import ALL_TIME, Window
+from ..historian.protocol import RawSeries, Reading, Unreadable
+from ..site.loops import Loop, Running
+from ..site.models import Site
+from .modes import modes_on_grid
+from .record import Grid, LoopRecord, Mode
+from .resample import choose_grid, resample, silent
+
+
+def loop_record(
+    loop: Loop, readings: Mapping[str, Reading], site: Site, window: Window = ALL_TIME, *, grid: Grid | None = None
+) -> LoopRecord | CannotTell:
+    """The loop's signals on `grid`, by default the grid of its PV and OP. It needs those two; the rest are optional."""
+    pv, op = _numbers("PV", loop.pv, readings), _numbers("OP", loop.op, readings)
+    if isinstance(pv, CannotTell):
+        return pv
+    if isinstance(op, CannotTell):
+        return op
+    chosen = grid or choose_grid([pv, op], window)
+    if isinstance(chosen, CannotTell):
+        return chosen
+    notes: list[str] = []
+
+    def optional(role: str, tag: str | None, *, hold: bool = False) -> Floats | None:
+        if tag is None:
+            return None
+        series = _numbers(role, tag, readings)
+        if isinstance(series, CannotTell):
+            notes.append(series.reason)
+            return None
+        values = resample(series, chosen, hold=hold)
+        if np.isnan(values).all():
+            notes.append(f"Its {role} tag {tag} has no good value in this time range.")
+            return None
+        return values
+
+    mode = None
+    if isinstance(logged := readings.get(loop.mode or ""), RawSeries):
+        mode, unknown = modes_on_grid(logged, chosen, site.historian.modes)
+        if unknown:
+            values = ", ".join(unknown[:5])
+            notes.append(f"The meaning of mode {values} is not known; give it under `modes` in [historian].")
+    elif logged is not None:
+        notes.append(f"Its mode tag {loop.mode} could not be read: {logged.reason}")
+
+    manual = np.zeros(chosen.size, dtype=bool) if mode is None else mode == Mode.MANUAL
+    pv_silent, op_silent = silent(pv, chosen), silent(op, chosen)
+    pid = loop.pid.model_dump() if loop.pid else {}
+    return LoopRecord(
+        grid=chosen,
+        pv=_steady_through(pv, chosen, pv_silent & ~op_silent, step=0.0),
+        op=_steady_through(op, chosen, op_silent & ~pv_silent, step=_usual_step(op), known=manual),
+        sp=optional("SP", loop.sp, hold=True),
+        mode=mode,
+        position=optional("position", loop.position),
+        running=_running(loop.running, optional("running", loop.running.tag, hold=True)) if loop.running else None,
+        disturbances={tag: values for tag in loop.disturbances if (values := optional("disturbance", tag)) is not None},
+        settings={
+            name: float(values[np.isfinite(values)][-1])
+            for name in ("gain", "integral_time", "derivative_time")
+            if isinstance(tag := pid.get(name), str) and (values := optional("tuning", tag, hold=True)) is not None
+        },
+        bad_words=dict(Counter(pv.bad_words) + Counter(op.bad_words)),
+        notes=tuple(notes),
+    )
+
+
+def _numbers(role: str, tag: str | None, readings: Mapping[str, Reading]) -> RawSeries | CannotTell:
+    reading = readings.get(tag or "")
+    if reading is None:
+        return CannotTell(f"Its {role} tag{f' {tag}' if tag else ''} is not in the data; name it in the site file.")
+    if isinstance(reading, Unreadable):
+        return CannotTell(f"Its {role} tag {tag} could not be read: {reading.reason}")
+    if reading.words:
+        return CannotTell(f"Its {role} tag {tag} holds words, such as {reading.words[0]!r}, and no numbers.")
+    return reading
+
+
+def _usual_step(series: RawSeries) -> float:
+    steps = np.abs(np.diff(series.values[:5000]))
+    steps = steps[np.isfinite(steps)]
+    return 4 * float(steps.mean()) if steps.size else 0.0
+
+
+def _steady_through(series: RawSeries, grid: Grid, alone: Mask, *, step: float, known: Mask | None = None) -> Floats:
+    """The resampled series, held through the silences in which it was steady rather than missing.
+
+    A tag logged on change falls silent `alone`, while its partner goes on, and resumes within `step` of where it
+    stopped. Silence at a valve's end stop, or where a steady value is `known`, counts too.
+    """
+    values = resample(series, grid)
+    if not alone.any():
+        return values
+    held = resample(series, grid, hold=True)
+    for first, after in runs(alone):
+        resumed = after < grid.size and abs(held[after] - held[first]) <= step
+        at_stop = known is not None and (held[first] in (0.0, 100.0) or known[first:after].mean() > 0.5)
+        if resumed or at_stop:
+            values[first:after] = held[first:after]
+    return values
+
+
+def _running(condition: Running, values: Floats | None) -> Mask | None:
+    """Where the unit runs. An unknown value does not stop it; with no bound, any value above zero runs."""
+    if values is None:
+        return None
+    above = 0.0 if condition.above is None and condition.below is None else condition.above
+    down = np.zeros(values.size, dtype=bool)
+    if above is not None:
+        down |= values <= above
+    if condition.below is not None:
+        down |= values >= condition.below
+    return ~down

@@ -1,0 +1,95 @@
+"""What storage did to a signal: rounding, compression, and holding a slow record on a fast grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.types import Floats
+from .record import LoopRecord
+
+TRUSTED_COMPRESSION = 3.0
+"""Above this factor, variances and nonlinearity tests mislead (Thornhill, Choudhury and Shah, 2004)."""
+
+RECOMMENDED_INTERVAL_S = {
+    "flow": 5.0,
+    "pressure": 5.0,
+    "level": 20.0,
+    "temperature": 30.0,
+    "analyzer": 60.0,
+    "other": 10.0,
+}
+"""Logging intervals that resolve the usual dynamics of each type of loop."""
+
+
+def quantum(values: Floats) -> float:
+    """The step between neighbouring values if they lie on a lattice, else the smallest step. 0 for a constant."""
+    steps = np.diff(np.unique(values[np.isfinite(values)]))
+    if not steps.size:
+        return 0.0
+    usual = float(np.quantile(steps, 0.25, method="lower"))
+    multiples = steps / usual
+    on_lattice = np.mean((np.abs(multiples - np.round(multiples)) < 0.15) & (multiples > 0.5)) > 0.8
+    return usual if on_lattice else float(steps.min())
+
+
+def compression_factor(values: Floats) -> float:
+    """Samples per stored point, for a signal rebuilt by straight lines; 1 for an uncompressed one.
+
+    A sample on a straight line has a second difference within rounding. Rounding alone gives such samples too, so
+    only those count that lie on a slope of several quanta, where chance cannot explain them, or else in a record whose
+    corners are far sharper than its rounding.
+    Thornhill, Choudhury and Shah (2004), "The impact of compression on data-driven process analyses".
+    """
+    bends = np.abs(np.diff(values, 2))
+    moving = (np.diff(values)[1:] != 0) & np.isfinite(bends)
+    if moving.sum() < 20:
+        return 1.0
+    bends = bends[moving]
+    rounding = 2.01 * max(quantum(values), 1e-7 * float(np.nanmax(values) - np.nanmin(values)))
+    corners = bends[bends > rounding]
+    if corners.size < 5 or np.median(corners) < 4 * rounding:
+        return 1.0
+    return float(bends.size / corners.size)
+
+
+def hold_length(values: Floats) -> float:
+    """Samples per true update, for a slow record repeated onto a faster grid; 1 where that is not so.
+
+    A sticky valve or a coarse sensor makes stairs too, but of uneven length or between a few levels.
+    """
+    steps = np.diff(values)
+    changes = np.flatnonzero((steps != 0) & np.isfinite(steps))
+    if not 20 <= changes.size <= 0.55 * values.size:
+        return 1.0
+    lengths = np.diff(changes)
+    usual = int(np.bincount(lengths).argmax())
+    if usual < 2 or np.mean(lengths < max(usual - 1, 2)) > 0.02 or np.unique(values[changes]).size < 8:
+        return 1.0
+    if np.mean(lengths % usual == 0) >= 0.9:
+        return float(usual)
+    near = np.abs(lengths - usual) <= 1
+    return float(lengths[near].mean()) if near.mean() >= 0.8 else 1.0
+
+
+def thinned(record: LoopRecord, length: float) -> LoopRecord:
+    """The record with one sample per `length`, each taken just after the PV's update."""
+    steps = np.diff(record.pv)
+    first = int((np.flatnonzero((steps != 0) & np.isfinite(steps))[0] + 1) % length)
+    picks = np.ceil(np.arange(first, record.grid.size - 1, length)).astype(np.int64)
+    grid = record.grid
+    signals = {
+        name: values[picks]
+        for name in ("pv", "op", "sp", "mode", "position", "running")
+        if (values := getattr(record, name)) is not None
+    }
+    return replace(
+        record,
+        grid=replace(
+            grid,
+            start_ns=grid.start_ns + first * grid.interval_ns,
+            interval_ns=round(grid.interval_ns * length),
+            size=picks.size,
+        ),
+        disturbances={tag: values[picks] for tag, values in record.disturbances.items()},
+        **signals,
+    )

@@ -1,0 +1,120 @@
+"""Raw events onto an even grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.durations import NS_PER_S, format_duration
+from ..core.runs import mask_of
+from ..core.types import CannotTell, Floats, Ints, Mask
+from ..core.window import ALL_TIME, Window
+from ..historian.protocol import RawSeries
+from .record import Grid
+
+MAX_SAMPLES = 5_000_000
+"""The longest resampled series: 57 days at one second."""
+
+_DENSE_EVENTS = 30
+_STRAY_SHARE = 0.01
+
+
+def choose_grid(series: Sequence[RawSeries], window: Window = ALL_TIME) -> Grid | CannotTell:
+    """The grid that spans the events of `series` within `window`, at their scan interval.
+
+    The first evenly logged series sets the interval. If all are logged by exception, the shortest usual spacing does.
+    A few events far from all others, such as one dated 1970, are left outside the grid.
+    """
+    if len({one.clock for one in series}) > 1:
+        return CannotTell("Its tags lie in files that count time from different starts.")
+    times = [inside for one in series if (inside := _times_inside(one, window)).size > 1]
+    if not times:
+        return CannotTell("It has fewer than two values in the chosen time range.")
+    scans = [_scan(one) for one in times]
+    even = (k for k, (_, is_even) in enumerate(scans) if is_even and times[k].size >= _DENSE_EVENTS)
+    leader = next(even, min(range(len(times)), key=lambda k: scans[k][0]))
+    interval_ns = scans[leader][0]
+    first_ns, last_ns = _extent(times)
+    start_ns = first_ns + (int(times[leader][times[leader].size // 2]) - first_ns) % interval_ns
+    if start_ns - first_ns > 0.9 * interval_ns:  # jitter in the stamps, not a sample's delay
+        start_ns -= interval_ns
+    size = (last_ns - start_ns + interval_ns // 10) // interval_ns + 1
+    if size > MAX_SAMPLES:
+        span, step = (format_duration(ns / NS_PER_S) for ns in (last_ns - first_ns, interval_ns))
+        return CannotTell(
+            f"Its data spans {span} at {step}, more than the limit of {MAX_SAMPLES:,} samples; "
+            "choose a shorter range with --from and --to."
+        )
+    return Grid(start_ns, interval_ns, max(size, 1), series[0].clock)
+
+
+def resample(series: RawSeries, grid: Grid, *, hold: bool = False) -> Floats:
+    """The series at the grid's times, NaN where it is unknown.
+
+    With `hold` (setpoints, modes) each value lasts until the next event. Otherwise the historian's own setting applies,
+    straight lines by default, and a silence much longer than the tag's usual spacing is a gap.
+    """
+    times_ns, values = series.times_ns, np.where(np.isfinite(series.values), series.values, np.nan)
+    if series.clock != grid.clock or not times_ns.size:
+        return np.full(grid.size, np.nan)
+    at_ns = grid.times_ns
+    if np.array_equal(times_ns, at_ns):
+        return values
+    before = np.searchsorted(times_ns, at_ns + grid.interval_ns // 10, side="right") - 1
+    held = np.where(before >= 0, values[before], np.nan)
+    if hold:
+        return held
+    if not series.stepped:
+        lines = np.interp((at_ns - grid.start_ns).astype(float), times_ns.astype(float) - grid.start_ns, values)
+        on_event = np.abs(times_ns[before] - at_ns) <= grid.interval_ns // 10
+        held = np.where(np.isnan(lines) | np.isnan(held) | on_event, held, lines)
+    return np.where(silent(series, grid), np.nan, held)
+
+
+def silent(series: RawSeries, grid: Grid) -> Mask:
+    """Where the tag logged nothing for far longer than it usually does: a gap, or a steady value."""
+    times_ns = series.times_ns
+    if times_ns.size < _DENSE_EVENTS:
+        return np.zeros(grid.size, dtype=bool)
+    scan_ns, is_even = _scan(times_ns)
+    spacing = np.diff(times_ns.astype(float), append=max(grid.end_ns, int(times_ns[-1])))
+    longest_ns = 4.5 * scan_ns if is_even else 10 * np.quantile(spacing, 0.95)
+    begun = np.flatnonzero(spacing > longest_ns)
+    first = (times_ns[begun].astype(float) - grid.start_ns) / grid.interval_ns
+    spans = np.column_stack([np.floor(first + 0.1) + 1, np.ceil(first + spacing[begun] / grid.interval_ns - 0.1)])
+    return mask_of(np.clip(spans, 0, grid.size).astype(np.int64), grid.size)
+
+
+def _times_inside(series: RawSeries, window: Window) -> Ints:
+    times_ns = series.within(window).times_ns
+    if series.clock is None and window.start_ns is not None:
+        return times_ns[times_ns >= window.start_ns]
+    return times_ns
+
+
+def _scan(times_ns: Ints) -> tuple[int, bool]:
+    """The scan interval, and whether nearly every scan was stored."""
+    spacing = np.diff(times_ns)
+    if spacing[0] == spacing[-1] and (spacing == spacing[0]).all():
+        return max(int(spacing[0]), 1), True
+    usual = np.median(spacing)
+    near = np.abs(spacing - usual) <= 0.3 * usual
+    if near.mean() >= 0.9:
+        return _tidy(float(spacing[near].mean())), True
+    return _tidy(max(float(np.quantile(spacing, 0.1, method="lower")), float(usual) / 10)), False
+
+
+def _tidy(interval_ns: float) -> int:
+    """An interval without its jitter: whole seconds if it is within 2% of that, else three figures."""
+    whole_ns = round(interval_ns / NS_PER_S) * NS_PER_S
+    return whole_ns if abs(whole_ns - interval_ns) <= 0.02 * interval_ns else max(int(float(f"{interval_ns:.3g}")), 1)
+
+
+def _extent(times: Sequence[Ints]) -> tuple[int, int]:
+    """The first and last time, without the strays that lie further from the bulk than the bulk is long."""
+    strays = [max(int(_STRAY_SHARE * one.size), 1) if one.size >= _DENSE_EVENTS else 0 for one in times]
+    dense = [(one, stray) for one, stray in zip(times, strays, strict=True) if stray] or [(one, 0) for one in times]
+    low = min(int(one[stray]) for one, stray in dense)
+    high = max(int(one[-1 - stray]) for one, stray in dense)
+    reach = high - low
+    kept = [near for one in times if (near := one[(one >= low - reach) & (one <= high + reach)]).size]
+    return min(int(one[0]) for one in kept), max(int(one[-1]) for one in kept)
