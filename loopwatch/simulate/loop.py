@@ -1,0 +1,136 @@
+"""One PID loop in time: controller, valve, process and sensor."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compiled import compiled
+from ..core.types import Floats
+from .valves import Valve, move_valve, valve_state
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Process:
+    """Two lags and a dead time. An integrating process has a slope in place of the first lag."""
+
+    gain: float  # PV units per percent of OP; per second too if integrating
+    lag_s: float = 0.0
+    second_lag_s: float = 0.0
+    dead_time_s: float = 0.0
+    integrating: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Controller:
+    """An ideal PID whose derivative acts on the PV."""
+
+    gain: float  # percent of OP per PV unit, with the sign of the process gain
+    integral_time_s: float = math.inf
+    derivative_time_s: float = 0.0
+    setpoint_weight: float = 1.0  # 0 puts the proportional action on the PV alone
+    limits: tuple[float, float] = (0.0, 100.0)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sensor:
+    noise: float = 0.0  # standard deviation before the filter, in PV units
+    filter_s: float = 0.0
+    quantum: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class LoopTrace:
+    pv: Floats
+    sp: Floats
+    op: Floats
+    position: Floats
+
+
+def simulate_loop(
+    process: Process,
+    controller: Controller,
+    setpoint: Floats,
+    *,
+    step_s: float,
+    rng: np.random.Generator,
+    valve: Valve | None = None,
+    sensor: Sensor | None = None,
+    load: Floats | None = None,
+    upset: Floats | None = None,
+    manual_op: Floats | None = None,
+    frozen: Floats | None = None,
+    wear: Floats | None = None,
+    op_start: float = 50.0,
+) -> LoopTrace:
+    """Run the loop from rest at `setpoint[0]` and `op_start`. Every array has one value per step.
+
+    `load` enters with the valve, in percent of OP; `upset` adds to the PV. The loop is in manual where `manual_op` is not
+    NaN, and the sensor holds its last value where `frozen` is not 0. `wear` scales the valve's band and jump.
+    """
+    valve, sensor, size = valve or Valve(), sensor or Sensor(), setpoint.size
+
+    def given(values: Floats | None, default: float) -> Floats:
+        return np.full(size, default) if values is None else np.asarray(values, dtype=float)
+
+    def follow(lag_s: float) -> float:
+        return 1 - math.exp(-step_s / lag_s) if lag_s > 0 else 1.0
+
+    signals = np.vstack(
+        [
+            setpoint,
+            given(load, 0.0),
+            given(upset, 0.0) + sensor.noise * rng.standard_normal(size),
+            given(manual_op, math.nan),
+            given(frozen, 0.0),
+            given(wear, 1.0),
+            1 + valve.scatter * np.clip(rng.standard_normal(size), -2, 2) if valve.scatter else np.ones(size),
+        ]
+    )
+    first = (step_s, 0.0) if process.integrating else (follow(process.lag_s), follow(process.lag_s))
+    derivative = controller.derivative_time_s
+    reset = step_s / valve.positioner_reset_s if valve.positioner_reset_s else 0.0
+    plant = (process.gain, *first, follow(process.second_lag_s), follow(sensor.filter_s), sensor.quantum)
+    pid = (controller.gain, step_s / controller.integral_time_s, derivative / step_s, follow(derivative / 8))
+    pv, op, position = _run(
+        signals,
+        np.array(plant, dtype=float),
+        np.array([*pid, controller.setpoint_weight, *controller.limits, op_start], dtype=float),
+        np.array([valve.model, valve.band, valve.jump, follow(valve.lag_s), reset, valve.curvature], dtype=float),
+        round(process.dead_time_s / step_s),
+    )
+    return LoopTrace(pv, signals[0], op, position)
+
+
+@compiled
+def _run(signals: Floats, plant: Floats, pid: Floats, valve: Floats, delay: int) -> tuple[Floats, Floats, Floats]:
+    gain, inflow, leak, second, smoothing, quantum = plant
+    kc, reset, rate, rate_follow, weight, low, high, op_start = pid
+    model, band, jump, follow, positioner, curvature = valve
+    size, origin = signals.shape[1], signals[0, 0]
+    pv, op, position, flow = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
+    state = valve_state(op_start)
+    first_state = second_state = filtered = reading = slope = 0.0
+    integral = stem = op_start
+    for k in range(size):
+        target = signals[0, k] - origin
+        filtered += smoothing * (second_state + signals[2, k] - filtered)
+        last = reading
+        if signals[4, k] == 0:
+            reading = np.round((filtered + origin) / quantum) * quantum - origin if quantum > 0 else filtered
+        slope += rate_follow * (reading - last - slope)
+        integral += kc * reset * (target - reading)
+        direct = kc * (weight * target - reading - rate * slope)
+        wanted = integral + direct if np.isnan(signals[3, k]) else signals[3, k]
+        op[k] = min(max(wanted, low), high)
+        if reset > 0 or not np.isnan(signals[3, k]):
+            integral = op[k] - direct  # no wind-up, and no bump on leaving manual
+        wear = signals[5, k]
+        moved = move_valve(state, op[k], int(model), band * wear, jump * wear, signals[6, k], follow, positioner)
+        stem = moved if model == 3 else stem + follow * (moved - stem)
+        travel = stem - op_start
+        flow[k] = (math.expm1(curvature * travel) / curvature if curvature != 0 else travel) + signals[1, k]
+        first_state += inflow * gain * (flow[k - delay] if k >= delay else 0.0) - leak * first_state
+        second_state += second * (first_state - second_state)
+        pv[k], position[k] = origin + reading, stem
+    return pv, op, position

@@ -1,0 +1,80 @@
+"""Valve models: the stem's position for a controller output, one step at a time."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ..core.compiled import compiled
+from ..core.types import Floats
+
+
+class ValveModel(IntEnum):
+    """How friction acts. With `band` 0 each is a healthy valve."""
+
+    HE = 0  # He, Wang, Pottmann and Qin (2007): sticks again after every move. With `jump` 0 it is pure backlash.
+    KANO = 1  # Kano and others (2004): keeps sliding until the output stops or turns.
+    CHOUDHURY = 2  # Choudhury, Thornhill and Shah (2005): as Kano's, but it sticks again only after a real pause.
+    FRICTION = 3  # A force balance with static, sliding and viscous friction, behind a pneumatic lag.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Valve:
+    """All sizes are in percent of travel."""
+
+    model: ValveModel = ValveModel.HE
+    band: float = 0.0  # S: dead band plus stick band
+    jump: float = 0.0  # J: slip jump
+    scatter: float = 0.0  # relative spread of the break-away force, from one stop to the next
+    lag_s: float = 0.0  # of the actuator
+    positioner_reset_s: float = 0.0  # integral action in the positioner, which makes a sticky valve hunt; 0 for none
+    curvature: float = 0.0  # relative change of the installed gain per percent of travel
+
+
+POSITION, _DIRECTION, _PAUSE, _LAST, _GRIP, _PRESSURE, _RESET = range(7)
+
+
+@compiled
+def valve_state(position: float) -> Floats:
+    """The state of a valve at rest."""
+    state = np.zeros(7)
+    state[POSITION] = state[_LAST] = state[_PRESSURE] = position
+    state[_GRIP] = 1.0
+    state[_PAUSE] = 9.0
+    return state
+
+
+@compiled
+def move_valve(
+    state: Floats, op: float, model: int, band: float, jump: float, grip: float, follow: float, reset: float
+) -> float:
+    """Advance `state` by one step and return the stem's position.
+
+    `grip` scales the next break-away force, `follow` is the share of its way that the pressure goes in one step, and
+    `reset` the positioner's integral gain per step.
+    """
+    before = state[POSITION]
+    state[_RESET] += reset * (op - before)
+    force = op + state[_RESET]
+    sliding = (band - jump) / 2
+    holding = sliding + max(jump + (state[_GRIP] - 1) * band / 2, 0.0)
+    if model == 3:
+        state[_PRESSURE] += follow * (force - state[_PRESSURE])
+        force = state[_PRESSURE]
+    push = force - before
+    direction = 1.0 if push > 0 else -1.0
+    onward = (force - state[_LAST]) * state[_DIRECTION] > 0 and direction == state[_DIRECTION]
+    if model == 0:
+        moves = abs(push) > holding
+    elif model == 3:
+        moves = abs(push) > holding or (state[_PAUSE] == 0 and push * state[_DIRECTION] > sliding + 0.1 * jump)
+    else:
+        moving = state[_PAUSE] <= (0 if model == 1 else 2)
+        moves = abs(push) > holding or (moving and onward and abs(push) > sliding)
+    state[_LAST] = force
+    if moves:
+        state[POSITION] += (0.7 if model == 3 else 1.0) * (push - direction * sliding)
+        state[_DIRECTION], state[_PAUSE], state[_GRIP] = direction, 0.0, grip
+    else:
+        state[_PAUSE] += 1
+    return state[POSITION]
