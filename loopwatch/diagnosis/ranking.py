@@ -8,9 +8,32 @@ health   = 100 * (1 - sum of burdens / sum of importance), over the loops assess
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from .results import LoopResult, Verdict
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    faults: int  # work items: loops with a finding of their own
+    victims: int
+    ok: int
+    not_assessed: int
+
+    @property
+    def assessed(self) -> int:
+        return self.faults + self.victims + self.ok
+
+
+def tally(loops: Iterable[LoopResult]) -> Tally:
+    """How many loops there are of each kind."""
+    loops = tuple(loops)
+    return Tally(
+        faults=sum(loop.verdict.is_fault and loop.source is None for loop in loops),
+        victims=sum(loop.verdict.is_fault and loop.source is not None for loop in loops),
+        ok=sum(loop.verdict is Verdict.OK for loop in loops),
+        not_assessed=sum(loop.verdict is Verdict.NOT_ASSESSED for loop in loops),
+    )
 
 
 def burden(loop: LoopResult) -> float:

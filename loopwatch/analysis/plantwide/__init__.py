@@ -1,0 +1,1 @@
+"""Which signals share an oscillation, and which of them it reaches first."""

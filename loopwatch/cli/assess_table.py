@@ -1,0 +1,93 @@
+"""An assessment as a ranked table in the terminal."""
+
+import re
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..core.durations import format_duration
+from ..diagnosis.ranking import plant_health, tally
+from ..diagnosis.results import LoopResult, OscillationGroup, PlantResult, Verdict
+
+MOST_OK_ROWS = 12  # more healthy loops than this are listed by name alone
+MOST_EVIDENCE_LOOPS = 3  # up to this many loops, the evidence is shown too
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def print_assessment(plant: PlantResult, console: Console) -> None:
+    """The work list, the oscillations that spread, and a closing count."""
+    healthy = [loop for loop in plant.loops if loop.verdict is Verdict.OK]
+    by_name_alone = len(healthy) > MOST_OK_ROWS
+    rows = [loop for loop in plant.loops if not (by_name_alone and loop.verdict is Verdict.OK)]
+    if rows:
+        console.print(_table(rows, console.width, evidence=len(plant.loops) <= MOST_EVIDENCE_LOOPS))
+        console.print()
+    if by_name_alone:
+        console.print(Text.assemble(("OK: ", "bold"), text(", ".join(loop.name for loop in healthy))), end="\n\n")
+    for group in plant.oscillation_groups:
+        console.print(_group(group), end="\n\n")
+    console.print(_closing(plant))
+
+
+def text(value: str, style: str = "") -> Text:
+    """`value` as written: no markup is read in it, and no control character reaches the terminal."""
+    return Text(_CONTROL.sub(" ", value), style)
+
+
+def _table(loops: Sequence[LoopResult], width: int, *, evidence: bool) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, expand=True)
+    table.add_column("#", justify="right", no_wrap=True)
+    table.add_column("Loop", overflow="fold", max_width=width // 5)
+    table.add_column("Verdict", overflow="fold", max_width=12 if width < 110 else 20)
+    table.add_column("Sure", justify="right", no_wrap=True)
+    table.add_column("Finding and action", overflow="fold", ratio=1)
+    for loop, following in zip(loops, [*loops[1:], None], strict=True):
+        own_fault = loop.verdict.is_fault and not loop.source
+        table.add_row(
+            str(loop.rank),
+            text(f"  {loop.name}") if loop.source else text(loop.name, "bold"),
+            text(loop.verdict.label, "bold dark_orange3" if own_fault else ""),
+            "" if loop.confidence is None else f"{loop.confidence:.0%}",
+            _finding(loop, evidence=evidence),
+        )
+        if following and not following.source and (loop.verdict.is_fault or loop.verdict is not following.verdict):
+            table.add_row()
+    return table
+
+
+def _finding(loop: LoopResult, *, evidence: bool) -> Text:
+    if loop.source:
+        return text(f"Disturbed by {loop.source}.")
+    lines = [text(loop.summary)]
+    if evidence:
+        lines += [text(f"- {line}", "dim") for line in loop.evidence if line != loop.summary]
+    if loop.verdict.is_fault:
+        lines.append(Text.assemble(("Do: ", "bold"), text(loop.action)))
+    return Text("\n").join(lines)
+
+
+def _group(group: OscillationGroup) -> Text:
+    if group.fighting:
+        cause = f"{' and '.join(group.fighting)} fight each other ({group.confidence:.0%} sure)."
+    elif group.root_cause:
+        cause = f"The source is {group.root_cause} ({group.confidence:.0%} sure)."
+    else:
+        cause = "The data does not show its source."
+    heading = f"An oscillation of {format_duration(group.period_s)} is shared by {len(group.members)} signals. {cause}"
+    return Text.assemble(text(heading, "bold"), " ", text(f"Likeliest first: {', '.join(group.members)}."))
+
+
+def _closing(plant: PlantResult) -> Text:
+    count = tally(plant.loops)
+    kinds = (
+        (count.faults, "to work on"),
+        (count.victims, "disturbed by another loop"),
+        (count.ok, "OK"),
+        (count.not_assessed, "not assessed"),
+    )
+    parts = ", ".join(f"{number} {kind}" for number, kind in kinds if number)
+    health = f" Plant health {plant_health(plant.loops):.0f} of 100." if count.assessed > 1 else ""
+    return text(f"{len(plant.loops)} loop{'s' * (len(plant.loops) != 1)}: {parts}.{health}", "bold")

@@ -1,0 +1,50 @@
+"""The Jinja environment of every report. Templates live in `templates/`; text is escaped unless one is `.txt`."""
+
+import math
+from functools import cache
+
+import plotly.graph_objects as go
+from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from ..core.durations import format_duration
+from .figures.style import CONFIG
+
+NOT_KNOWN = "–"
+
+
+@cache
+def environment() -> Environment:
+    """With the filters `duration`, `percent`, `number` and `figure`, and the globals that `figures.html` needs."""
+    jinja = Environment(
+        loader=PackageLoader(__package__, "templates"),
+        autoescape=select_autoescape(disabled_extensions=("txt", "txt.j2"), default=True),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    jinja.filters.update(duration=_duration, percent=_percent, number=_number, figure=_figure)
+    jinja.globals.update(plotly_js=lambda: Markup(get_plotlyjs()), plotly_config=CONFIG)
+    return jinja
+
+
+def _duration(seconds: float | None) -> str:
+    return NOT_KNOWN if seconds is None else format_duration(seconds)
+
+
+def _percent(share: float | None) -> str:
+    return NOT_KNOWN if share is None or not math.isfinite(share) else f"{share:.0%}"
+
+
+def _number(value: float | None, figures: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return NOT_KNOWN
+    return f"{value:,.0f}" if 10 ** (figures - 1) <= abs(value) < 1e9 else f"{value:.{figures}g}"
+
+
+def _figure(figure: go.Figure) -> Markup:
+    """A figure as an element that `figures.html` draws when it comes into view."""
+    data = Markup(figure.to_json().replace("<", "\\u003c"))
+    element = '<div class="figure" style="height:{}px"><script type="application/json">{}</script></div>'
+    return Markup(element).format(int(figure.layout.height or 320), data)

@@ -1,0 +1,104 @@
+"""One look for every figure: calm greys, with colour kept for the abnormal, in the manner of ISA-101."""
+
+import html
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from numpy.typing import NDArray
+from tsdownsample import NaNMinMaxDownsampler
+
+from ...conditioning.record import Grid
+from ...core.durations import NS_PER_S
+from ...core.types import Floats, Ints
+
+INK = "#23282d"
+MID = "#6b747d"
+PALE = "#aab1b8"
+GRIDLINE = "#e6e8ea"
+PAPER = "#ffffff"
+ABNORMAL = "#c2500a"
+ABNORMAL_WASH = "rgba(194, 80, 10, 0.12)"
+LEFT_OUT_WASH = "rgba(107, 116, 125, 0.18)"
+FONT = "system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+
+CONFIG = {
+    "displaylogo": False,
+    "responsive": True,
+    "showSendToCloud": False,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d", "sendChartToCloud"],
+}
+"""What to pass to plotly.js beside a figure, so that it offers no link to the outside."""
+
+_AXIS = {"gridcolor": GRIDLINE, "linecolor": PALE, "zeroline": False, "automargin": True, "title": {"standoff": 6}}
+_TEMPLATE = {
+    "layout": {
+        "font": {"family": FONT, "size": 12, "color": INK},
+        "paper_bgcolor": PAPER,
+        "plot_bgcolor": PAPER,
+        "colorway": [INK, MID, PALE],
+        "margin": {"l": 56, "r": 16, "t": 44, "b": 44},
+        "title": {"x": 0.0, "xref": "paper", "font": {"size": 13}},
+        "legend": {"orientation": "h", "x": 1.0, "xanchor": "right", "y": 1.0, "yanchor": "bottom"},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+
+
+def new_figure(title: str, *, height: int = 320, **layout: Any) -> go.Figure:
+    """An empty figure in the house style. `title` is plain text."""
+    return go.Figure(layout={"template": _TEMPLATE, "title": {"text": plain(title)}, "height": height, **layout})
+
+
+def message_figure(title: str, message: str) -> go.Figure:
+    """A figure that says why there is nothing to draw."""
+    note = {"text": plain(message), "showarrow": False, "xref": "paper", "yref": "paper", "font": {"color": MID}}
+    return new_figure(title, xaxis={"visible": False}, yaxis={"visible": False}, annotations=[note])
+
+
+def plain(text: str) -> str:
+    """`text` so that Plotly shows it as written, and reads neither tags nor template fields in it."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def with_unit(name: str, unit: str) -> str:
+    return plain(f"{name} ({unit or 'as logged'})")
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The unit in which to show an axis that spans `seconds`, and its size in seconds."""
+    return ("s", 1.0) if seconds < 600 else ("min", 60.0) if seconds < 6 * 3600 else ("h", 3600.0)
+
+
+def axis_times(grid: Grid, positions: Ints | Floats, zone: tzinfo) -> NDArray[Any]:
+    """Sample numbers as the plant's wall clock, or as elapsed time in the unit of `time_title`."""
+    times_ns = grid.start_ns + np.round(positions * float(grid.interval_ns)).astype(np.int64)
+    if grid.clock is not None:
+        return times_ns / NS_PER_S / time_unit(grid.size * grid.interval_s)[1]
+    local = pd.to_datetime(times_ns, unit="ns", utc=True).tz_convert(zone).tz_localize(None).to_numpy()
+    return np.datetime_as_string(local, unit="ms" if grid.interval_ns % NS_PER_S else "s")
+
+
+def time_title(grid: Grid, zone: tzinfo) -> str:
+    if grid.clock is not None:
+        return f"Elapsed time ({time_unit(grid.size * grid.interval_s)[0]})"
+    return plain(f"Plant time ({zone})")
+
+
+def period_axis(shortest_s: float, longest_s: float) -> dict[str, Any]:
+    """A logarithmic axis of periods in seconds, with ticks that read as durations."""
+    ticks = {0.1: "0.1 s", 1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 1200: "20 min", 3600: "1 h"}
+    ticks |= {4 * 3600: "4 h", 86400: "1 day", 7 * 86400: "7 days"}
+    limits = np.log10([shortest_s, longest_s]).tolist()
+    return {"type": "log", "title": "Period", "tickvals": [*ticks], "ticktext": [*ticks.values()], "range": limits}
+
+
+def thinned(values: Floats, most: int) -> Ints:
+    """The samples to draw of a long series: the extremes of each short stretch, and its gaps."""
+    if values.size <= most:
+        return np.arange(values.size)
+    kept = NaNMinMaxDownsampler().downsample(np.ascontiguousarray(values, dtype=float), n_out=max(4, most // 2 * 2))
+    return np.unique(np.r_[0, kept.astype(np.int64), values.size - 1])
