@@ -57,7 +57,7 @@ def check_record(record: LoopRecord, loop: Loop) -> DataChecks:
     stuck = _frozen(pv, error, still_pv & live, live, pv_quantum, loop)
     idle = stuck & _reads_zero(record, loop)
     at_limit = _at_limit(op, error, live & (mode != Mode.MANUAL), loop)
-    stale = stuck & still_op & ~at_limit & ~idle & (mode != Mode.MANUAL)  # the link to the historian, not the sensor
+    stale = _together(stuck, still_op) & ~at_limit & ~idle & (mode != Mode.MANUAL)
     inferred = _unattended(op, error, pv, still_op & live & ~at_limit & ~stuck & (mode == Mode.UNKNOWN), live)
 
     taken = np.zeros(size, dtype=bool)
@@ -79,6 +79,12 @@ def bridged(values: Floats) -> Floats:
 def _still(values: Floats) -> Mask:
     """Long runs of one value."""
     return long_runs(np.r_[False, np.diff(values) == 0], min(_STILL_SAMPLES, max(values.size - 1, 1)))
+
+
+def _together(stuck: Mask, still_op: Mask) -> Mask:
+    """Where the OP stopped with the PV: the link to the historian has failed, not the sensor."""
+    spans = runs(stuck)
+    return mask_of(spans[[still_op[first:after].mean() > 0.95 for first, after in spans]], stuck.size)
 
 
 def _moving_share(values: Floats, where: Mask) -> float:
@@ -129,7 +135,7 @@ def _at_limit(op: Floats, error: Floats, automatic: Mask, loop: Loop) -> Mask:
             here = side * (op - (high if side > 0 else low)) >= -1e-3 * (high - low)
         elif (op == extreme).sum() < 5:
             continue
-        elif 49.95 <= side * (extreme - 50) <= 57 and (extreme in (0, -5) or side > 0 or values.max() > 10):
+        elif 49.95 <= side * (extreme - 50) <= 57 and (side > 0 or abs(extreme - round(extreme, 1)) < 1e-5):
             here = side * (op - 50) >= 49.95  # many systems drive a few percent past the end stop
         elif _is_clamp(op, error, op == extreme, automatic):
             here = op == extreme

@@ -22,7 +22,7 @@ _KNOWN = {word: mode for mode, words in _WORDS.items() for word in words.split()
 def modes_on_grid(series: RawSeries, grid: Grid, table: Mapping[str, str]) -> tuple[NDArray[np.int8], tuple[str, ...]]:
     """The `Mode` at each grid time, and the logged values that have no known meaning.
 
-    `table` is the site file's `modes`. Numbers mean nothing without it: 8 is manual in DeltaV and automatic in Fieldbus.
+    `table` is the site file's `modes`. Numbers mean nothing without it: 8 is manual in DeltaV, auto in Fieldbus.
     """
     meanings = _KNOWN | {_plain(word): Mode[mode.upper()] for word, mode in table.items()}
     held = resample(series, grid, hold=True)

@@ -65,8 +65,8 @@ def simulate_loop(
 ) -> LoopTrace:
     """Run the loop from rest at `setpoint[0]` and `op_start`. Every array has one value per step.
 
-    `load` enters with the valve, in percent of OP; `upset` adds to the PV. The loop is in manual where `manual_op` is not
-    NaN, and the sensor holds its last value where `frozen` is not 0. `wear` scales the valve's band and jump.
+    `load` enters with the valve, in percent of OP; `upset` adds to the PV. The loop is in manual where `manual_op` is
+    not NaN, and the sensor holds its last value where `frozen` is not 0. `wear` scales the valve's band and jump.
     """
     valve, sensor, size = valve or Valve(), sensor or Sensor(), setpoint.size
 

@@ -1,0 +1,1 @@
+"""Whether a signal oscillates, when, and with what period and amplitude."""

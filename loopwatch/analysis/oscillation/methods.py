@@ -1,0 +1,89 @@
+"""The classic oscillation indices, as in Hovd's process control notes, section 7.2. Times are in samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.types import CannotTell, Floats
+from ..series import zero_crossings
+
+_FEW_CROSSINGS = CannotTell("The error crosses zero too seldom.")
+
+
+@dataclass(frozen=True, slots=True)
+class AcfCycle:
+    period: float
+    regularity: float  # mean period over three standard deviations; regular above 1
+
+
+def acf_cycle(acf: Floats) -> AcfCycle | CannotTell:
+    """The period and its regularity from the autocorrelation's first zero crossings.
+
+    Thornhill, Huang and Zhang (2003), "Detection of multiple oscillations in control loops".
+    """
+    after = np.flatnonzero(np.diff(acf > 0))[:9] + 1
+    if after.size < 4:
+        return CannotTell("The autocorrelation crosses zero fewer than four times.")
+    times = after - acf[after] / (acf[after] - acf[after - 1])
+    periods = 2 * np.diff(times)
+    return AcfCycle(float(periods.mean()), float(periods.mean() / max(3 * periods.std(), 0.01 * periods.mean())))
+
+
+def decay_ratio(acf: Floats) -> float | CannotTell:
+    """The autocorrelation's second swing over its first; oscillating above 0.5. Miao and Seborg (1999)."""
+    edges = np.flatnonzero(np.diff(acf > 0))[:4] + 1
+    if edges.size < 3:
+        return CannotTell("The autocorrelation has no second trough.")
+    lobes = zip(edges, [*edges[1:], acf.size], strict=True)
+    trough, peak, second = [first + int(np.abs(acf[first:after]).argmax()) for first, after in lobes][:3]
+    first_swing = np.interp(trough, [0, peak], [acf[0], acf[peak]]) - acf[trough]
+    second_swing = acf[peak] - np.interp(peak, [trough, second], [acf[trough], acf[second]])
+    return float(second_swing / first_swing)
+
+
+def half_cycles(error: Floats) -> tuple[Floats, Floats]:
+    """The area and the length of each stretch between two zero crossings."""
+    crossings = zero_crossings(error, 0.2 * float(error.std()))
+    return np.diff(np.r_[0.0, np.cumsum(np.abs(error))][crossings]), np.diff(crossings).astype(float)
+
+
+def load_detections(error: Floats, *, amplitude: float, period: float) -> float:
+    """The highest count of large half-cycles, with forgetting; oscillating above 10. Hägglund (1995).
+
+    A half-cycle is large if its IAE exceeds that of a sine of the acceptable `amplitude` and the given `period`. The
+    count forgets in 50 periods.
+    """
+    count = highest = 0.0
+    for area, length in zip(*(part.tolist() for part in half_cycles(error)), strict=True):
+        count = count * math.exp(-length / (50 * period)) + (area > amplitude * period / np.pi)
+        highest = max(highest, count)
+    return highest
+
+
+def regularity_index(error: Floats) -> float | CannotTell:
+    """How evenly the large half-cycles follow each other; regular above about 1.3. Thornhill and Hägglund (1997)."""
+    areas, lengths = half_cycles(error)
+    if areas.size < 6:
+        return _FEW_CROSSINGS
+    heights, ends = areas / lengths, np.cumsum(lengths)
+    best = 0.0
+    for threshold in np.array([0.0, 0.3, 0.6]) * np.median(heights):
+        intervals = np.diff(ends[heights > threshold])
+        if intervals.size >= 4:
+            ratios = intervals[1:] / intervals[:-1]
+            best = max(best, float(ratios.mean() / max(ratios.std(), 0.01)))
+    return best
+
+
+def forsman_stattin(error: Floats, *, area_bound: float = 0.6, length_bound: float = 0.75) -> float | CannotTell:
+    """The share of half-cycles that repeat the last one of the same sign; suspect above 0.4, clear above 0.8.
+
+    Forsman and Stattin (1999). Both the area and the length must agree, each between its bound and the inverse.
+    """
+    areas, lengths = half_cycles(error)
+    if areas.size < 6:
+        return _FEW_CROSSINGS
+    alike_areas = np.abs(np.log(areas[2:] / areas[:-2])) < -np.log(area_bound)
+    alike_lengths = np.abs(np.log(lengths[2:] / lengths[:-2])) < -np.log(length_bound)
+    return float(np.mean(alike_areas & alike_lengths))

@@ -1,0 +1,1 @@
+"""How well a loop holds its setpoint, and at what cost in valve travel."""

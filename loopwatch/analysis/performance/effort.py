@@ -1,0 +1,44 @@
+"""What the valve and the operators do. NaN marks samples to leave out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.types import Floats, Mask
+from ..series import turning_points
+
+_REVERSAL_MARGIN = 0.1  # percent: a good valve does not follow less
+_ONE_VISIT_S = 120.0
+
+
+@dataclass(frozen=True, slots=True)
+class ValveEffort:
+    travel_per_hour: float
+    reversals_per_hour: float
+    median: float
+    low: float  # 5th percentile
+    high: float  # 95th percentile
+
+
+def valve_effort(op: Floats, *, interval_s: float) -> ValveEffort | None:
+    """Travel, reversals and working range of the output; None with under two samples."""
+    known = op[np.isfinite(op)]
+    if known.size < 2:
+        return None
+    hours = known.size * interval_s / 3600
+    low, median, high = np.quantile(known, [0.05, 0.5, 0.95]).tolist()
+    reversals = turning_points(known, _REVERSAL_MARGIN).size
+    return ValveEffort(float(np.nansum(np.abs(np.diff(op))) / hours), reversals / hours, median, low, high)
+
+
+def interventions(sp: Floats | None, op: Floats, mode: np.ndarray | None, manual: Mask, *, interval_s: float) -> int:
+    """How often an operator changed the mode, a local setpoint or a manual output. Changes in two minutes are one."""
+    touched = (np.abs(np.diff(op)) > 0) & manual[1:]
+    if mode is not None:
+        touched |= (np.diff(mode) != 0) & (mode[1:] != 0) & (mode[:-1] != 0)
+    if sp is not None:
+        moved = (np.abs(np.diff(sp)) > 0) & ~manual[1:]
+        if moved.mean() < 0.05:  # more often than that, a master writes it
+            touched |= moved
+    times_s = np.flatnonzero(touched) * interval_s
+    return int(np.sum(np.diff(times_s, prepend=-np.inf) > _ONE_VISIT_S))

@@ -1,0 +1,1 @@
+"""The controller and the process, as far as the data shows them."""

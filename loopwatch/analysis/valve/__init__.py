@@ -1,0 +1,1 @@
+"""Evidence of stiction and backlash."""
