@@ -1,15 +1,110 @@
 """The site file's `[store]`, `[schedule]` and `[mail]` tables."""
 
-from .base import Table
+import re
+from datetime import date, time
+from typing import Annotated, Literal, Self, get_args
+from urllib.parse import parse_qs, urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from .base import Seconds, Table
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+_DAY_S = 86400.0
+_ADDRESS = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9](?:[A-Za-z0-9.-]*[A-Za-z0-9])?")
+_CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)
+
+
+def _address(text: str) -> str:
+    if not _ADDRESS.fullmatch(text):
+        raise ValueError(f'{text!r} is not a mail address; write each one bare, such as "control@example.com"')
+    return text
+
+
+def _listed(value: object) -> object:
+    return (value,) if isinstance(value, str) else value
+
+
+def _clock_time(value: object) -> time:
+    if isinstance(value, time):
+        return value
+    if isinstance(value, str) and (match := _CLOCK.fullmatch(value.strip())):
+        return time(int(match[1]), int(match[2]))
+    raise ValueError(f'{value!r} is not a time of day; write hours and minutes, such as "05:30"')
+
+
+Address = Annotated[str, AfterValidator(_address)]
+Addresses = Annotated[tuple[Address, ...], BeforeValidator(_listed)]
 
 
 class StoreSettings(Table):
-    """Where results and trends are kept."""
+    """Where results, trends and reports are kept. With `url`, the results go to PostgreSQL and the rest to `path`."""
+
+    path: str = Field(default="store", min_length=1)
+    url: str | None = None
+    password_env: str | None = None
+    keep_trends: Seconds = 60 * _DAY_S
+
+    @field_validator("url")
+    @classmethod
+    def _postgresql_without_password(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        parts = urlsplit(url)
+        if parts.password is not None or "password" in parse_qs(parts.query):
+            raise ValueError("take the password out, and name the environment variable that holds it in password_env")
+        if parts.scheme.partition("+")[0] not in ("postgresql", "postgres"):
+            raise ValueError('write a PostgreSQL URL, such as "postgresql://loopwatch@dbhost/loopwatch"')
+        return url
+
+    @field_validator("keep_trends")
+    @classmethod
+    def _whole_days(cls, seconds: float) -> float:
+        if seconds < _DAY_S:
+            raise ValueError('keep at least one day; write the unit too, such as "60d"')
+        return seconds
+
+    @property
+    def trend_days(self) -> int:
+        return int(self.keep_trends // _DAY_S)
 
 
 class ScheduleSettings(Table):
-    """When the nightly run starts."""
+    """When the nightly run starts, in the site's time zone, and when the next turnaround does."""
+
+    at: Annotated[time, BeforeValidator(_clock_time)] = time(5, 0)
+    retry: Seconds = Field(default=1800.0, ge=1, le=_DAY_S)
+    turnaround: date | None = None
 
 
 class MailSettings(Table):
-    """Who gets the report, and through which server."""
+    """Who gets the report, and through which server. No mail is sent without `host`."""
+
+    host: str | None = Field(default=None, pattern=r"^\S+$")
+    port: int | None = Field(default=None, ge=1, le=65535)
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    ca_file: str | None = None
+    user: str | None = None
+    password_env: str | None = None
+    timeout: Seconds = Field(default=30.0, gt=0, le=3600)
+    sender: Address | None = None
+    to: Addresses = ()  # for the whole plant
+    areas: dict[str, Addresses] = Field(default_factory=dict)  # for one area each
+    weekly: Weekday | Literal["never"] = "monday"  # the morning on which the summary of the week arrives
+    dashboard_url: str | None = Field(default=None, pattern=r"^https?://\S+$")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.host and not self.sender:
+            raise ValueError('add the address that the mail comes from, such as sender = "loopwatch@example.com"')
+        if bool(self.user) != bool(self.password_env):
+            raise ValueError("a login needs both user and password_env")
+        if self.user and self.security == "none":
+            raise ValueError('a password is never sent in the clear; set security to "starttls" or "tls"')
+        return self
+
+    @property
+    def server_port(self) -> int:
+        return self.port or {"starttls": 587, "tls": 465, "none": 25}[self.security]

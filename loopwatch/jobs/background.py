@@ -1,0 +1,44 @@
+"""Starting a run that outlives its caller, such as the dashboard's "run now"."""
+
+import subprocess
+import sys
+import threading
+import time
+from datetime import date
+
+from ..core.errors import LoopwatchError
+from ..store.store import Store
+
+_START_TIMEOUT_S = 60.0
+_POLL_S = 0.2
+
+
+def start_run(store: Store, *, first: date | None = None, last: date | None = None, redo: bool = False) -> str:
+    """Start `loopwatch run` in a process of its own, and return a sentence on what came of it.
+
+    It returns in a second or two, once the run is in the log or has found nothing to do. From then on
+    `store.runs.active()` gives its progress, and `store.runs.recent()` its end.
+    """
+    if store.runs.active():
+        return "A run is already going."
+    command = [sys.executable, "-m", "loopwatch", "run", f"--site={store.site.file}", "--started-by=dashboard"]
+    command += [f"--{flag}={day}" for flag, day in (("from", first), ("to", last)) if day] + ["--redo"] * redo
+    known = [run.id for run in store.runs.recent(1)]
+    log = store.folder / "last-run.log"
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
+        )
+    threading.Thread(target=process.wait, daemon=True).start()
+    deadline = time.monotonic() + _START_TIMEOUT_S
+    while time.monotonic() < deadline:
+        ended = process.returncode is not None
+        if [run.id for run in store.runs.recent(1)] != known:
+            break
+        if ended:
+            said = log.read_text(encoding="utf-8", errors="replace").strip()
+            if process.returncode:
+                raise LoopwatchError(said.removeprefix("Error: "))
+            return said
+        time.sleep(_POLL_S)
+    return "The run has started."

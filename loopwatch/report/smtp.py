@@ -1,0 +1,96 @@
+"""Talking to the mail server."""
+
+import os
+import smtplib
+import ssl
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+
+from ..core.errors import InputError, LoopwatchError
+from ..site.models import Site
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    reason: str
+    for_good: bool  # a 5xx reply; a 4xx one asks for another try (RFC 5321, section 4.2.1)
+
+
+def check_mail(site: Site) -> str:
+    """A sentence on the mail server if it takes our login; else a `LoopwatchError`. It sends nothing."""
+    mail = site.mail
+    if not mail.host:
+        return "No mail is sent: [mail] names no host."
+    with mail_server(site):
+        recipients = {*mail.to, *(address for addresses in mail.areas.values() for address in addresses)}
+        return f"The mail server {mail.host}:{mail.server_port} answers. Recipients: {len(recipients)}."
+
+
+@contextmanager
+def mail_server(site: Site) -> Iterator[smtplib.SMTP]:
+    """A connection that is encrypted, verified and logged in as `[mail]` asks. It never falls back to plain text."""
+    mail = site.mail
+    host, port, password = mail.host or "", mail.server_port, _password(site)
+    try:
+        if mail.security == "tls":
+            server: smtplib.SMTP = smtplib.SMTP_SSL(host, port, timeout=mail.timeout, context=_tls(site))
+        else:
+            server = smtplib.SMTP(host, port, timeout=mail.timeout)
+        with closing(server):
+            if mail.security == "starttls":
+                server.starttls(context=_tls(site))
+            if mail.user:
+                server.login(mail.user, password)
+            yield server
+            with suppress(OSError):
+                server.quit()
+    except (OSError, UnicodeError) as error:  # smtplib's and ssl's errors are OSErrors
+        raise LoopwatchError(f"The mail server {host}:{port} {_explained(error)}") from None
+
+
+def send(server: smtplib.SMTP, sender: str, recipients: Sequence[str], message: bytes) -> dict[str, Refusal]:
+    """Hand over `message`, and return the recipients that the server refused."""
+    try:
+        refused = server.sendmail(sender, list(recipients), message)
+    except smtplib.SMTPRecipientsRefused as error:
+        # After a 421 smtplib stops asking, and sends to nobody.
+        refused = dict.fromkeys(recipients, (421, b"the server closed the connection")) | error.recipients
+    except (smtplib.SMTPSenderRefused, smtplib.SMTPDataError) as error:
+        # A refused sender is a fault of the settings, which a later try may find mended.
+        for_good = isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= 500
+        return dict.fromkeys(recipients, Refusal(_reply(error.smtp_code, error.smtp_error), for_good))
+    return {address: Refusal(_reply(code, text), code >= 500) for address, (code, text) in refused.items()}
+
+
+def _reply(code: int, text: bytes | str) -> str:
+    return f"{code} {' '.join((text.decode(errors='replace') if isinstance(text, bytes) else text).split())}"
+
+
+def _password(site: Site) -> str:
+    name = site.mail.password_env
+    if name is None:
+        return ""
+    if name not in os.environ:
+        raise InputError(f"Set the environment variable {name} to the mail password.")
+    if not (os.environ[name] + (site.mail.user or "")).isascii():
+        raise InputError(f"The mail user and the password in {name} may hold only ASCII characters.")
+    return os.environ[name]
+
+
+def _tls(site: Site) -> ssl.SSLContext:
+    authority = site.resolve(site.mail.ca_file) if site.mail.ca_file else None
+    try:
+        return ssl.create_default_context(cafile=authority)
+    except OSError as error:
+        raise InputError(f"[mail] ca_file: {authority} cannot be read as PEM certificates ({error}).") from None
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, smtplib.SMTPAuthenticationError):
+        return f"refused the login ({error.smtp_code}). Check [mail] user and the password."
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"has a certificate that is not trusted ({error.verify_message}). Name its authority in [mail] ca_file."
+    if isinstance(error, smtplib.SMTPNotSupportedError):
+        return f"does not offer what [mail] asks for: {error} Check security and port."
+    return f"could not be reached or broke off ({error}). Check [mail] host, port and security."

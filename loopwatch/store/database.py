@@ -1,0 +1,142 @@
+"""The connection to SQLite or PostgreSQL: transactions, migrations, and errors that say what to do."""
+
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, Row, create_engine, event, inspect, make_url, text
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from ..core.errors import InputError, LoopwatchError
+from ..site.models import Site
+from .schema import FORMAT
+
+SQLITE_FILE = "results.sqlite"
+_BUSY_TIMEOUT_S = 60
+_WRITE_LOCK, _RUN_LOCK = 0x4C570001, 0x4C570002  # keys of PostgreSQL's advisory locks
+
+
+class Database:
+    """Safe to share between threads. Writers take turns; readers never wait and never see half a night."""
+
+    def __init__(self, site: Site) -> None:
+        if site.store.url is None:
+            self.name = str(site.resolve(site.store.path) / SQLITE_FILE)
+            self._engine = _sqlite(self.name)
+        else:
+            self.name = site.store.url
+            self._engine = _postgresql(site)
+
+    @property
+    def _is_sqlite(self) -> bool:
+        return self._engine.dialect.name == "sqlite"
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._explained(), self._engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction, committed when the block ends without an error."""
+        with self._explained(), self._engine.begin() as connection:
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE" if self._is_sqlite else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
+            )
+            yield connection
+
+    def rows(self, query: Any) -> Sequence[Row[Any]]:
+        with self.reading() as connection:
+            return connection.execute(query).all()
+
+    def value(self, query: Any) -> Any:
+        with self.reading() as connection:
+            return connection.scalar(query)
+
+    @contextmanager
+    def run_lock(self) -> Iterator[bool]:
+        """Whether this process now holds the server's lock on runs, which keeps out runs on other machines."""
+        if self._is_sqlite:
+            yield True
+            return
+        with self.reading() as connection:
+            connection.detach()  # so that closing ends the session, and the lock with it
+            held = bool(connection.scalar(text(f"SELECT pg_try_advisory_lock({_RUN_LOCK})")))
+            connection.commit()
+            yield held
+
+    def stored_format(self) -> str | None:
+        """The store's format, or None for an empty database. Refuses one that a newer Loopwatch wrote."""
+        with self.reading() as connection:
+            if not inspect(connection).has_table("alembic_version"):
+                return None
+            found = connection.scalar(text("SELECT version_num FROM alembic_version"))
+        if found is not None and not (found.isdecimal() and int(found) <= int(FORMAT)):
+            raise InputError(
+                f"The store at {self.name} has format {found}, and this Loopwatch knows formats up to {FORMAT}. "
+                "Install the newer Loopwatch that wrote it, or restore a backup from before the upgrade. "
+                "Nothing was changed."
+            )
+        return found
+
+    def migrate(self) -> None:
+        """Create the tables or bring them up to date, in one transaction."""
+        if self.stored_format() == FORMAT:
+            return
+        from alembic import command
+        from alembic.config import Config
+
+        config = Config()
+        config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+        with self.writing() as connection:
+            config.attributes["connection"] = connection
+            command.upgrade(config, FORMAT)
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except DBAPIError as error:
+            cause = " ".join(str(error.orig).split())
+            raise LoopwatchError(f"The store at {self.name} failed: {cause}. {_remedy(cause)}") from None
+
+
+def _remedy(cause: str) -> str:
+    if "malformed" in cause or "not a database" in cause:
+        return "The file is damaged; restore the store from a backup."
+    if "full" in cause or "space" in cause or "disk I/O" in cause:
+        return "Free some disk space or lower [store] keep_trends, then run again."
+    return "Check [store] in the site file, and that this account may write there."
+
+
+def _sqlite(path: str) -> Engine:
+    engine = create_engine(URL.create("sqlite", database=path), connect_args={"timeout": _BUSY_TIMEOUT_S})
+
+    @event.listens_for(engine, "connect")
+    def _prepare(connection: sqlite3.Connection, _record: object) -> None:
+        connection.isolation_level = None  # `writing` begins its own transactions, so that they cover DDL too
+        connection.execute("PRAGMA journal_mode=WAL")
+
+    return engine
+
+
+def _postgresql(site: Site) -> Engine:
+    settings = site.store
+    try:
+        url = make_url(settings.url or "").set(drivername="postgresql+psycopg")
+    except (ArgumentError, ValueError):
+        raise InputError(f'{site.file}: [store] url cannot be read; write "postgresql://USER@HOST/DATABASE".') from None
+    if settings.password_env:
+        if settings.password_env not in os.environ:
+            raise InputError(f"Set the environment variable {settings.password_env} to the store's password.")
+        url = url.set(password=os.environ[settings.password_env])
+    try:
+        return create_engine(url, pool_pre_ping=True, connect_args={"connect_timeout": 15})
+    except ImportError:
+        raise InputError("A PostgreSQL store needs its driver: pip install 'loopwatch[postgres]'.") from None

@@ -1,0 +1,1 @@
+"""The Alembic revisions that bring an older store up to date."""

@@ -1,0 +1,101 @@
+"""A loop against its own past: its best period, slow decay, and the nights around a repair."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import date
+from statistics import median
+
+from .records import LoopNight, Period, Repair, Standing
+
+PERIOD_NIGHTS = 5
+_BAND_GROWTH = 1.5
+_LEAST_BAND_GROWTH = 0.5  # in the OP's units; less is within the estimate's own scatter
+_ERROR_GROWTH = 2.0
+_HARRIS_FALL = 1.5
+
+
+def typical(values: Iterable[float | None]) -> float | None:
+    """The median, if at least half of the values are known."""
+    listed = list(values)
+    known = [value for value in listed if value is not None]
+    return median(known) if known and 2 * len(known) >= len(listed) else None
+
+
+def period_of(nights: Sequence[LoopNight]) -> Period:
+    return Period(
+        nights[0].day,
+        nights[-1].day,
+        len(nights),
+        typical(night.error for night in nights),
+        typical(night.harris for night in nights),
+        typical(night.band for night in nights),
+    )
+
+
+def band_grew(before: float | None, now: float | None) -> bool:
+    return before is not None and now is not None and now >= max(_BAND_GROWTH * before, before + _LEAST_BAND_GROWTH)
+
+
+def update_standing(standing: Standing, nights: Sequence[LoopNight]) -> Standing:
+    """`standing` after the last of `nights`, which were all assessed with one version and the same settings."""
+    now = period_of(nights[-PERIOD_NIGHTS:])
+    if now.nights < PERIOD_NIGHTS:
+        return replace(standing, now=now)
+    best, narrowest = standing.best, standing.narrowest
+    if now.error and (best is None or now.error < (best.error or 0)):
+        best = now
+    if now.band is not None and (narrowest is None or now.band < (narrowest.band or 0)):
+        narrowest = now
+    return Standing(now, best, narrowest, _band_decay(narrowest, now) or _error_decay(best, now))
+
+
+def _band_decay(best: Period | None, now: Period) -> str | None:
+    if best is None or best.last >= now.first or not band_grew(best.band, now.band):
+        return None
+    return f"The valve's band has grown from {best.band:.2g} ({dates(best)}) to {now.band:.2g}."
+
+
+def _error_decay(best: Period | None, now: Period) -> str | None:
+    """Larger disturbances raise the error too, but leave the Harris index alone; so both must have moved."""
+    if best is None or best.last >= now.first or not (best.error and now.error and best.harris and now.harris):
+        return None
+    if now.error < _ERROR_GROWTH * best.error or now.harris * _HARRIS_FALL > best.harris:
+        return None
+    return (
+        f"The mean error is {now.error / best.error:.1f} times that of its best period ({dates(best)}), "
+        f"and the Harris index has fallen from {best.harris:.2f} to {now.harris:.2f}."
+    )
+
+
+def repair_on(day: date, reason: str, nights: Sequence[LoopNight]) -> Repair | None:
+    """The assessed `nights` on either side of `day`, which itself belongs to neither."""
+    before = [night for night in nights if night.day < day][-PERIOD_NIGHTS:]
+    if not before:
+        return None
+    stamp = before[-1].stamp
+    after = [night for night in nights if (night.day - day).days >= night.window_days][:PERIOD_NIGHTS]
+    before, after = ([night for night in side if night.stamp == stamp] for side in (before, after))
+    return Repair(day, reason, period_of(before), period_of(after) if after else None)
+
+
+def before_and_after(before: Period, after: Period) -> str:
+    """Such as "Mean error 1.2 → 0.31; Harris index 0.08 → 0.62.", or "" where nothing was measured on both sides."""
+    pairs = (
+        ("mean error", before.error, after.error),
+        ("Harris index", before.harris, after.harris),
+        ("band", before.band, after.band),
+    )
+    text = "; ".join(f"{name} {_figure(old)} → {_figure(new)}" for name, old, new in pairs if old and new is not None)
+    return text and f"{text[0].upper()}{text[1:]}."
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def day_name(day: date) -> str:
+    return f"{day.day} {day:%b}"
+
+
+def dates(period: Period) -> str:
+    return f"{day_name(period.first)} to {day_name(period.last)} {period.last.year}"

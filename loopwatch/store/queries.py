@@ -1,0 +1,51 @@
+"""Reads that both the store's readers and its writer make."""
+
+from collections import defaultdict
+from datetime import date
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from ..diagnosis.results import Verdict
+from . import schema
+from .codec import unpack
+from .records import LoopNight, Mark, MarkKind
+
+_VERDICTS = {verdict.value: verdict for verdict in Verdict}
+
+
+def document(connection: Connection, day: date | None, kind: schema.Document) -> Any:
+    """A night's document as plain JSON; an empty dict if there is none."""
+    table = schema.documents
+    content = connection.scalar(select(table.c.content).where(table.c.day == day, table.c.kind == kind.value))
+    return {} if content is None else unpack(content)
+
+
+def day_before(connection: Connection, day: date | None) -> date | None:
+    """The latest stored night before `day`; for None, the latest of all."""
+    query = select(func.max(schema.nights.c.day))
+    return connection.scalar(query if day is None else query.where(schema.nights.c.day < day))
+
+
+def loop_nights(connection: Connection, *conditions: Any) -> list[LoopNight]:
+    """Oldest first."""
+    table = schema.loop_nights
+    rows = connection.execute(select(table).where(*conditions).order_by(table.c.day))
+    return [
+        LoopNight(day, loop, area, kind, _VERDICTS[verdict], *rest) for day, loop, area, kind, verdict, *rest in rows
+    ]
+
+
+def present_names(connection: Connection) -> dict[str, str]:
+    """Each former name with the loop's present one."""
+    return {row.alias: row.loop for row in connection.execute(select(schema.aliases))}
+
+
+def marks_by_loop(connection: Connection, *conditions: Any) -> dict[str, list[Mark]]:
+    """Oldest first, under each loop's present name."""
+    renamed = present_names(connection)
+    found = defaultdict(list)
+    for row in connection.execute(select(schema.marks).where(*conditions).order_by(schema.marks.c.id)):
+        mark = Mark(row.id, row.loop, row.night, row.made_at, MarkKind(row.kind), row.text, row.day, row.author)
+        found[renamed.get(row.loop, row.loop)].append(mark)
+    return found

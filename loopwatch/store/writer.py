@@ -1,0 +1,249 @@
+"""Writing a night, whole or not at all.
+
+Trends go first, into a folder of a new name that nothing refers to. One transaction then writes the results and names
+that folder. A folder that no night names is therefore debris, and `sweep` removes it.
+"""
+
+import hashlib
+import json
+import math
+import secrets
+import shutil
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from datetime import UTC, date, datetime, timedelta
+from itertools import islice
+from pathlib import Path
+from re import fullmatch
+from typing import Any
+
+from sqlalchemy import Connection, Table, delete, insert, select, update
+
+from ..core.jsonable import jsonable
+from ..diagnosis.ranking import plant_health
+from ..diagnosis.results import LoopResult, PlantResult, Verdict
+from ..site.loops import Loop
+from ..site.models import Site
+from ..structure.results import GroupResult
+from . import queries, schema
+from .codec import pack, rebuild
+from .life import REMEMBERED_NIGHTS, Track, step
+from .records import Change, ChangeKind, GainNight, LoopNight
+from .schema import Document
+from .store import Store
+
+_ROWS_PER_STATEMENT = 500
+_NO_BEARING_ON_RESULTS = {"name", "description", "area", "aliases", "importance", "unit", "pid"}
+_TABLES_BY_NIGHT = (
+    schema.nights,
+    schema.area_nights,
+    schema.loop_nights,
+    schema.loop_results,
+    schema.group_nights,
+    schema.documents,
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NightResults:
+    day: date
+    version: str
+    plant: PlantResult
+    loops: Mapping[str, Loop]
+    window_days: Mapping[str, int] = field(default_factory=dict)  # for the loops that got more than one
+    groups: Sequence[tuple[GroupResult, dict[str, Any] | None]] = ()  # each with its state
+    trends: Path | None = None
+
+
+def new_trend_folder(store: Store, day: date) -> Path:
+    return store.trend_root / f"{day}.{secrets.token_hex(4)}"
+
+
+def write_night(store: Store, night: NightResults) -> int:
+    """Store `night` in place of any earlier one of its day, and return the bytes of its documents."""
+    rows = [
+        LoopNight.of(
+            night.day,
+            result,
+            window_days=night.window_days.get(result.name, 1),
+            stamp=stamp(night.version, night.loops[result.name], store.site),
+        )
+        for result in night.plant.loops
+    ]
+    packed = _packed(night)
+    with store.database.writing() as connection:
+        for table in _TABLES_BY_NIGHT:
+            connection.execute(delete(table).where(table.c.day == night.day))
+        _insert(connection, schema.nights, [_night_row(night)])
+        _insert(connection, schema.area_nights, _area_rows(night))
+        _insert(connection, schema.loop_nights, [_row(row) for row in rows])
+        for table, table_rows in packed.items():
+            _insert(connection, table, table_rows)
+        _replace_aliases(connection, night.loops)
+        days = connection.scalars(select(schema.nights.c.day).where(schema.nights.c.day >= night.day))
+        for day in sorted(days):
+            _step_findings(connection, day, store.site.schedule.turnaround)
+    return sum(len(row["content"]) for table_rows in packed.values() for row in table_rows)
+
+
+def stamp(version: str, loop: Loop, site: Site) -> str:
+    """A short digest of what a loop's numbers depend on, the plant apart. Renaming the loop does not change it."""
+    settings = loop.model_dump(mode="json", exclude=_NO_BEARING_ON_RESULTS, exclude_defaults=True)
+    for role in ("pv", "sp", "op", "mode", "position"):
+        if role in settings:
+            settings[role] = settings[role].replace(loop.name, "")
+    text = json.dumps([version, settings, site.historian.modes], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+
+def mark_reported(store: Store, day: date) -> None:
+    with store.database.writing() as connection:
+        connection.execute(update(schema.nights).where(schema.nights.c.day == day).values(reported=True))
+
+
+def sweep(store: Store) -> None:
+    """Remove trends past their retention, and those of nights that were replaced or never finished.
+
+    Call it only while holding the run lock. A folder that a reader has open on Windows goes on a later sweep.
+    """
+    nights = store.nights()
+    oldest_kept = nights[-1].day - timedelta(days=store.site.store.trend_days - 1) if nights else date.min
+    if expired := [night.day for night in nights if night.trends and night.day < oldest_kept]:
+        with store.database.writing() as connection:
+            connection.execute(update(schema.nights).where(schema.nights.c.day.in_(expired)).values(trends=None))
+    kept = {night.trends for night in nights if night.day >= oldest_kept}
+    for folder in store.trend_root.glob("*"):
+        if folder.name not in kept and fullmatch(r"\d{4}-\d\d-\d\d\.[0-9a-f]{8}", folder.name):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _insert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    remaining = iter(rows)
+    while some := list(islice(remaining, _ROWS_PER_STATEMENT)):
+        connection.execute(insert(table), some)
+
+
+def _row(record: LoopNight | Change) -> dict[str, Any]:
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {name: value if name == "day" else jsonable(value) for name, value in values.items()}
+
+
+def _counts(results: Sequence[LoopResult]) -> dict[str, Any]:
+    health = plant_health(results)
+    return {
+        "loops": len(results),
+        "assessed": sum(result.verdict is not Verdict.NOT_ASSESSED for result in results),
+        "faulty": sum(result.verdict.is_fault for result in results),
+        "health": None if math.isnan(health) else health,
+    }
+
+
+def _night_row(night: NightResults) -> dict[str, Any]:
+    return {
+        "day": night.day,
+        "stored_at": datetime.now(UTC),
+        "version": night.version,
+        "trends": night.trends.name if night.trends else None,
+        "reported": False,
+        "revised": 0,
+        **_counts(night.plant.loops),
+    }
+
+
+def _area_rows(night: NightResults) -> list[dict[str, Any]]:
+    by_area = defaultdict(list)
+    for result in night.plant.loops:
+        by_area[result.area or ""].append(result)
+    return [
+        {"day": night.day, "area": area, "importance": sum(result.importance for result in results), **_counts(results)}
+        for area, results in by_area.items()
+    ]
+
+
+def _packed(night: NightResults) -> dict[Table, list[dict[str, Any]]]:
+    day, results = night.day, night.plant.loops
+    documents = {
+        Document.LOOPS: {
+            name: loop.model_dump(mode="json", exclude_defaults=True) for name, loop in night.loops.items()
+        },
+        Document.TEXTS: {result.name: (result.description, result.summary, result.action) for result in results},
+        Document.OSCILLATIONS: night.plant.oscillation_groups,
+    }
+    return {
+        schema.loop_results: [{"day": day, "loop": result.name, "content": pack(result)} for result in results],
+        schema.documents: _document_rows(day, documents),
+        schema.group_nights: [
+            {"day": day, "name": group.name, "gains": _gains(day, group), "content": pack(group), "state": pack(state)}
+            for group, state in night.groups
+        ],
+    }
+
+
+def _document_rows(day: date, documents: Mapping[Document, Any]) -> list[dict[str, Any]]:
+    return [{"day": day, "kind": kind.value, "content": pack(value)} for kind, value in documents.items()]
+
+
+def _gains(day: date, group: GroupResult) -> bytes:
+    columns = (*group.inputs, *group.disturbances)
+    advice = group.pairing.advice, group.controlled_variables.advice
+    return pack(GainNight(day, group.outputs, columns, group.gain, group.gain_low, group.gain_high, *advice))
+
+
+def _replace_aliases(connection: Connection, loops: Mapping[str, Loop]) -> None:
+    present = {alias: name for name, loop in loops.items() for alias in loop.aliases if alias not in loops}
+    connection.execute(delete(schema.aliases))
+    _insert(connection, schema.aliases, [{"alias": alias, "loop": name} for alias, name in present.items()])
+
+
+def _step_findings(connection: Connection, day: date, turnaround: date | None) -> None:
+    """Work out the findings and changes of `day` from the night before, in place of those it had."""
+    renamed = queries.present_names(connection)
+    before = queries.day_before(connection, day)
+    stored = queries.document(connection, before, Document.TRACKS)
+    former_last = sorted(stored, key=renamed.__contains__)  # the longer history wins if a loop has had both names
+    tracks = {renamed.get(name, name): rebuild(Track, stored[name]) for name in former_last}
+    marks = queries.marks_by_loop(connection, schema.marks.c.night < day)
+    earlier, tonight = _recent_nights(connection, day, renamed)
+
+    changes, revised = [], 0
+    for name, night in tonight.items():
+        track = tracks.get(name, Track())
+        assessed = [past for past in earlier.get(name, ()) if past.verdict is not Verdict.NOT_ASSESSED]
+        tracks[name], news = step(track, assessed, night, marks=marks.get(name, ()), turnaround=turnaround)
+        revised += tracks[name].revised_on == day
+        changes += [Change(day, night.loop, kind, night.area, text) for kind, text in news]
+    dropped = "It is no longer assessed: it has left the site file, or its tags have left the historian."
+    for name, nights in earlier.items():
+        if name not in tonight and nights[-1].day == before:
+            changes.append(Change(day, nights[-1].loop, ChangeKind.DROPPED, nights[-1].area, dropped))
+
+    documents = {
+        Document.TRACKS: tracks,
+        Document.FINDINGS: {
+            "open": {night.loop: found for name, night in tonight.items() if (found := tracks[name].finding)},
+            "decay": {night.loop: text for name, night in tonight.items() if (text := tracks[name].standing.decay)},
+        },
+    }
+    table = schema.documents
+    connection.execute(delete(table).where(table.c.day == day, table.c.kind.in_([kind.value for kind in documents])))
+    connection.execute(delete(schema.changes).where(schema.changes.c.day == day))
+    _insert(connection, table, _document_rows(day, documents))
+    _insert(connection, schema.changes, [_row(change) for change in changes])
+    connection.execute(update(schema.nights).where(schema.nights.c.day == day).values(revised=revised))
+
+
+def _recent_nights(
+    connection: Connection, day: date, renamed: Mapping[str, str]
+) -> tuple[dict[str, list[LoopNight]], dict[str, LoopNight]]:
+    """Each loop's latest nights before `day`, and its night of `day`, under its present name."""
+    days = schema.nights.c.day
+    first = min(connection.scalars(select(days).where(days <= day).order_by(days.desc()).limit(REMEMBERED_NIGHTS + 1)))
+    earlier, tonight = defaultdict(list), {}
+    for night in queries.loop_nights(connection, schema.loop_nights.c.day.between(first, day)):
+        name = renamed.get(night.loop, night.loop)
+        if night.day == day:
+            tonight[name] = night
+        else:
+            earlier[name].append(night)
+    return earlier, tonight
