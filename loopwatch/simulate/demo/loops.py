@@ -1,0 +1,143 @@
+"""The demo plant's loops and what befalls them. Times are in days before the end of the data."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+ALWAYS = math.inf
+Kind = Literal[
+    "stiction",
+    "backlash",
+    "aggressive_tuning",
+    "sluggish_tuning",
+    "oscillation",
+    "saturation",
+    "quantization",
+    "sensor_fault",
+    "manual",
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    kind: Kind
+    starts: float = ALWAYS
+    ends: float = 0.0
+    size: float = 1.0  # a valve's band in percent, or the factor on the controller's gain
+    grows_for: float = 0.0  # days that a valve's band takes to grow from half its size
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """An upstream valve's movement, or an upstream loop's, arriving as a load."""
+
+    upstream: str
+    gain: float  # percent of this loop's OP per percent upstream
+    lag_s: float
+    delay_s: float
+    through: Literal["position", "pv"] = "position"
+
+
+@dataclass(frozen=True, slots=True)
+class DemoLoop:
+    name: str
+    description: str
+    setpoint: float
+    span: tuple[float, float]
+    unit: str
+    importance: int = 3
+    fault: Fault | None = None
+    link: Link | None = None
+    master: str | None = None
+    surge: bool = False
+    spare: bool = False
+    position_logged: bool = False
+
+    @property
+    def area(self) -> str:
+        return AREAS[self.name[3]][0]
+
+
+@dataclass(frozen=True, slots=True)
+class DemoMeasurement:
+    name: str
+    level: float
+    percent: float  # how much of its unit one percent is
+    link: Link | None = None
+
+
+AREAS = {
+    "1": ("feed", "Feed preparation"),
+    "2": ("reactor", "Reactor"),
+    "3": ("stripper", "Solvent stripper"),
+    "4": ("dryer", "Product dryer"),
+    "8": ("utilities", "Steam and cooling water"),
+}
+
+SHUTDOWN_AREA, SHUTDOWN_TAG, SHUTDOWN_DAYS = "dryer", "FI400", (8.2, 6.8)
+
+# Each loop comes after its master and after the loop that it is linked to.
+# fmt: off
+LOOPS = (
+    DemoLoop("FIC101", "Fresh feed to preheater", 42.0, (0, 80), "t/h", 5,
+             Fault("stiction", starts=9.6, size=4.0, grows_for=7.0)),
+    DemoLoop("LIC102", "Feed surge drum level", 50.0, (0, 100), "%", 2, surge=True),
+    DemoLoop("TIC103", "Feed preheater outlet", 118.0, (50, 200), "°C", 4, link=Link("FIC101", 3.5, 20, 20)),
+    DemoLoop("PIC104", "Feed flash drum pressure", 3.2, (0, 6), "barg", 3, link=Link("FIC101", 2.5, 90, 30)),
+    DemoLoop("LIC105", "Feed flash drum level", 45.0, (0, 100), "%", 3, link=Link("FIC101", 3.0, 60, 40)),
+    DemoLoop("FIC106", "Recycle solvent to feed", 12.5, (0, 25), "t/h"),
+    DemoLoop("FIC107", "Spare feed pump spillback", 4.0, (0, 10), "t/h", 1, spare=True),
+    DemoLoop("PIC108", "Feed tank nitrogen blanket", 25.0, (0, 50), "mbarg", 2),
+    DemoLoop("FIC109", "Inhibitor dosing", 36.0, (0, 60), "kg/h", 2),
+    DemoLoop("TIC201", "Reactor bed temperature", 186.0, (120, 240), "°C", 5),
+    DemoLoop("FIC202", "Reactor coolant flow", 110.0, (0, 220), "m³/h", 4, master="TIC201"),
+    DemoLoop("PIC203", "Reactor pressure", 18.0, (0, 30), "barg", 4, Fault("aggressive_tuning", starts=4.55, size=3.8)),
+    DemoLoop("FIC204", "Hydrogen make-up", 950.0, (0, 2000), "Nm³/h", 4),
+    DemoLoop("LIC205", "Hot separator level", 40.0, (0, 100), "%", 3),
+    DemoLoop("FIC206", "Purge gas to fuel header", 140.0, (0, 300), "Nm³/h", 3,
+             Fault("stiction", ends=5.6, size=3.0), position_logged=True),
+    DemoLoop("TIC207", "Feed heater outlet", 175.0, (120, 220), "°C", 3, Fault("saturation", starts=3.0)),
+    DemoLoop("FIC208", "Quench flow", 8.4, (0, 16), "t/h", 3),
+    DemoLoop("AIC209", "Recycle gas hydrogen", 82.0, (60, 100), "mol%", 3),
+    DemoLoop("LIC210", "Cold separator level", 55.0, (0, 100), "%", 3),
+    DemoLoop("FIC301", "Stripper feed", 48.0, (0, 90), "t/h", 4),
+    DemoLoop("PIC302", "Stripper top pressure", 1.4, (0, 3), "barg", 4),
+    DemoLoop("TIC303", "Stripper tray 12 temperature", 132.0, (80, 180), "°C", 4, Fault("sluggish_tuning", size=0.06)),
+    DemoLoop("FIC304", "Stripper reflux", 21.0, (0, 40), "t/h", 3, Fault("backlash", size=5.0), position_logged=True),
+    DemoLoop("LIC305", "Reflux drum level", 50.0, (0, 100), "%", 3),
+    DemoLoop("LIC306", "Stripper sump level", 60.0, (0, 100), "%", 3),
+    DemoLoop("FIC307", "Stripping steam", 3.6, (0, 8), "t/h", 3),
+    DemoLoop("TIC308", "Condenser outlet", 52.0, (0, 120), "°C", 2, Fault("quantization")),
+    DemoLoop("FIC309", "Solvent to storage", 9.0, (0, 20), "t/h", 2),
+    DemoLoop("TIC401", "Dryer outlet air", 96.0, (20, 160), "°C", 4),
+    DemoLoop("FIC402", "Drying air", 5200.0, (0, 10000), "Nm³/h", 3),
+    DemoLoop("PIC403", "Dryer draught", 12.0, (0, 30), "mbar", 2),
+    DemoLoop("LIC404", "Wet cake hopper level", 50.0, (0, 100), "%", 2),
+    DemoLoop("FIC405", "Scrubber water", 14.0, (0, 30), "m³/h", 2, Fault("manual", starts=2.6)),
+    DemoLoop("PIC801", "LP steam header", 4.5, (0, 8), "barg", 4),
+    DemoLoop("LIC802", "Deaerator level", 65.0, (0, 100), "%", 3),
+    DemoLoop("TIC803", "Desuperheater outlet", 165.0, (100, 250), "°C", 2, Fault("sensor_fault", starts=1.4)),
+    DemoLoop("PIC804", "Cooling water supply", 4.0, (0, 8), "barg", 2, Fault("oscillation", starts=11.0)),
+    DemoLoop("FIC805", "Boiler feed water", 28.0, (0, 50), "t/h", 3),
+)
+# fmt: on
+
+MEASUREMENTS = (
+    DemoMeasurement("TI110", 112.0, 1.5, Link("TIC103", 1.0, 60, 30, "pv")),
+    DemoMeasurement("FI111", 2.1, 0.05, Link("PIC104", 2.0, 40, 10)),
+    DemoMeasurement("TI211", 171.0, 1.2, Link("TIC201", 0.8, 120, 60, "pv")),
+    DemoMeasurement("TI310", 148.0, 1.0),
+    DemoMeasurement(SHUTDOWN_TAG, 6.5, 0.1),
+)
+
+
+def true_fault(name: str, days_before_end: float) -> str:
+    """The verdict that a perfect diagnosis would give a demo loop at that time."""
+    loop = next(loop for loop in LOOPS if loop.name == name)
+    if loop.area == SHUTDOWN_AREA and SHUTDOWN_DAYS[1] <= days_before_end < SHUTDOWN_DAYS[0]:
+        return "not_assessed"
+    if loop.fault and loop.fault.ends <= days_before_end < loop.fault.starts:
+        return loop.fault.kind
+    if loop.link and true_fault(loop.link.upstream, days_before_end) == "stiction":
+        return "external_oscillation"
+    return "ok"

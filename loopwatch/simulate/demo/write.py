@@ -1,0 +1,97 @@
+"""Writing the demo plant as a historian's exports, with its site file."""
+
+import math
+from collections.abc import Sequence
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomlkit
+
+from ...core.errors import InputError
+from .loops import AREAS, LOOPS, MEASUREMENTS, SHUTDOWN_AREA, SHUTDOWN_TAG, DemoLoop, DemoMeasurement
+from .run import DAY_S, DESIGNS, INTERVAL_S, simulate_plant
+
+SAMPLE_DAY = date(2026, 3, 2)
+SAMPLE_HOURS = 6
+SAMPLE_TAGS = ("FIC101", "TIC103", "PIC104", "FIC106", "PIC203", "LIC205", "FIC405", "PIC801", "TI110")
+
+
+def write_demo_plant(directory: Path, *, last_day: date, days: int = 14) -> Path:
+    """Write `exports/`, a Parquet file a day up to `last_day`, and `site.toml`, whose path is returned.
+
+    The story is told backwards from `last_day`, so fewer `days` give its last chapters.
+    """
+    if days < 1:
+        raise InputError(f"The demo needs at least one day, not {days}.")
+    first_day = last_day - timedelta(days=days - 1)
+    frame = _frame(LOOPS, MEASUREMENTS, pd.Timestamp(first_day), days * DAY_S)
+    site = _site(LOOPS, name="Demo plant", path="exports")
+    (directory / "exports").mkdir(parents=True, exist_ok=True)
+    rows = round(DAY_S / INTERVAL_S)
+    for day in range(days):
+        path = directory / "exports" / f"{first_day + timedelta(days=day)}.parquet"
+        frame.iloc[day * rows : (day + 1) * rows].to_parquet(path, index=False)
+    return _write_site(directory, site)
+
+
+def write_sample(directory: Path) -> Path:
+    """Write `export.csv`, the last hours of a few of the demo's loops, and `site.toml`, whose path is returned."""
+    loops = [loop for loop in LOOPS if loop.name in SAMPLE_TAGS]
+    measurements = [measurement for measurement in MEASUREMENTS if measurement.name in SAMPLE_TAGS]
+    frame = _frame(loops, measurements, pd.Timestamp(SAMPLE_DAY), SAMPLE_HOURS * 3600)
+    directory.mkdir(parents=True, exist_ok=True)
+    frame.to_csv(directory / "export.csv", index=False, lineterminator="\n", encoding="utf-8")
+    return _write_site(directory, _site(loops, name="Sample plant", path="export.csv"))
+
+
+def _frame(
+    loops: Sequence[DemoLoop], measurements: Sequence[DemoMeasurement], start: pd.Timestamp, duration_s: float
+) -> pd.DataFrame:
+    tags = simulate_plant(loops, measurements, duration_s=duration_s)
+    times = pd.date_range(start, periods=round(duration_s / INTERVAL_S), freq=pd.Timedelta(seconds=INTERVAL_S))
+    return pd.DataFrame({"time": times} | {tag: _five_figures(values) for tag, values in tags.items()})
+
+
+def _five_figures(values: Any) -> Any:
+    if not isinstance(values, np.ndarray):
+        return values
+    return values.round(4 - math.floor(math.log10(np.abs(values).max() or 1.0)))
+
+
+def _site(loops: Sequence[DemoLoop], *, name: str, path: str) -> dict[str, Any]:
+    used = {loop.area for loop in loops}
+    areas: dict[str, dict[str, Any]] = {area: {"description": text} for area, text in AREAS.values() if area in used}
+    if len(loops) == len(LOOPS):
+        areas[SHUTDOWN_AREA]["running"] = {"tag": SHUTDOWN_TAG, "above": 2.0}
+    return {
+        "format": 1,
+        "site": {"name": name, "timezone": "UTC"},
+        "historian": {"kind": "files", "path": path},
+        "areas": areas,
+        "loops": {loop.name: _settings(loop) for loop in loops},
+    }
+
+
+def _settings(loop: DemoLoop) -> dict[str, Any]:
+    settings = {
+        "description": loop.description,
+        "area": loop.area,
+        "unit": loop.unit,
+        "span": list(loop.span),
+        "importance": loop.importance,
+        "dead_time": f"{DESIGNS[loop.name[0]].process.dead_time_s:g}s",
+        "master": loop.master,
+        "normal_mode": "manual" if loop.spare else "cascade" if loop.master else None,
+        "surge": loop.surge,
+        "position": f"{loop.name}.POS" if loop.position_logged else None,
+    }
+    return {key: value for key, value in settings.items() if value}
+
+
+def _write_site(directory: Path, site: dict[str, Any]) -> Path:
+    path = directory / "site.toml"
+    path.write_text("# A plant simulated by Loopwatch.\n" + tomlkit.dumps(site), encoding="utf-8", newline="\n")
+    return path
