@@ -1,5 +1,6 @@
 """The site file's `[historian]` table."""
 
+import ipaddress
 import re
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -15,12 +16,13 @@ Text = Annotated[str, Field(min_length=1)]
 
 _EVERY_KIND = {"kind", "modes"}
 _LIVE = {"url", "username", "password_env", "timeout", "retries", "parallel", "chunk"}
-_WEB = _LIVE | {"server", "auth", "token_env", "kerberos_service", "ca_file", "verify_tls", "page_size"}
+_TLS = {"ca_file", "verify_tls"}
+_WEB = _LIVE | _TLS | {"server", "auth", "token_env", "kerberos_service", "page_size"}
 _SQL_COLUMNS = {"time_column", "tag_column", "value_column", "text_column", "quality_column"}
 _SQL_SOURCE = {"url_env", "table", "layout", "query", "tags_query", "previous_query"}
 _OPCUA_SECURITY = {"security", "certificate", "private_key", "private_key_password_env", "server_certificate"}
 _KEYS = {
-    "sql": _LIVE | _SQL_SOURCE | _SQL_COLUMNS | {"time_format", "timezone", "quality", "lookback"},
+    "sql": _LIVE | _TLS | _SQL_SOURCE | _SQL_COLUMNS | {"time_format", "timezone", "quality", "lookback"},
     "opcua": _LIVE | _OPCUA_SECURITY | {"node_id", "browse_from", "page_size"},
     "pi": _WEB,
     "ip21": _WEB | {"lookback"},
@@ -33,6 +35,11 @@ _URL_EXAMPLES = {
     "ip21": "https://aspen.example/ProcessData/AtProcessDataREST.dll",
 }
 _PASSWORD_IN_URL = re.compile(r"://[^/@:]*:[^@]*@|(?:\b|%3B)(?:password|pwd)(?:=|%3D)", re.IGNORECASE)
+_PARAMETER = re.compile(r"(?<![:\w\\]):(\w+)(?![:\w])")  # as SQLAlchemy's text() finds them
+_QUOTED_OR_COMMENT = re.compile(r"""'[^']*'|"[^"]*"|\[[^]]*]|`[^`]*`|--[^\n]*|/\*.*?\*/""", re.DOTALL)
+_WRITES = re.compile(
+    r"\b(insert|update|delete|merge|into|create|alter|drop|grant|revoke|commit|truncate(?!\s*\())\b", re.IGNORECASE
+)
 
 
 class HistorianSettings(Table):
@@ -40,7 +47,7 @@ class HistorianSettings(Table):
 
     kind: Literal["files", "sql", "opcua", "pi", "ip21"] = "files"
     path: str | None = None
-    modes: dict[str, ModeName] = {}
+    modes: dict[str, ModeName] = Field(default={})
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     quality: QualityScheme | None = None
 
@@ -111,6 +118,8 @@ class HistorianSettings(Table):
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
         self._refuse_keys_of_other_kinds()
+        if self.ca_file and not self.verify_tls:
+            raise ValueError("ca_file has no effect with verify_tls = false; remove verify_tls")
         if self.kind != "files":
             self._check_url()
             {"sql": self._check_sql, "opcua": self._check_opcua}.get(self.kind, self._check_web)()
@@ -151,26 +160,27 @@ class HistorianSettings(Table):
             raise ValueError('auth = "basic" needs username and password_env')
         if self.login == "bearer" and self.token_env is None:
             raise ValueError('auth = "bearer" needs token_env, the environment variable with the token')
-        if (self.username and self.login in ("none", "bearer")) or (self.token_env and self.login != "bearer"):
-            raise ValueError(f'auth = "{self.login}" does not use the username or token_env given; remove one of them')
-        if self.ca_file and not self.verify_tls:
-            raise ValueError("ca_file has no effect with verify_tls = false; remove verify_tls")
+        if (self.username and self.login != "basic") or (self.token_env and self.login != "bearer"):
+            raise ValueError(f'auth = "{self.login}" does not use the username or token_env given; remove them')
+        address = urlsplit(self.url or "")
+        exposed = address.scheme == "http" and not is_this_machine(address.hostname or "")
+        if exposed and self.verify_tls and self.login in ("basic", "bearer"):
+            raise ValueError(
+                "over http the login travels in the clear; use https, or accept it with verify_tls = false"
+            )
 
     def _check_sql(self) -> None:
         if (self.table is None) == (self.query is None):
             raise ValueError('kind = "sql" needs either table or query')
-        if self.quality_column and not self.quality:
-            raise ValueError('quality_column needs quality, the scheme of its numbers, such as quality = "opc"')
         if self.quality and not self.quality_column:
             raise ValueError("quality needs quality_column, the column that holds it")
         if self.layout == "wide" and (unused := sorted(self._changed() & _SQL_COLUMNS - {"time_column"})):
             raise ValueError(f'{unused[0]} does not apply to layout = "wide", where each tag is a column')
         if self.previous_query and not self.query:
             raise ValueError("previous_query goes with query; a table needs none")
-        for key, needed in (("query", ("start", "end")), ("previous_query", ("start",))):
-            for name in needed:
-                if (sql := getattr(self, key)) and not re.search(rf"(?<![:\w]):{name}\b", sql):
-                    raise ValueError(f"{key} must use the parameter :{name}, as in time >= :start AND time < :end")
+        for key, times in (("query", {"start", "end"}), ("previous_query", {"start"}), ("tags_query", set())):
+            if sql := getattr(self, key):
+                _check_query(key, sql, times=times, by_tag=bool(times) and self.layout == "long")
 
     def _check_opcua(self) -> None:
         self._check_password()
@@ -186,6 +196,30 @@ class HistorianSettings(Table):
                 f"an encrypted connection needs {' and '.join(missing)}; to connect without encryption and without "
                 'checking who the server is, set security = "none"'
             )
+
+
+def query_parameters(sql: str) -> set[str]:
+    """The names that a query writes as `:name`."""
+    return set(_PARAMETER.findall(sql))
+
+
+def is_this_machine(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _check_query(key: str, sql: str, *, times: set[str], by_tag: bool) -> None:
+    if writes := _WRITES.search(_QUOTED_OR_COMMENT.sub(" ", sql)):
+        raise ValueError(f"{key} holds {writes[1].upper()}, and Loopwatch only reads; if that is a name, quote it")
+    used = query_parameters(sql)
+    if missing := sorted(times - used):
+        raise ValueError(f"{key} must use the parameter :{missing[-1]}, as in time >= :start AND time < :end")
+    if by_tag and not used & {"tag", "tags"}:
+        raise ValueError(f"{key} must choose its tags, as in tag IN :tags or tag = :tag")
+    if unknown := sorted(used - times - ({"tag", "tags"} if by_tag else set())):
+        raise ValueError(f"{key} uses :{unknown[0]}, which has no value here; write a plain colon as \\:")
 
 
 def _is_address(url: str, schemes: tuple[str, ...]) -> bool:

@@ -1,0 +1,229 @@
+"""A PI Data Archive through PI Web API, after AVEVA's PI Web API Reference."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+from urllib.parse import quote, urlencode
+
+import numpy as np
+import pyarrow as pa
+
+from ..core.errors import LoopwatchError
+from ..core.window import Window
+from ..site.models import Site
+from .credentials import setting_error
+from .events import Events, to_reading
+from .fetch import RequestFailed, TagReader, TryAgain, chunks, closed_ends, in_parallel, name_matcher, read_span
+from .protocol import Reading, TagInfo, Unreadable
+from .web.client import WebClient
+
+LONGEST_QUERY = 1800  # characters; web servers and proxies often refuse more than 2,048
+POINTS_PER_PAGE = 1000
+_VALUE_FIELDS = "WebException;Items.Timestamp;Items.Value;Items.Good;Items.Questionable;Items.Errors"
+_POINT_FIELDS = "WebException;Items.Name;Items.Descriptor;Items.EngineeringUnits"
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, slots=True)
+class _Archive:
+    name: str
+    web_id: str
+
+
+@dataclass(frozen=True, slots=True)
+class _Point:
+    web_id: str
+    stepped: bool | None
+
+
+class PiHistorian:
+    """Recorded values of PI points. Never interpolated or plot values, which hide what compression took."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._settings = site.historian
+        self._web = WebClient(site, explain=_errors_in)
+        self._reader = TagReader(site.historian, ping=self._find_archive)
+        self._archive: _Archive | None = None
+        self._points: dict[str, _Point] = {}
+
+    def tags(self, pattern: str = "*") -> list[TagInfo]:
+        archive = self._archive or self._find_archive()
+        found: dict[str, TagInfo] = {}
+        while page := self._get(
+            f"dataservers/{archive.web_id}/points",
+            _tag_infos,
+            nameFilter=pattern,
+            startIndex=len(found),
+            maxCount=min(POINTS_PER_PAGE, self._settings.page_size),
+            selectedFields=_POINT_FIELDS,
+        ):
+            if all(tag.name in found for tag in page):
+                raise LoopwatchError(f"{self._web.address} keeps sending the same page of tags.")
+            found |= {tag.name: tag for tag in page}
+        matches = name_matcher(pattern)
+        return [tag for tag in found.values() if matches(tag.name)]
+
+    def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
+        archive = self._archive or self._find_archive()
+        new = [tag for tag in dict.fromkeys(tags) if tag not in self._points]
+        missing: dict[str, Unreadable] = {}
+        batches = list(_path_batches(archive, new))
+        for unknown in in_parallel(self._look_up, batches, parallel=self._settings.parallel):
+            missing |= unknown
+        found = [tag for tag in tags if tag not in missing]
+        readings = self._reader.read_each(found, partial(self._read_point, window=window))
+        return {tag: missing.get(tag) or readings[tag] for tag in tags}
+
+    def close(self) -> None:
+        self._web.close()
+
+    def _get(self, route: str, parse: Callable[[Any], _Result], **parameters: Any) -> _Result:
+        def checked(body: bytes) -> _Result:
+            reply = json.loads(body)
+            if failure := reply.get("WebException"):  # the server failed after it had sent its status
+                raise TryAgain(f"PI Web API failed while it replied: {self._said(failure)}")
+            return parse(reply)
+
+        return self._web.get(f"{route}?{urlencode(parameters, doseq=True, quote_via=quote)}", checked)
+
+    def _said(self, failure: Any) -> str:
+        return self._web.secrets.quoted(_messages(failure))
+
+    def _find_archive(self) -> _Archive:
+        archives = self._get("dataservers", lambda reply: [_Archive(i["Name"], _web_id(i)) for i in reply["Items"]])
+        wanted = self._settings.server
+        chosen = [archive for archive in archives if wanted is None or archive.name.casefold() == wanted.casefold()]
+        if len(chosen) != 1:
+            names = self._web.secrets.quoted(", ".join(archive.name for archive in archives) or "none")
+            raise setting_error(self._site, "server", f"name one of the data archives that PI Web API has: {names}")
+        self._archive = chosen[0]
+        return self._archive
+
+    def _look_up(self, paths: dict[str, str]) -> dict[str, Unreadable]:
+        """Remember the points that exist, and say why the others do not. `paths` is by tag."""
+        try:
+            answers = self._get("points/multiple", self._points_in, path=list(paths.values()))
+        except TryAgain:
+            raise
+        except RequestFailed as error:
+            if len(paths) == 1:
+                answers = {path.casefold(): str(error) for path in paths.values()}
+            else:  # one malformed name must not take its neighbours with it
+                return {tag: why for name in paths for tag, why in self._look_up({name: paths[name]}).items()}
+        unknown = {}
+        for tag, path in paths.items():
+            answer = answers.get(path.casefold(), "The reply left it out.")
+            if isinstance(answer, _Point):
+                self._points[tag] = answer
+            else:
+                unknown[tag] = Unreadable(tag, f"PI has no point {tag} that this login may read. {answer}")
+        return unknown
+
+    def _points_in(self, reply: Any) -> dict[str, _Point | str]:
+        return {
+            item["Identifier"].casefold(): _Point(_web_id(point), point.get("Step"))
+            if (point := item.get("Object"))
+            else self._said(item.get("Exception"))
+            for item in reply["Items"]
+        }
+
+    def _read_point(self, tag: str, *, window: Window) -> Reading:
+        point = self._points[tag]
+        start_ns, end_ns = closed_ends(window)
+        page_size = self._settings.page_size
+        pages: list[Events] = []
+        for span in chunks(start_ns, end_ns, chunk_s=self._settings.chunk):
+            pages += read_span(partial(self._page, point), *span, page_size=page_size)
+        if start_ns and not (pages and pages[0].times_ns[0] <= start_ns):
+            pages.insert(0, self._value_before(point, start_ns))
+        return to_reading(tag, pages, window, stepped=point.stepped)
+
+    def _page(self, point: _Point, start_ns: int, end_ns: int) -> Events:
+        return self._get(
+            f"streams/{point.web_id}/recorded",
+            lambda reply: self._events(reply["Items"]),
+            startTime=_time_text(start_ns),
+            endTime=_time_text(end_ns),
+            boundaryType="Inside",
+            maxCount=self._settings.page_size,
+            selectedFields=_VALUE_FIELDS,
+        )
+
+    def _value_before(self, point: _Point, start_ns: int) -> Events:
+        route = f"streams/{point.web_id}/recordedattime"
+        return self._get(
+            route, lambda item: self._events([item]), time=_time_text(start_ns), retrievalMode="AtOrBefore"
+        )
+
+    def _events(self, items: list[dict[str, Any]]) -> Events:
+        cells = [item.get("Value") for item in items]
+        gaps: dict[int, str] = {}
+        for index, item in enumerate(items):
+            if item.get("Errors"):
+                raise TryAgain(f"PI Web API could not send some values: {self._said(item)}")
+            if type(state := cells[index]) is dict:
+                cells[index] = str(state["Name"])
+                if state.get("IsSystem") or not item["Good"]:
+                    gaps[index] = cells[index]
+                    continue
+            if not item["Good"]:
+                gaps[index] = "Bad quality"
+            elif item.get("Questionable"):
+                gaps[index] = "Questionable"
+        times = pa.array([item["Timestamp"] for item in items], pa.string()).cast(pa.timestamp("ns", "UTC"))
+        if times.null_count:
+            raise ValueError("a value has no time")
+        events = Events.of(times.cast(pa.int64()).to_numpy(), cells)
+        for index, reason in gaps.items():
+            events.mark_gap(index, reason)
+        return events
+
+
+def _path_batches(archive: _Archive, tags: Sequence[str]) -> Iterator[dict[str, str]]:
+    """The tags' paths, in as few groups as fit a URL each."""
+    batch: dict[str, str] = {}
+    length = 0
+    for tag in tags:
+        path = f"\\\\{archive.name}\\{tag}"
+        added = len(f"&path={quote(path, safe='')}")
+        if batch and length + added > LONGEST_QUERY:
+            yield batch
+            batch, length = {}, 0
+        batch[tag] = path
+        length += added
+    if batch:
+        yield batch
+
+
+def _tag_infos(reply: Any) -> list[TagInfo]:
+    return [
+        TagInfo(point["Name"], point.get("Descriptor") or "", point.get("EngineeringUnits") or "")
+        for point in reply["Items"]
+    ]
+
+
+def _web_id(item: Any) -> str:
+    return quote(item["WebId"], safe="")
+
+
+def _time_text(time_ns: int) -> str:
+    """UTC to PI Web API's seven decimals. A time without a zone would be taken as the server's."""
+    return f"{np.datetime_as_string(np.datetime64(time_ns, 'ns'))[:-2]}Z"
+
+
+def _messages(failure: Any) -> str:
+    """The texts under `Errors`, which are plain on a reply and have a `Message` on a single value."""
+    if isinstance(failure, dict):
+        return _messages(failure.get("Errors") or failure.get("Message") or "no reason given")
+    return " ".join(map(_messages, failure)) if isinstance(failure, list) else str(failure)
+
+
+def _errors_in(body: bytes) -> str:
+    with suppress(ValueError, RecursionError):
+        return _messages(json.loads(body))
+    return ""

@@ -1,0 +1,176 @@
+"""Connections that cannot write: read-only where the dialect allows it, and never committed."""
+
+import sqlite3
+import ssl
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from ...core.errors import LoopwatchError
+from ...site.historian import is_this_machine
+from ...site.models import Site
+from ..credentials import Secrets, missing_extra, named_file, setting_error
+from ..fetch import RequestFailed, TryAgain, with_retries
+
+ROWS_AT_A_TIME = 100_000
+_SQLITE_READS = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
+_SQLITE_PASSING = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_INTERRUPT}
+_REFUSALS = ("authentication failed", "login failed", "access denied", "ora-01017", "no password", "certificate")
+
+Columns = dict[str, Sequence[Any]]
+_Result = TypeVar("_Result")
+
+
+class Database:
+    """Runs SELECT statements, each in a transaction of its own that is rolled back."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._settings = site.historian
+        self._secrets = Secrets(site)
+        self._key = "url" if self._settings.url else "url_env"
+        url = self._url()
+        self.dialect = url.get_backend_name()
+        if self.dialect != "postgresql" and (self._settings.ca_file or not self._settings.verify_tls):
+            raise setting_error(site, self._key, "ca_file and verify_tls are for PostgreSQL; set TLS in this URL.")
+        self._engine = self._create_engine(url)
+
+    def select(
+        self, statement: sa.Executable, parameters: Mapping[str, Any], convert: Callable[[Columns], _Result]
+    ) -> list[_Result]:
+        """`convert` of each block of rows, by column. A result with no rows is one block of empty columns."""
+        return with_retries(lambda: self._select(statement, parameters, convert), retries=self._settings.retries)
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def _select(
+        self, statement: sa.Executable, parameters: Mapping[str, Any], convert: Callable[[Columns], _Result]
+    ) -> list[_Result]:
+        with self._connect() as connection:
+            try:
+                self._restrict(connection)
+                # On PostgreSQL this declares a cursor, which takes a single SELECT and nothing else.
+                result = connection.execute(statement, parameters, execution_options={"yield_per": ROWS_AT_A_TIME})
+                names = list(result.keys())
+                blocks = [
+                    convert(dict(zip(names, zip(*rows, strict=True), strict=True))) for rows in result.partitions()
+                ]
+                return blocks or [convert(dict.fromkeys(names, ()))]
+            except sa.exc.SQLAlchemyError as error:
+                raise self._failure(error) from None
+
+    def _connect(self) -> sa.Connection:
+        try:
+            return self._engine.connect()
+        except sa.exc.SQLAlchemyError as error:
+            message = f"The connection to the historian's database failed: {self._said(error)}"
+            refused = any(words in message.lower() for words in _REFUSALS)  # repeating it could lock the account
+            raise (LoopwatchError if refused else TryAgain)(message) from None
+
+    def _restrict(self, connection: sa.Connection) -> None:
+        """Make the transaction read-only and give it a time-out, as far as the dialect has these."""
+        timeout_s = self._settings.timeout
+        driver: Any = connection.connection.driver_connection
+        match self.dialect:
+            case "postgresql":
+                connection.execute(sa.text("SET TRANSACTION READ ONLY"))
+                connection.execute(
+                    sa.text("SELECT set_config('statement_timeout', :ms, true), set_config('TimeZone', :zone, true)"),
+                    {
+                        "ms": str(max(round(timeout_s * 1000), 1)),
+                        "zone": self._settings.timezone or self._site.site.timezone,
+                    },
+                )
+            case "sqlite":
+                deadline = time.monotonic() + timeout_s
+                driver.set_progress_handler(lambda: time.monotonic() > deadline, 100_000)
+                driver.set_authorizer(
+                    lambda action, *_: sqlite3.SQLITE_OK if action in _SQLITE_READS else sqlite3.SQLITE_DENY
+                )
+            case "mysql" | "mariadb":
+                connection.execute(sa.text("START TRANSACTION READ ONLY"))
+            case "oracle":
+                driver.call_timeout = round(timeout_s * 1000)
+                connection.execute(sa.text("SET TRANSACTION READ ONLY"))
+        if self._engine.driver == "pyodbc":
+            driver.timeout = max(round(timeout_s), 1)
+
+    def _failure(self, error: sa.exc.SQLAlchemyError) -> RequestFailed:
+        if self.dialect == "sqlite":  # which calls a misspelt column an operational error too
+            passing = getattr(getattr(error, "orig", None), "sqlite_errorcode", None) in _SQLITE_PASSING
+        else:
+            passing = isinstance(error, sa.exc.OperationalError) or getattr(error, "connection_invalidated", False)
+        if passing:
+            return TryAgain(
+                f"The database did not finish a query (timeout is {self._settings.timeout:g} s): {self._said(error)}"
+            )
+        return RequestFailed(f"The database refused a query: {self._said(error)}")
+
+    def _said(self, error: Exception) -> str:
+        return self._secrets.quoted(getattr(error, "orig", None) or error.args[0])
+
+    def _url(self) -> sa.URL:
+        try:
+            url = sa.make_url(self._settings.url or str(self._secrets.get("url_env")))
+        except (sa.exc.ArgumentError, ValueError) as error:
+            if isinstance(error, LoopwatchError):
+                raise
+            problem = 'this is not a database URL such as "postgresql://historian.example/plant".'
+            raise setting_error(self._site, self._key, problem) from None
+        if url.drivername in ("postgres", "postgresql"):
+            url = url.set(drivername="postgresql+psycopg")
+        url = url.set(username=self._settings.username, password=self._secrets.get("password_env"))
+        if url.password:
+            self._secrets.hide(url.password)
+        return url
+
+    def _create_engine(self, url: sa.URL) -> sa.Engine:
+        options: dict[str, Any] = {"pool_size": self._settings.parallel, "max_overflow": 0, "pool_timeout": None}
+        timeout_s = max(round(self._settings.timeout), 1)
+        if self.dialect == "sqlite":
+            return sa.create_engine("sqlite://", creator=self._sqlite_opener(url), poolclass=sa.QueuePool, **options)
+        if url.drivername.startswith("postgresql+psycopg"):
+            defaults = {"connect_timeout": str(timeout_s), "application_name": "Loopwatch", "keepalives_idle": "60"}
+            url = url.set(query=defaults | postgres_tls(self._site, url) | dict(url.query))
+        elif url.drivername in ("mysql+pymysql", "mysql+mysqldb", "mariadb+pymysql"):
+            options["connect_args"] = {"connect_timeout": timeout_s, "read_timeout": timeout_s}
+        try:
+            return sa.create_engine(url, pool_pre_ping=True, **options)
+        except ImportError as error:
+            if url.drivername == "postgresql+psycopg":
+                raise missing_extra("postgres", "A PostgreSQL historian") from None
+            raise setting_error(self._site, self._key, f"install this database's driver: {error}.") from None
+        except (sa.exc.ArgumentError, ValueError, TypeError) as error:
+            raise setting_error(self._site, self._key, f"SQLAlchemy cannot use it: {self._said(error)}") from None
+
+    def _sqlite_opener(self, url: sa.URL) -> Callable[[], sqlite3.Connection]:
+        path = self._site.resolve(url.database or "").resolve()
+        if not path.is_file():
+            raise setting_error(
+                self._site, self._key, f"there is no file {path}; the path is relative to the site file."
+            )
+        uri = f"file://{path.as_uri().removeprefix('file:')}" if path.drive.startswith("\\\\") else path.as_uri()
+        return lambda: sqlite3.connect(
+            f"{uri}?mode=ro", uri=True, timeout=self._settings.timeout, check_same_thread=False
+        )
+
+
+def postgres_tls(site: Site, url: sa.URL) -> dict[str, str]:
+    """libpq's settings for a verified connection. By itself it verifies nothing."""
+    settings = site.historian
+    if settings.ca_file:
+        return {"sslmode": "verify-full", "sslrootcert": str(named_file(site, "ca_file"))}
+    host = url.host or str(url.query.get("host", ""))
+    if (
+        not settings.verify_tls
+        or "sslmode" in url.query
+        or is_this_machine(host)
+        or not host
+        or Path(host).is_absolute()
+    ):
+        return {}
+    return {"sslmode": "verify-full", "sslrootcert": ssl.get_default_verify_paths().cafile or "system"}

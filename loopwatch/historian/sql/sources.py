@@ -1,0 +1,202 @@
+"""The statements that read a table, and the user's own query. Tags and times are always bound parameters."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import sqlalchemy as sa
+
+from ...core.durations import NS_PER_S
+from ...site.historian import query_parameters
+from ...site.models import Site
+from ..credentials import setting_error
+from ..events import Events
+from ..fetch import RequestFailed, TryAgain, spans_before
+from .database import Database
+from .rows import Rows, column_named
+from .times import TimeColumn
+
+Blocks = list[dict[str, Events]]
+
+
+class Source:
+    """What a table and a query share. `key` is the site file's key that defines it."""
+
+    key: str
+    tags_at_a_time = 50
+
+    def __init__(self, site: Site, database: Database) -> None:
+        self._site = site
+        self._settings = site.historian
+        self._database = database
+        self._is_wide = site.historian.layout == "wide"
+        self.time_column = TimeColumn(site, database.dialect)
+        self._rows = Rows(site, self.time_column)
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return self.probe()
+
+    def probe(self) -> list[str]:
+        """The columns, from a query that returns no rows. It fails if the database is down or the settings wrong."""
+        try:
+            names = self._database.select(*self._empty_query(), list)[0]
+        except TryAgain:
+            raise
+        except RequestFailed as error:
+            raise setting_error(self._site, self.key, str(error)) from None
+        self._needed(names)
+        return names
+
+    def lacks(self, tag: str) -> bool:
+        return self._is_wide and column_named(tag, self.columns) is None
+
+    def names(self) -> list[str]:
+        """Every tag."""
+        if not self._is_wide:
+            raise setting_error(self._site, "tags_query", "to search for tags, give a query that lists their names.")
+        return [name for name in self.columns if name != self._rows.column("time_column", self.columns)]
+
+    def between(self, tags: Sequence[str], start_ns: int, end_ns: int) -> Blocks:
+        raise NotImplementedError
+
+    def before(self, tags: Sequence[str], start_ns: int) -> Blocks:
+        """At least each tag's last event before `start_ns`, if it has one."""
+        raise NotImplementedError
+
+    def _empty_query(self) -> tuple[sa.Executable, Mapping[str, Any]]:
+        raise NotImplementedError
+
+    def _needed(self, names: Sequence[str]) -> list[str]:
+        """The columns that the site file names, as the database spells them: the time first, then the tag."""
+        keys = ["time_column"]
+        if not self._is_wide:
+            keys += ["tag_column", "value_column", "text_column", "quality_column"]
+        return list(dict.fromkeys(self._rows.column(key, names) for key in keys if getattr(self._settings, key)))
+
+    def _events(self, statement: sa.Executable, tags: Sequence[str]) -> Blocks:
+        return self._database.select(statement, {}, partial(self._rows.events, tags=tags))
+
+    def _earliest_ns(self, start_ns: int) -> int:
+        return max(start_ns - int(self._settings.lookback * NS_PER_S), 0)
+
+
+class Table(Source):
+    """A table or view, long (a row per tag and time) or wide (a column per tag)."""
+
+    key = "table"
+
+    def probe(self) -> list[str]:
+        """Also reads one time: with the wrong `time_format`, every tag would merely seem to have no values."""
+        names = super().probe()
+        (time,) = self._table(self._needed(names)[:1]).columns
+        one = sa.select(time).where(time.is_not(None)).limit(1)
+        self._database.select(one, {}, lambda columns: self.time_column.parse(columns[time.name]))
+        return names
+
+    def names(self) -> list[str]:
+        if self._is_wide:
+            return super().names()
+        tag = self._columns(())[1]
+        blocks = self._database.select(sa.select(tag).distinct(), {}, lambda columns: columns[tag.name])
+        return sorted(str(name).rstrip() for block in blocks for name in block if name is not None)
+
+    def between(self, tags: Sequence[str], start_ns: int, end_ns: int) -> Blocks:
+        columns = self._columns(tags)
+        statement = sa.select(*columns).where(columns[0] >= self._bound(start_ns), columns[0] < self._bound(end_ns))
+        return self._events(
+            statement if self._is_wide else statement.where(columns[1].in_([_untyped(tag) for tag in tags])), tags
+        )
+
+    def before(self, tags: Sequence[str], start_ns: int) -> Blocks:
+        if self._is_wide:
+            return self._last_filled_rows(tags, start_ns)
+        columns = self._columns(tags)
+        newest = sa.select(*columns).where(columns[0] < self._bound(start_ns)).order_by(columns[0].desc()).limit(1)
+        # One index lookup for each tag, however long it has been steady; GROUP BY would scan all of its history.
+        each = [sa.select(newest.where(columns[1] == _untyped(tag)).subquery()) for tag in tags]
+        return self._events(sa.union_all(*each), tags)
+
+    def _last_filled_rows(self, tags: Sequence[str], start_ns: int) -> Blocks:
+        blocks: Blocks = []
+        while tags:
+            time, *values = self._columns(tags)
+            earlier = (time >= self._bound(self._earliest_ns(start_ns)), time < self._bound(start_ns))
+            filled = sa.or_(*(value.is_not(None) for value in values))
+            found = self._events(sa.select(time, *values).where(*earlier, filled).order_by(time.desc()).limit(1), tags)[
+                0
+            ]
+            blocks.append(found)
+            tags = [tag for tag in tags if tag not in found] if found else ()
+        return blocks
+
+    def _table(self, names: Sequence[str] = ()) -> sa.TableClause:
+        schema, _, name = str(self._settings.table).rpartition(".")
+        return sa.table(name, *map(sa.column, names), schema=schema or None)
+
+    def _columns(self, tags: Sequence[str]) -> list[sa.ColumnClause[Any]]:
+        names = self._needed(self.columns)
+        if self._is_wide:
+            names += [str(column_named(tag, self.columns)) for tag in tags]
+        return list(self._table(list(dict.fromkeys(names))).columns)
+
+    def _bound(self, time_ns: int) -> sa.BindParameter[Any]:
+        return _untyped(self.time_column.bound(time_ns))
+
+    def _empty_query(self) -> tuple[sa.Executable, Mapping[str, Any]]:
+        return sa.select(sa.text("*")).select_from(self._table()).where(sa.text("1 = 0")), {}
+
+
+class Query(Source):
+    """The user's own SELECT, with `:start`, `:end`, and `:tags` (a list) or `:tag` (one at a time)."""
+
+    key = "query"
+
+    def __init__(self, site: Site, database: Database) -> None:
+        super().__init__(site, database)
+        self._query = str(site.historian.query)
+        if "tag" in query_parameters(self._query) | query_parameters(site.historian.previous_query or ""):
+            self.tags_at_a_time = 1
+        elif self._is_wide:
+            self.tags_at_a_time = 100_000  # the query brings every column, whichever are wanted
+
+    def between(self, tags: Sequence[str], start_ns: int, end_ns: int) -> Blocks:
+        statement, parameters = self._bind(self._query, tags, start_ns, end_ns)
+        return self._database.select(statement, parameters, partial(self._rows.events, tags=tags))
+
+    def before(self, tags: Sequence[str], start_ns: int) -> Blocks:
+        if self._settings.previous_query:
+            statement, parameters = self._bind(self._settings.previous_query, tags, start_ns, start_ns)
+            return self._database.select(statement, parameters, partial(self._rows.events, tags=tags))
+        blocks: Blocks = []
+        for span in spans_before(start_ns, lookback_s=self._settings.lookback):
+            if not tags:
+                break
+            found = self.between(tags, *span)
+            blocks += [
+                {tag: events.last_at_or_before(events.times_ns.max()) for tag, events in b.items()} for b in found
+            ]
+            tags = [tag for tag in tags if not any(tag in block for block in found)]
+        return blocks
+
+    def _bind(self, sql: str, tags: Sequence[str], start_ns: int, end_ns: int) -> tuple[sa.Executable, dict[str, Any]]:
+        bound = self.time_column.bound
+        values = {"start": bound(start_ns), "end": bound(end_ns), "tag": tags[0], "tags": list(tags)}
+        used = query_parameters(sql)
+        statement = sa.text(sql.strip().rstrip(";"))
+        if "tags" in used:
+            statement = statement.bindparams(sa.bindparam("tags", expanding=True))
+        return statement, {name: values[name] for name in used}
+
+    def _empty_query(self) -> tuple[sa.Executable, Mapping[str, Any]]:
+        long_ago_ns = 946_684_800 * NS_PER_S  # the start of 2000, which every date type can hold
+        return self._bind(self._query, ["0"], long_ago_ns, long_ago_ns)
+
+
+class _AsItIs(sa.types.UserDefinedType[Any]):
+    cache_ok = True
+
+
+def _untyped(value: Any) -> sa.BindParameter[Any]:
+    """A parameter that goes to the driver as it is, so that the database fits it to the column's type."""
+    return sa.literal(value, _AsItIs())

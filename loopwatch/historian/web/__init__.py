@@ -1,0 +1,1 @@
+"""HTTP for the historians that have a web API."""
