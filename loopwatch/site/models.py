@@ -20,6 +20,17 @@ class SiteSettings(Table):
     name: str = "Plant"
     timezone: str = "UTC"
     loop_list: str | None = None
+    decimal: Literal["point", "comma"] | None = None  # for exports that do not show it themselves
+    encoding: str | None = None  # for exports that are not Unicode
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            b"time".decode(name or "ascii", errors="replace")
+        except (LookupError, ValueError):
+            raise ValueError(f'{name!r} is not an encoding; write one such as "cp1251" or "gbk"') from None
+        return name
 
     @field_validator("timezone")
     @classmethod

@@ -1,70 +1,128 @@
-"""Files as a historian."""
+"""The files that a user names, as a historian."""
 
-from collections.abc import Sequence
-from fnmatch import fnmatchcase
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from ...core.errors import InputError
 from ...core.window import Window
-from ...site.models import Site
-from ..protocol import RawSeries, Reading, TagInfo, Unreadable
-from .options import FileOptions
+from ...site.tagnames import split_tag
+from ..protocol import Reading, TagInfo, Unreadable
+from .events import join
+from .listing import described, family, files_in, matching
+from .options import AmbiguousDatesError, Context, DateOrder, FileOptions
+from .parse import parse_file, parse_frame, stem_of
+from .shelf import Shelf, Shelved
 
 
 class FileHistorian:
-    def __init__(self, paths: Sequence[Path], options: FileOptions | None = None) -> None:
-        import pandas as pd
+    """Files and folders, each parsed once. A tag in several dated files is one series.
 
+    A file that is named and cannot be read raises `InputError`. One that merely lies in a folder is left out with a
+    line in `warnings`, as long as another can be read.
+    """
+
+    def __init__(
+        self, paths: Sequence[Path | str], options: FileOptions | None = None, *, without: Iterable[Path] = ()
+    ) -> None:
         self.warnings: list[str] = []
-        self._parts: dict[str, list[RawSeries]] = {}
-        for path in map(Path, paths):
-            for file in sorted(path.rglob("*.csv")) if path.is_dir() else [path]:
-                self._add(pd.read_csv(file, index_col=0), file.stem, options or FileOptions())
+        self._shelf = Shelf()
+        self._parts: dict[str, list[Shelved]] = defaultdict(list)
+        self._tags: dict[str, TagInfo] = {}
+        if paths:
+            self._list(self._parse(_files(paths, list(without)), options or FileOptions()))
 
     @classmethod
     def from_frame(cls, frame: Any, options: FileOptions | None = None) -> "FileHistorian":
+        """A pandas DataFrame, in any of the forms that a file may have. Its index may hold the time."""
         source = cls([])
-        source._add(frame.set_index("time") if "time" in frame else frame, "loop", options or FileOptions())
+        context = Context("The frame", options or FileOptions())
+        source._list(source._shelf.put(parse_frame(frame, context)))
+        source.warnings += context.notes
         return source
 
-    def _add(self, frame: Any, name: str, options: FileOptions) -> None:
-        import pandas as pd
-
-        clock = name if frame.index.dtype.kind in "if" else None
-        if clock:
-            times = np.round(frame.index.to_numpy() * 1e9).astype(np.int64)
-        else:
-            index = pd.DatetimeIndex(frame.index)
-            times = (
-                (index if index.tz else index.tz_localize(options.timezone)).as_unit("ns").astype("int64").to_numpy()
-            )
-        for column in frame:
-            tag = f"{name}.{column}" if column in ("PV", "SP", "OP", "MODE") else column
-            if frame[column].dtype.kind in "if":
-                series = RawSeries(tag, times, frame[column].to_numpy(float), clock=clock)
-            else:
-                codes, words = pd.factorize(frame[column])
-                series = RawSeries(tag, times, codes.astype(float), tuple(words), clock)
-            self._parts.setdefault(tag, []).append(series)
-
     def tags(self, pattern: str = "*") -> list[TagInfo]:
-        return [TagInfo(tag) for tag in self._parts if fnmatchcase(tag, pattern)]
+        return matching(self._tags.values(), pattern)
 
     def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
         return {tag: self._read(tag, window) for tag in tags}
 
-    def _read(self, tag: str, window: Window) -> Reading:
-        if not (parts := self._parts.get(tag)):
-            return Unreadable(tag, f"No file holds the tag {tag}.")
-        times, first = np.unique(np.concatenate([part.times_ns for part in parts]), return_index=True)
-        values = np.concatenate([part.values for part in parts])[first]
-        return RawSeries(tag, times, values, parts[0].words, parts[0].clock).within(window)
-
     def close(self) -> None:
-        pass
+        """Nothing is held open but scratch space, which goes with the object."""
+
+    def _read(self, tag: str, window: Window) -> Reading:
+        if not (parts := self._parts.get(tag.casefold())):
+            return Unreadable(tag, f"No file holds the tag {tag}.")
+        return join(tag, [self._shelf.get(part).within(window) for part in parts], window)
+
+    def _parse(self, files: dict[Path, bool], options: FileOptions) -> list[Shelved]:
+        stems = Counter(map(stem_of, files))
+        orders: dict[str, set[DateOrder]] = defaultdict(set)
+        parsed: dict[Path, list[Shelved] | InputError] = {}
+        for again in (False, True):  # dates that one file cannot settle may be settled by the next of its kind
+            for path in files:
+                shown = orders[family(path.name)]
+                if again and not (isinstance(parsed[path], AmbiguousDatesError) and len(shown) == 1):
+                    continue
+                context = Context(str(path), options, usual_order=min(shown) if again else None)
+                clock = stem_of(path) if stems[stem_of(path)] == 1 else _long_name(path, files)
+                try:
+                    parsed[path] = self._shelf.put(parse_file(path, context, clock=clock))
+                except InputError as error:
+                    parsed[path] = type(error)(str(error))  # without its traceback, which holds the file's content
+                    continue
+                self.warnings += context.notes
+                shown.update([context.shown_order] if context.shown_order else [])
+        errors = {path: error for path, error in parsed.items() if isinstance(error, InputError)}
+        for path, error in errors.items():
+            if files[path] or len(errors) == len(files):
+                raise error
+        self.warnings[:0] = [f"{error} The file was left out." for error in errors.values()]
+        return [part for parts in parsed.values() if isinstance(parts, list) for part in parts]
+
+    def _list(self, parts: list[Shelved]) -> None:
+        """Elapsed time is never joined with other time, so a loop that is in two such files becomes FILE:LOOP."""
+        clocks: dict[str, set[str | None]] = defaultdict(set)
+        for part in parts:
+            clocks[part.events.info.name.casefold()].add(part.events.clock)
+        clashing = {_owner(tag) for tag, used in clocks.items() if len(used) > 1}
+        for part in parts:
+            info, clock = part.events.info, part.events.clock
+            if clock is not None and clashing and _owner(info.name) in clashing:
+                info = replace(info, name=f"{clock}:{info.name}")
+            key = info.name.casefold()
+            self._parts[key].append(part)
+            self._tags[key] = described(self._tags.get(key), info)
 
 
-def folder_historian(site: Site) -> FileHistorian:
-    return FileHistorian([site.resolve(site.historian.path or "exports")], FileOptions.of_site(site))
+def _owner(tag: str) -> str:
+    signal = split_tag(tag)
+    return (signal.loop if signal else tag).casefold()
+
+
+def _long_name(path: Path, files: Iterable[Path]) -> str:
+    """The shortest end of a path that tells it from the other files."""
+    others = [other.parts for other in files if other != path and other.name == path.name]
+    ends = (path.parts[-count:] for count in range(1, len(path.parts) + 1))
+    return "/".join(next((end for end in ends if all(other[-len(end) :] != end for other in others)), path.parts))
+
+
+def _files(paths: Sequence[Path | str], without: list[Path]) -> dict[Path, bool]:
+    """Each file once, and whether the user named it."""
+    files: dict[Path, tuple[Path, bool]] = {}
+    for path in map(Path, [paths] if isinstance(paths, str | Path) else paths):
+        try:
+            if path.is_dir():
+                if not (found := list(files_in(path, without=without))):
+                    raise InputError(f"{path}: the folder holds no CSV, text, Excel or Parquet file.")
+            elif path.exists():
+                found = [path]
+            elif not (found := sorted(path.parent.glob(path.name))):  # the Windows shells leave * to the program
+                raise InputError(f"{path}: there is no such file or folder.")
+            for file in found:
+                files.setdefault(file.resolve(), (file, file == path))
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"{path}: it cannot be read ({error}).") from None
+    return dict(files.values())

@@ -1,12 +1,21 @@
-"""What the user says about files that cannot say it themselves."""
+"""What the user says about files that cannot say it themselves, and the limits on their size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from ...core.errors import InputError
 from ...site.historian import QualityScheme
 from ...site.models import Site
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+
+MAX_FILE_BYTES = 1 << 30  # also after gzip is undone
+MAX_COLUMNS = 50_000
+MAX_CELLS = 200_000_000
+MAX_WORKBOOK_BYTES = 1 << 29  # unpacked
+MAX_SHEET_CELLS = 20_000_000  # rows times columns in use, since a workbook's reader fills the whole rectangle
+MAX_TAGS = 100_000  # in one file
+SPLIT_IT = "Split the export by day or by area, and give the folder."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -15,7 +24,52 @@ class FileOptions:
     date_order: DateOrder | None = None
     interval_s: float | None = None  # between rows, for a file with no time column
     quality: QualityScheme | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None  # for text that is neither UTF-8 nor UTF-16
 
     @classmethod
     def of_site(cls, site: Site) -> "FileOptions":
-        return cls(timezone=site.site.timezone, date_order=site.historian.date_order, quality=site.historian.quality)
+        return cls(
+            timezone=site.site.timezone,
+            date_order=site.historian.date_order,
+            quality=site.historian.quality,
+            decimal=site.site.decimal,
+            encoding=site.site.encoding,
+        )
+
+
+class NoDataError(InputError):
+    """A file, or a sheet of one, holds no table of values."""
+
+
+class NoTimeError(NoDataError):
+    """A table has no time column, and no interval was given."""
+
+
+class UnopenedError(InputError):
+    """A file could not be opened, which may pass: its writer may hold a lock on it."""
+
+
+class AmbiguousDatesError(InputError):
+    """Day and month cannot be told apart."""
+
+
+@dataclass(slots=True)
+class Context:
+    """The reading of one file: where it is, how to read it, and what was learnt on the way."""
+
+    place: str
+    options: FileOptions
+    usual_order: DateOrder | None = None  # what files like it have shown; used only if this one cannot tell
+    shown_order: DateOrder | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def at(self, message: str, row: int | None = None) -> str:
+        return f"{self.place}{'' if row is None else f', row {row}'}: {message}"
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        return InputError(self.at(message, row))
+
+    def note(self, message: str, row: int | None = None) -> None:
+        if (text := self.at(message, row)) not in self.notes and len(self.notes) < 10:
+            self.notes.append(text)

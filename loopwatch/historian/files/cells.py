@@ -1,0 +1,146 @@
+"""What one cell's text is, and the few operations on Arrow columns that the readers share."""
+
+import re
+import unicodedata
+from enum import Enum
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import DTypeLike, NDArray
+
+from ...core.types import Ints, Mask
+
+
+class Kind(Enum):
+    EMPTY = 0
+    NUMBER = 1
+    TIME = 2
+    STATE = 3  # a historian's or a spreadsheet's word for "no value"
+    TEXT = 4
+
+
+_NUMBER = r"[-+−(]?[.,]?\d[\d.,'\x20]*(?:[eE][-+]?\d+)?[-)]?\x20?%?"
+_DAY = (
+    r"\d{1,4}[-/.年년]\x20?\d{1,2}[-/.月월]\x20?\d{1,4}[日일.]?"
+    r"|\d{1,4}(?:st|nd|rd|th)?[-/.\x20]{0,2}[^\x00-@_]{3,10}[-/.,\x20]{0,2}\d{2,4}"
+    r"|[^\x00-@_]{3,10}[-/.\x20]{1,2}\d{1,2}(?:st|nd|rd|th)?[-/,\x20]{1,2}\d{2,4}"
+)
+_CLOCK = r"\d{1,4}:\d\d"
+_TIME = (
+    rf"(?:[A-Za-z]{{2,9}}\.?,?\x20){{0,2}}(?:(?:{_DAY})(?:[\x20T_,:-].{{0,40}})?"
+    rf"|(?:\d+\x20days?,?\x20|\d+[.\x20]|\d{{8}}T)?{_CLOCK}[\d:.,+Z-]*(?:\x20?[A-Za-z].{{0,20}}|\x20.{{0,30}})?"
+    r"|(?:19|20)\d{6}[T_\x20-]\d{6}.{0,16})"
+)
+NUMBER_OR_TIME = rf"^\s*(?:{_NUMBER}|[^*]{{0,40}}\d:\d\d.*)?\s*$"  # for Arrow's engine; a first, rough sieve
+_IS_NUMBER, _IS_TIME = re.compile(_NUMBER), re.compile(_TIME)
+_MONTH_STARTS = (
+    "jan ene gen sty|feb fev|mar mrz mrt|apr avr abr|may mai mei maj mag|jun juin giu|jul juil lug|aug aou ago|sep set"
+    "|oct okt ott out|nov|dec dez dic des"
+)
+_MONTHS = {start: number for number, starts in enumerate(_MONTH_STARTS.split("|"), 1) for start in starts.split()}
+
+# A DataLink export that holds one of these lacks values that the historian has.
+CUT_SHORT = re.compile(r"resize to show|tag not found|connection to the server lost", re.IGNORECASE)
+NO_MORE = re.compile(r"no more values", re.IGNORECASE)
+_STATE = re.compile(
+    r"(?:bad|uncertain|\[-\d+\]|#[a-z/]|no (?:good|more|data|result|sample|value)|resize to|tag not|connection to).*"
+    r"|i/o timeout|scan (?:off|timeout)|configure|pt created|shutdown|not connect(?:ed)?|digital state|intf shut"
+    r"|(?:comm|calc|unit|equip) (?:fail(?:ed|ure)?|down|off)|(?:over|under) ?range|arc off-?line|out of serv(?:ice)?"
+    r"|error|failed|invalid(?: data)?|timeout|[-+]?(?:nan|inf(?:inity)?|1\.#\w+)|n/?a|null|none|nil|[-?*]+",
+    re.IGNORECASE,
+)
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b-\u200f\ufeff]")
+
+
+def tidy(text: str) -> str:
+    """`text` in one spelling: composed, half-width, with single spaces and nothing invisible."""
+    return " ".join(unicodedata.normalize("NFKC", _INVISIBLE.sub("", text[:500])).split())
+
+
+def month_of(word: str) -> int | None:
+    """The number of a month named in English or another West European language."""
+    word = unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode()
+    return _MONTHS.get(word[:4]) or _MONTHS.get(word[:3])
+
+
+def is_state(text: str) -> bool:
+    return _STATE.fullmatch(text) is not None
+
+
+@lru_cache(maxsize=4096)
+def kind_of(text: str) -> Kind:
+    if text.isascii() and text.replace(".", "", 1).isdigit():
+        return Kind.NUMBER
+    text = tidy(text)
+    if not text:
+        return Kind.EMPTY
+    if _IS_TIME.fullmatch(text) and (":" in text or _names_no_other_word(text)):
+        return Kind.TIME
+    if _IS_NUMBER.fullmatch(text):
+        return Kind.NUMBER
+    return Kind.STATE if is_state(text) else Kind.TEXT
+
+
+def _names_no_other_word(text: str) -> bool:
+    """Tells the date 10-Dec-16 from the tag 10-FIC-16."""
+    return all(month_of(word) for word in re.findall(r"[^\W\d_]{3,}", text))
+
+
+def is_text(column: pa.Array) -> bool:
+    return bool(pa.types.is_string(column.type))
+
+
+def as_numpy(column: pa.Array, dtype: DTypeLike) -> NDArray:
+    """The values of a column of fixed width, nulls aside. Arrow's own `to_numpy` would import pandas."""
+    if len(column) == 0:
+        return np.empty(0, dtype)
+    return np.frombuffer(column.buffers()[1], dtype, len(column) + column.offset)[column.offset :]
+
+
+def as_mask(column: pa.Array) -> Mask:
+    return as_numpy(column.cast(pa.uint8()), np.bool_)
+
+
+def filled(column: pa.Array) -> Mask:
+    """Where a column's cell is not empty."""
+    return as_numpy(pc.binary_length(column), np.int32) > 0 if is_text(column) else as_mask(column.is_valid())
+
+
+def pick(column: pa.Array, rows: Ints | Mask) -> pa.Array:
+    indices = np.flatnonzero(rows) if rows.dtype == np.bool_ else np.ascontiguousarray(rows, np.int64)
+    return column.take(pa.Array.from_buffers(pa.int64(), indices.size, [None, pa.py_buffer(indices)]))
+
+
+def distinct(column: pa.Array) -> tuple[list[str], Ints]:
+    """A text column's different cells, and the place of each row's among them."""
+    encoded = column.dictionary_encode()
+    return encoded.dictionary.to_pylist(), as_numpy(encoded.indices, np.int32).astype(np.int64)
+
+
+def texts_of(column: pa.Array) -> list[str]:
+    return ["" if cell is None else str(cell) for cell in (column if is_text(column) else _spelled(column)).to_pylist()]
+
+
+def _spelled(column: pa.Array) -> pa.Array:
+    if pa.types.is_timestamp(column.type):
+        column = column.cast(pa.timestamp(column.type.unit))
+    return column.cast(pa.string())
+
+
+def sample_of(column: pa.Array, size: int = 12) -> list[str]:
+    """Cells that are not empty, spread evenly over a column, in its order."""
+    rows = np.flatnonzero(filled(column))
+    if rows.size > size:
+        rows = rows[np.arange(size) * (rows.size - 1) // (size - 1)]
+    return [cell for cell in map(str.strip, texts_of(pick(column, rows))) if cell]
+
+
+def cast_or_none(column: pa.Array, to: pa.DataType) -> pa.Array | None:
+    """The whole column as `to`, if every cell is spelled as Arrow expects. This is the fast way."""
+    try:
+        column.slice(0, 8).cast(to)  # a cast that fails is slow, so try a few cells first
+        return column.cast(to)
+    except pa.ArrowException:
+        return None

@@ -1,0 +1,236 @@
+"""What each column of a table is: a time, a tag's values, a quality, or the names of tags."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+import pyarrow as pa
+
+from ...site.tagnames import split_tag
+from ..quality import Quality, quality_of_word
+from . import names
+from .cells import CUT_SHORT, Kind, is_state, kind_of, sample_of, tidy
+from .sheet import Row, Sheet
+from .times import calendar_scale_s
+from .values import parse_values, shown_mark
+
+_OF_A_TAG = re.compile(r"(.+?)[ ._:/|-]+(quality|status|q|qual|confidence|conf|valuey?)", re.IGNORECASE)
+
+
+class Use(Enum):
+    NONE = 0
+    TIME = 1
+    VALUE = 2
+    QUALITY = 3
+    TAG = 4
+    UNIT = 5
+    DESCRIPTION = 6
+    MILLISECONDS = 7
+
+
+@dataclass(slots=True, eq=False)
+class Column:
+    index: int
+    cells: pa.Array
+    sample: list[str]
+    kind: Kind  # of most of its cells
+    name: str = ""
+    unit: str = ""
+    description: str = ""
+    use: Use = Use.VALUE
+    owner: str = ""  # of a quality column that names its tag
+
+    def called(self, words: re.Pattern[str]) -> bool:
+        return words.fullmatch(names.key(self.name)) is not None
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    sheet: Sheet
+    columns: list[Column]
+    header: Row
+    others: list[Row]  # the other rows above the values, nearest first
+
+    def of_use(self, use: Use) -> list[Column]:
+        return [column for column in self.columns if column.use is use]
+
+
+def read_columns(sheet: Sheet) -> Table:
+    head: list[Row] = [[tidy(cell) for cell in row] for row in sheet.head]
+    at = _header_at(head)
+    header = [] if at is None else [re.sub(r"^#\s*(?=[A-Za-z])", "", cell) for cell in head[at]]
+    columns = [_column(index, cells, header) for index, cells in enumerate(sheet.columns)]
+    # A tag that the header names and no row reaches is there, and empty.
+    columns += [
+        _column(i, pa.repeat("", sheet.rows.size), header) for i in range(len(columns), len(header)) if header[i]
+    ]
+    others = _take_descriptions(head, at, columns)
+    table = Table(sheet, columns, header, others[::-1])
+    _mark_times(columns)
+    _mark_tags(table)
+    _mark_qualities(table)
+    return table
+
+
+def _label(row: Row) -> str:
+    return names.key(next(filter(None, row), ""))
+
+
+def _describes(row: Row) -> bool:
+    """Whether a row is labelled as one of units or descriptions, unlike a header with a column of them."""
+    labelled = names.UNIT.fullmatch(_label(row)) or names.DESCRIPTION.fullmatch(_label(row))
+    return bool(labelled) and not any(names.TIME.fullmatch(names.key(cell)) for cell in row[:20])
+
+
+def _header_at(head: list[Row]) -> int | None:
+    scores = [
+        0 if _describes(row) or (row and row[0].startswith("*")) else sum(map(names.header_weight, row)) for row in head
+    ]
+    best = max(range(len(head)), key=lambda at: (scores[at], at), default=None)
+    return best if best is not None and scores[best] > 0 else None
+
+
+def _column(index: int, cells: pa.Array, header: Row) -> Column:
+    name, unit = names.split_unit(header[index] if index < len(header) else "")
+    if re.fullmatch(r"Unnamed: \d+", name):
+        name = ""
+    sample = sample_of(cells)
+    kinds = Counter(map(kind_of, sample))
+    kind = max((Kind.TIME, Kind.NUMBER, Kind.TEXT), key=kinds.__getitem__)
+    if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
+        kind = Kind.TIME
+    elif not kinds[kind]:
+        kind = Kind.STATE if sample else Kind.EMPTY
+    return Column(index, cells, sample, kind, name, unit)
+
+
+def _take_descriptions(head: list[Row], header_at: int | None, columns: list[Column]) -> list[Row]:
+    """Give the columns their units and descriptions, and return the rows that hold neither."""
+    others = []
+    measured = [column.index for column in columns if column.kind is Kind.NUMBER]
+    for at, row in enumerate(head):
+        if at == header_at:
+            continue
+        cells = [row[index] for index in measured if index < len(row) and row[index]]
+        below = header_at is not None and at > header_at
+        full = len(cells) >= max(len(measured) / 2 if below else len(measured), 1) and not names.is_detail(row[0])
+        if names.UNIT.fullmatch(_label(row)) or (full and 2 * sum(map(names.is_unit, cells)) >= len(cells)):
+            for column, cell in zip(columns, row, strict=False):
+                column.unit = column.unit or cell.strip("[]()").removeprefix("-" if len(cell) == 1 else "")
+        elif _describes(row) or (full and 2 * sum(map(_is_prose, cells)) > len(cells)):
+            for column, cell in zip(columns, row, strict=False):
+                column.description = column.description or cell
+        else:
+            others.append(row)
+    return others
+
+
+def _is_prose(cell: str) -> bool:
+    return kind_of(cell) is Kind.TEXT and "=" not in cell and not names.is_tag_like(names.without_label(cell))
+
+
+def _mark_times(columns: list[Column]) -> None:
+    for column in columns:
+        if column.kind is Kind.TIME:
+            column.use = Use.TIME
+    dated = any(column.use is Use.TIME for column in columns)
+    for column, after in zip(columns, [*columns[1:], None], strict=True):
+        if column.use is Use.TIME:
+            continue
+        if dated and column.called(names.MILLISECONDS):
+            column.use = Use.MILLISECONDS
+        elif column.kind is Kind.NUMBER and _counts_time(column, after, dated=dated):
+            column.use = Use.TIME
+        elif column.called(names.TIME):
+            # Text under a time's header is reported as unreadable times, and an empty one still ends a pair.
+            column.use = Use.NONE if column.kind is Kind.NUMBER else Use.TIME
+        elif column.called(names.BOOKKEEPING) or (column.called(names.MAYBE_TIME) and len(set(column.sample)) == 1):
+            column.use = Use.NONE
+
+
+def _counts_time(column: Column, after: Column | None, *, dated: bool) -> bool:
+    """Whether a column of numbers is a time: by its header, or by holding dates where a header has no word for it."""
+    paired = after is not None and not after.name and after.kind is not Kind.EMPTY  # the tag stands above its times
+    unnamed = not column.name or (column.index == 0 and not split_tag(column.name) and column.name.isalpha())
+    if not (column.called(names.TIME) or column.called(names.MAYBE_TIME) or paired or unnamed):
+        return False
+    if column.called(names.TIME) and not dated:
+        return True
+    mark = "," if any(shown_mark(cell) == "," for cell in column.sample) else "."
+    numbers = parse_values(pa.array(column.sample), mark).numbers
+    numbers = numbers[np.isfinite(numbers)]
+    if column.called(names.TIME):
+        return calendar_scale_s(numbers) is not None or (numbers.size > 0 and numbers.min() > 3e10)
+    steps = np.diff(numbers)
+    ordered = (steps > 0).all() or (steps < 0).all()
+    if column.called(names.MAYBE_TIME):
+        return not dated and steps.size > 0 and bool(ordered or calendar_scale_s(numbers) not in (None, 86400.0))
+    return not dated and bool(ordered) and calendar_scale_s(numbers) is not None
+
+
+def _mark_tags(table: Table) -> None:
+    """Find the columns that name each row's tag, if the table is a long one."""
+    free = table.of_use(Use.VALUE)
+    if any((signal := split_tag(column.name)) and signal.loop for column in free):
+        return
+    texts = [column for column in free if column.kind is Kind.TEXT]
+    signals = [
+        column for column in texts if 2 * sum(bool(split_tag(cell)) for cell in column.sample) > len(column.sample)
+    ]
+    signals = [column for column in signals if not column.called(names.DESCRIPTION)]
+    full = [column for column in signals if not all(map(names.is_bare, column.sample))]
+    named = sorted((column for column in free if column.called(names.TAG) and column.sample), key=_is_number)
+    alike = [column for column in texts if all(map(names.is_tag_like, column.sample)) and len(free) <= 6]
+    tag = next(iter(full or [column for column in named + alike if column not in signals] or signals), None)
+    if tag is None:
+        return
+    tag.use = Use.TAG
+    for column in free:
+        if column is tag:
+            continue
+        if not full and (column in signals or (column.kind is Kind.TEXT and column.called(names.PARAMETER))):
+            column.use = Use.TAG
+            column.owner = "parameter"
+        elif column.called(names.UNIT) or column.called(names.DESCRIPTION):
+            column.use = Use.UNIT if column.called(names.UNIT) else Use.DESCRIPTION
+        elif column.called(names.TAG):
+            column.use = Use.NONE
+
+
+def _is_number(column: Column) -> bool:
+    return column.kind is Kind.NUMBER
+
+
+def _mark_qualities(table: Table) -> None:
+    free = table.of_use(Use.VALUE)
+    for column in free:
+        if (match := _OF_A_TAG.fullmatch(column.name)) and match[2].lower().startswith("value"):
+            column.name = column.name if column.called(names.VALUE) or names.is_bare(column.name) else match[1]
+    tags = {column.name.casefold() for column in free}
+    for column in free:
+        match = _OF_A_TAG.fullmatch(column.name)
+        # "Status" may as well head a pump's Running and Stopped.
+        states = (
+            column.kind is not Kind.TEXT or "qual" in column.name.lower() or any(map(_states_quality, column.sample))
+        )
+        if match and match[1].casefold() in tags and states and not column.called(names.QUALITY):
+            column.use, column.owner = Use.QUALITY, match[1].casefold()
+        elif (column.called(names.QUALITY) and states and (len(names.key(column.name)) > 1 or _is_good(column))) or (
+            not column.name and _is_good(column)
+        ):
+            column.use = Use.QUALITY
+
+
+def _states_quality(cell: str) -> bool:
+    return is_state(cell) or quality_of_word(cell) is not Quality.BAD or cell.lower() == "false"
+
+
+def _is_good(column: Column) -> bool:
+    return any(cell.lower().startswith("good") for cell in column.sample)
+
+
+def cut_short_by(column: Column) -> str | None:
+    """The message with which a spreadsheet add-in ended a column before its data did."""
+    return next((tidy(cell) for cell in column.sample if CUT_SHORT.search(cell)), None)

@@ -1,0 +1,234 @@
+"""A folder of exports that keeps growing, as a historian."""
+
+import logging
+import threading
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ...core.errors import InputError, LoopwatchError
+from ...core.window import Window
+from ...site.models import Site
+from ..protocol import Reading, TagInfo, Unreadable
+from .events import Events, join, overlaps
+from .index import Entry, load_index, save_index
+from .listing import described, family, files_in, matching
+from .options import AmbiguousDatesError, Context, DateOrder, FileOptions, UnopenedError
+from .parse import parse_file
+from .shelf import Shelf, Shelved
+
+_SHELF_BYTES = 1 << 30  # of scratch space, beyond which the files of other windows are let go
+_log = logging.getLogger(__name__)
+
+
+def folder_historian(site: Site) -> "FolderHistorian":
+    """The folder in `[historian]`. Its index lies beside the site file, since the folder may be read-only."""
+    if site.historian.path is None:
+        raise InputError(
+            f"{site.file or 'The site file'}: [historian] does not say where the data is. "
+            'Set path to the folder of exports, such as path = "exports", or set kind for a live historian.'
+        )
+    index = site.file and site.file.with_name(f".{site.file.stem}.exports.json")
+    without = [site.resolve(site.site.loop_list)] if site.site.loop_list else []
+    return FolderHistorian(site.resolve(site.historian.path), FileOptions.of_site(site), index=index, without=without)
+
+
+class FolderHistorian:
+    """Parses the files that are new or changed, and of the others only those that a window needs."""
+
+    def __init__(
+        self, folder: Path, options: FileOptions, *, index: Path | None = None, without: Iterable[Path] = ()
+    ) -> None:
+        if not folder.exists():
+            raise InputError(f"{folder}: there is no such folder. Check path under [historian] in the site file.")
+        self._folder, self._options, self._index_file, self._without = folder, options, index, list(without)
+        self._index = load_index(index, folder, options)
+        self._shelf = Shelf()
+        self._parsed: dict[str, dict[str, list[Shelved]]] = {}
+        self._holders: dict[str, list[list[str]]] = {}  # of each tag: lists of files, shared among tags
+        self._broken: dict[str, Entry] = {}
+        self._window: Window | None = None
+        self._scanned = False
+        self._lock = threading.RLock()
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why each file that is left out could not be read."""
+        return [entry.error for entry in self._index.entries.values() if entry.error]
+
+    def tags(self, pattern: str = "*") -> list[TagInfo]:
+        with self._lock:
+            self._scan()
+            if self.warnings and not self._holders:
+                raise InputError(self.warnings[-1])
+            return matching((tag for key, tag in self._index.tags.items() if key in self._holders), pattern)
+
+    def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
+        with self._lock:
+            if window != self._window or not self._scanned:
+                if self._shelf.size_bytes > _SHELF_BYTES:
+                    self.close()
+                self._scan()
+                self._window = window
+            return {tag: self._read(tag, window) for tag in tags}
+
+    def close(self) -> None:
+        self._shelf.close()
+        self._shelf, self._parsed = Shelf(), {}
+
+    def _path(self, name: str) -> Path:
+        return self._folder / name if self._folder.is_dir() else self._folder
+
+    def _scan(self) -> None:
+        """Bring the index up to date. The newest files come first, as theirs is the data worth keeping at hand."""
+        if not self._folder.exists():
+            raise LoopwatchError(f"{self._folder}: the folder of exports is gone. Is its drive connected?")
+        entries = self._index.entries
+        present: dict[str, Entry] = {}
+        for path in files_in(self._folder, without=self._without) if self._folder.is_dir() else [self._folder]:
+            try:
+                status = path.stat()
+            except OSError:
+                continue
+            present[path.relative_to(self._folder).as_posix()] = Entry(status.st_size, status.st_mtime_ns)
+        gone = entries.keys() - present.keys()
+        for name in gone:
+            del entries[name]
+        changed = [
+            name
+            for name, now in present.items()
+            if (was := entries.get(name)) is None or (was.size, was.modified_ns) != (now.size, now.modified_ns)
+        ]
+        changed.sort(key=lambda name: -present[name].modified_ns)
+        for name in [name for name in changed if self._enter(name, present[name])]:
+            if self._usual_order(name):
+                self._enter(name, present[name])
+        for name in changed:
+            if error := entries[name].error:
+                _log.warning("%s The file is left out.", error)
+        if changed or gone or not self._scanned:
+            self._list_holders()
+        if changed or gone:
+            save_index(self._index, self._index_file, self._folder, self._options)
+        self._scanned = True
+
+    def _usual_order(self, name: str) -> DateOrder | None:
+        kind = family(name)
+        shown = {entry.order for other, entry in self._index.entries.items() if entry.order and family(other) == kind}
+        return shown.pop() if len(shown) == 1 else None
+
+    def _parse(self, name: str) -> tuple[list[Events], Context]:
+        context = Context(str(self._path(name)), self._options)
+        try:
+            found = parse_file(self._path(name), context, clock=name, growing=True)
+        except AmbiguousDatesError:
+            context.usual_order = self._usual_order(name)
+            if context.usual_order is None:
+                raise
+            found = parse_file(self._path(name), context, clock=name, growing=True)
+        if not (dated := [events for events in found if events.clock is None]):
+            raise context.error("its times are not dates, so it belongs to no night. Export it with dates.")
+        return dated, context
+
+    def _enter(self, name: str, entry: Entry) -> bool:
+        """Parse a file into the index. True if only its dates were in doubt, which other files may yet settle."""
+        self._parsed.pop(name, None)
+        try:
+            found, context = self._parse(name)
+        except InputError as error:
+            was = self._index.entries.get(name, entry)  # what it held before it broke is what is now missing
+            size = -1 if isinstance(error, UnopenedError) else entry.size  # so that it is tried again
+            self._index.entries[name] = replace(was, size=size, modified_ns=entry.modified_ns, error=str(error))
+            return isinstance(error, AmbiguousDatesError)
+        for note in context.notes:
+            _log.warning("%s", note)
+        for events in found:
+            key = events.info.name.casefold()
+            self._index.tags[key] = described(self._index.tags.get(key), events.info)
+        ends = [int(time_ns) for events in found for time_ns in (*events.times_ns[:1], *events.times_ns[-1:])]
+        self._index.entries[name] = replace(
+            entry,
+            tags=tuple(sorted({events.info.name.casefold() for events in found})),
+            first_ns=min(ends, default=None),
+            last_ns=max(ends, default=None),
+            order=context.shown_order,
+        )
+        if self._shelf.size_bytes < _SHELF_BYTES // 2:
+            self._shelve(name, found)
+        return False
+
+    def _shelve(self, name: str, found: list[Events]) -> None:
+        self._parsed[name] = {}
+        for part in self._shelf.put(found):
+            self._parsed[name].setdefault(part.events.info.name.casefold(), []).append(part)
+
+    def _list_holders(self) -> None:
+        by_tags: dict[tuple[str, ...], list[str]] = defaultdict(list)
+        for name, entry in self._index.entries.items():
+            by_tags[entry.tags].append(name)
+        self._holders = {}
+        for tags, names in by_tags.items():
+            for key in tags:
+                self._holders.setdefault(key, []).append(names)
+        self._broken = {name: entry for name, entry in self._index.entries.items() if entry.error}
+
+    def _events(self, name: str, key: str, window: Window) -> list[Events]:
+        if error := self._index.entries[name].error:
+            raise InputError(error)
+        if name not in self._parsed:
+            try:
+                self._shelve(name, self._parse(name)[0])
+            except InputError as error:  # it changed since the scan; the next tag need not find that out again
+                self._index.entries[name] = replace(self._index.entries[name], size=-1, error=str(error))
+                raise
+        return [self._shelf.get(part).within(window) for part in self._parsed[name].get(key, [])]
+
+    def _read(self, tag: str, window: Window) -> Reading:
+        key, entries = tag.casefold(), self._index.entries
+        spans = {
+            name: (entry.first_ns, entry.last_ns)
+            for names in self._holders.get(key, [])
+            for name in names
+            if (entry := entries[name]).first_ns is not None and entry.last_ns is not None
+        }
+        inside = [name for name, span in spans.items() if overlaps(*span, window)]
+        earlier = [name for name, span in spans.items() if window.start_ns is not None and span[1] < window.start_ns]
+        earlier.sort(key=lambda name: -spans[name][1])
+        try:
+            parts = {name: self._events(name, key, window) for name in inside}
+            # A file that merely ends at the window's first midnight does not stand in for the day's own.
+            if not any(part.times_ns.size > 1 for found in parts.values() for part in found):
+                self._check_none_broken([*inside, *earlier[:1]], window)
+            for name in earlier:  # back to the value that the tag held as the window began
+                held = [int(part.times_ns[0]) for found in parts.values() for part in found if part.times_ns.size]
+                if any(spans[name][1] <= time_ns <= (window.start_ns or 0) for time_ns in held):
+                    break
+                if entries[name].error:  # a value from before a broken file may have changed within it
+                    break
+                parts[name] = self._events(name, key, window)
+        except InputError as error:
+            return Unreadable(tag, str(error))
+        ordered = [part for name in sorted(parts, key=lambda n: (entries[n].modified_ns, n)) for part in parts[name]]
+        if not ordered:
+            return Unreadable(tag, f"No file in {self._folder} holds the tag {tag}{' for that time' if spans else ''}.")
+        return join(tag, ordered, window)
+
+    def _check_none_broken(self, neighbours: list[str], window: Window) -> None:
+        """A tag with nothing in the window may be steady, or its file may be broken: one named like its last one."""
+        kinds = set(map(family, neighbours))
+        for name, entry in self._broken.items():
+            may_cover = entry.first_ns is None and entry.modified_ns >= (window.start_ns or 0)
+            if may_cover and (not kinds or family(name) in kinds) and not self._covered(family(name), window):
+                raise InputError(entry.error)
+
+    def _covered(self, kind: str, window: Window) -> bool:
+        """Whether a good file of that kind reaches well into the window."""
+        inner = Window(window.start_ns and window.start_ns + 1, window.end_ns)
+        return any(
+            not entry.error
+            and entry.first_ns is not None
+            and overlaps(entry.first_ns, entry.last_ns or 0, inner)
+            and family(name) == kind
+            for name, entry in self._index.entries.items()
+        )

@@ -1,0 +1,76 @@
+"""What each file of a growing folder holds, kept between nights so that old files are not parsed again."""
+
+import hashlib
+import json
+import logging
+import uuid
+from contextlib import suppress
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+from ..protocol import TagInfo
+from .options import DateOrder, FileOptions
+
+_FORMAT = 1  # raise it whenever the same file would be read differently
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    size: int
+    modified_ns: int
+    tags: tuple[str, ...] = ()
+    first_ns: int | None = None
+    last_ns: int | None = None
+    order: DateOrder | None = None  # that its dates showed
+    error: str | None = None
+
+
+@dataclass(slots=True)
+class Index:
+    """A cache: one that is lost, damaged or made under other settings is built again."""
+
+    entries: dict[str, Entry]
+    tags: dict[str, TagInfo]  # by their names in lower case, as in the entries
+
+
+def _settings(folder: Path, options: FileOptions) -> str:
+    return hashlib.sha256(repr((_FORMAT, str(folder), options)).encode(errors="replace")).hexdigest()
+
+
+def load_index(path: Path | None, folder: Path, options: FileOptions) -> Index:
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        saved = json.loads(path.read_bytes()) if path else {}
+        if saved["settings"] == _settings(folder, options):
+            tags = [TagInfo(*fields) for fields in saved["tags"]]
+            keys = [tag.name.casefold() for tag in tags]
+            sets = [tuple(keys[at] for at in members) for members in saved["sets"]]
+            entries = {name: Entry(size, at, sets[held], *rest) for name, size, at, held, *rest in saved["files"]}
+            return Index(entries, dict(zip(keys, tags, strict=True)))
+    return Index({}, {})
+
+
+def save_index(index: Index, path: Path | None, folder: Path, options: FileOptions) -> None:
+    """Written whole and then renamed, so that a kill or a second run leaves no half of one."""
+    if path is None:
+        return
+    places = {key: at for at, key in enumerate(index.tags)}
+    sets: dict[tuple[str, ...], int] = {}  # day after day the files hold the same tags
+    files = [
+        (name, e.size, e.modified_ns, sets.setdefault(e.tags, len(sets)), e.first_ns, e.last_ns, e.order, e.error)
+        for name, e in index.entries.items()
+    ]
+    saved = {
+        "settings": _settings(folder, options),
+        "tags": [astuple(tag) for tag in index.tags.values()],
+        "sets": [[places[key] for key in members] for members in sets],
+        "files": files,
+    }
+    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_text(json.dumps(saved, separators=(",", ":")), encoding="ascii")
+        draft.replace(path)
+    except OSError as error:
+        _log.warning("%s cannot be written (%s), so every export will be parsed again next time.", path, error.strerror)
+        with suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,45 @@
+"""Which files a folder holds, and which tags a pattern names."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from ...core.errors import InputError
+from ..protocol import TagInfo
+from .parse import SUFFIXES
+
+
+def files_in(folder: Path, *, without: Iterable[Path] = ()) -> Iterator[Path]:
+    """The exports in a folder and below it, by name. Hidden files and a spreadsheet's lock files are none."""
+    unwanted = {path.name: path.resolve() for path in without}
+
+    def refuse(error: OSError) -> None:
+        if error.filename == str(folder):
+            raise InputError(f"{folder}: the folder cannot be read ({error.strerror}).")
+
+    for parent, folders, files in os.walk(folder, onerror=refuse):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "$", "__")))
+        for name in sorted(files):
+            path = Path(parent, name)
+            is_export = Path(name.lower().removesuffix(".gz")).suffix in SUFFIXES and not name.startswith((".", "~"))
+            if is_export and not (name in unwanted and path.resolve() == unwanted[name]):
+                yield path
+
+
+def family(name: str) -> str:
+    """What the files that one job writes day after day have in common: their names without the date."""
+    return re.sub(
+        r"\d{4}[-_./]?\d\d[-_./]?\d\d[-_T\d]*|\d\d[-_.]\d\d[-_.]\d{2,4}|(?<![a-z\d])\d+|(?<=day)\d+", "", name.lower()
+    )
+
+
+def matching(tags: Iterable[TagInfo], pattern: str) -> list[TagInfo]:
+    pattern = pattern.casefold().replace("[", "[[]")
+    return [tag for tag in tags if pattern == "*" or fnmatchcase(tag.name.casefold(), pattern)]
+
+
+def described(known: TagInfo | None, new: TagInfo) -> TagInfo:
+    """A tag under its first spelling, with the first description and unit that any file gives it."""
+    return TagInfo(known.name, known.description or new.description, known.unit or new.unit) if known else new

@@ -1,0 +1,134 @@
+"""From a file or a frame to its tags' events."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...site.tagnames import split_tag
+from . import names
+from .events import Events
+from .options import MAX_FILE_BYTES, SPLIT_IT, Context, NoDataError, NoTimeError, UnopenedError
+from .sheet import Sheet, no_data, sections, sheet_of_rows
+from .table import read_table
+from .text import read_text
+from .typed import read_frame, read_parquet, read_workbook
+
+SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".tab", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+_DATE_IN_NAME = re.compile(
+    r"[-_ .]*(?<!\d)(?:19|20)\d\d([-_.]?)[01]\d\1[0-3]\d(?:[-_T ]?\d\d(?:[-_.]?\d\d){1,2})?(?!\d)"
+)
+_FLAG_MODES = {"autact": ("MAN", "AUTO"), "manact": ("AUTO", "MAN")}  # PCS 7: the modes that 0 and 1 stand for
+
+
+def stem_of(path: Path) -> str:
+    path = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    return path.stem if path.suffix.lower() in SUFFIXES else path.name
+
+
+def parse_file(path: Path, context: Context, *, clock: str, growing: bool = False) -> list[Events]:
+    """The events in a file, whose kind is told by its content. Elapsed time is counted by `clock`."""
+    try:
+        size = path.stat().st_size
+        if size > MAX_FILE_BYTES:
+            raise context.error(f"it is {size >> 20:,} MB, and the limit is {MAX_FILE_BYTES >> 20:,} MB. {SPLIT_IT}")
+        with path.open("rb") as file:
+            start = file.read(8)
+            if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+                return _parse_workbook(path, context, clock)
+            if start.startswith(b"PAR1"):
+                sheet = read_parquet(path, context)
+            else:
+                gzipped = start.startswith(b"\x1f\x8b")
+                sheet = read_text(
+                    _unzipped(path, context) if gzipped else start + file.read(), context, growing=growing
+                )
+    except OSError as error:
+        raise UnopenedError(context.at(f"it cannot be read ({error.strerror or error}).")) from None
+    if sheet.cut and not growing:  # the user is there to be told, and the whole rows are worth having
+        context.note("it ends in the middle of a row, so it may be cut short. That row was left out.")
+        sheet = replace(sheet, cut=False)
+    return _named(_parse_sheet(sheet, context), stem_of(path), clock)
+
+
+def parse_frame(frame: Any, context: Context) -> list[Events]:
+    return _named(_parse_sheet(read_frame(frame, context), context), "loop", "frame")
+
+
+def _unzipped(path: Path, context: Context) -> bytes:
+    blocks: list[bytes] = []
+    try:
+        with gzip.open(path) as file:
+            while block := file.read(1 << 24):
+                blocks.append(block)
+                if len(blocks) << 24 > MAX_FILE_BYTES:
+                    raise context.error(f"it unpacks to more than the limit of {MAX_FILE_BYTES >> 20:,} MB. {SPLIT_IT}")
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise context.error("it is half written or damaged, and cannot be unpacked. Export it again.") from None
+    return b"".join(blocks)
+
+
+def _parse_sheet(sheet: Sheet, context: Context) -> list[Events]:
+    found: list[Events] = []
+    for section in sections(sheet, context):
+        # A table with no times below one that has them is a summary.
+        found += read_table(section, context, needs_time=bool(found) and context.options.interval_s is None)
+    if not found:
+        raise no_data(context)
+    return found
+
+
+def _parse_workbook(path: Path, context: Context, clock: str) -> list[Events]:
+    sheets = dict(_workbook_sheets(path, context))
+    if len(sheets) == 1:
+        return _named(next(iter(sheets.values())), stem_of(path), clock)
+    return [events for name, found in sheets.items() for events in _named(found, name, f"{clock}/{name}")]
+
+
+def _workbook_sheets(path: Path, context: Context) -> Iterator[tuple[str, list[Events]]]:
+    """The sheets that hold series. One of notes or settings is passed over, if there is another."""
+    place, passed, count = context.place, [], 0
+    for name, rows in read_workbook(path, replace(context)):
+        context.place = f"{place}, sheet {name}"
+        try:
+            yield name, _parse_sheet(sheet_of_rows(rows, context), context)
+            count += 1
+        except NoDataError as error:
+            passed.append(error)
+    context.place = place
+    if not count:
+        raise next(
+            (error for error in passed if isinstance(error, NoTimeError)), passed[0] if passed else no_data(context)
+        )
+    context.notes += [f"{error} The sheet was left out." for error in passed if isinstance(error, NoTimeError)]
+
+
+def _named(found: list[Events], name: str, clock: str) -> list[Events]:
+    """Name what the table left unnamed after its file: PV, SP and OP as a loop, or a lone column as the tag."""
+    if all(events.clock is None for events in found):  # so that FIC101_2026-03-02 goes on in FIC101_2026-03-03
+        name = _DATE_IN_NAME.sub("", name).strip("-_ .") or "loop"
+    roles = {signal.role for events in found if (signal := split_tag(events.info.name)) and not signal.loop}
+    is_loop = "pv" in roles or {"sp", "op"} <= roles or len(found) == 1
+    named = []
+    for events in found:
+        tag = events.info.name or name
+        if is_loop and names.is_bare(events.info.name):
+            tag = name if len(found) == 1 and split_tag(name) else f"{name}.{tag}"
+        info = replace(events.info, name=tag)
+        named.append(_flag_as_mode(replace(events, info=info, clock=None if events.clock is None else clock)))
+    return named
+
+
+def _flag_as_mode(events: Events) -> Events:
+    modes = _FLAG_MODES.get(events.info.name[-6:].lower())
+    if modes is None or not np.isin(events.numbers[np.isfinite(events.numbers)], (0, 1)).all():
+        return events
+    flags = np.isfinite(events.numbers)
+    word = np.full(flags.size, -1) if events.word is None else events.word.copy()
+    word[flags] = len(events.words) + events.numbers[flags].astype(np.int64)
+    return replace(events, numbers=np.full(flags.size, np.nan), word=word, words=events.words + modes)

@@ -1,0 +1,202 @@
+"""Rows of cells as tables: where the header ends, and where a new one starts."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...core.types import Ints
+from . import names
+from .cells import NUMBER_OR_TIME, Kind, as_mask, is_text, kind_of, pick, texts_of, tidy
+from .options import MAX_CELLS, MAX_COLUMNS, SPLIT_IT, Context, NoDataError
+
+Row = Sequence[str]
+HEAD_ROWS = (24, 1000)  # the rows searched for the header: first a few, then as many as a header may have
+_WIDTH = 120  # the columns looked at for that
+_MAX_SECTIONS = 20_000
+
+
+@dataclass(frozen=True, slots=True)
+class Sheet:
+    """One table. A text column has no nulls: an empty cell is ""."""
+
+    head: list[Row]  # the rows above the values
+    columns: list[pa.Array]
+    rows: Ints  # the number in the file of each row of `columns`, for messages
+    separator: str = ""
+    cut: bool = False  # the file ends in the middle of a row
+
+
+def check_size(rows: int, columns: int, context: Context) -> None:
+    if columns > MAX_COLUMNS:
+        raise context.error(f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. {SPLIT_IT}")
+    if rows * columns > MAX_CELLS:
+        raise context.error(f"it has more than {MAX_CELLS:,} cells, which is the limit. {SPLIT_IT}")
+
+
+def no_data(context: Context) -> NoDataError:
+    return NoDataError(context.at("it holds no rows of values. Export it again, with a header row and a time column."))
+
+
+def _kinds(row: Row) -> list[Kind]:
+    return [kind_of(cell) for cell in row[:_WIDTH]]
+
+
+def _is_data(row: Row, kinds: list[Kind]) -> bool:
+    present = [index for index, kind in enumerate(kinds) if kind is not Kind.EMPTY]
+    if not present or (kinds[present[0]] is Kind.TEXT and names.is_detail(row[present[0]])):
+        return False
+    if Kind.TIME in kinds:
+        return len(present) > 1
+    return kinds[present[0]] is Kind.NUMBER or 2 * kinds.count(Kind.NUMBER) >= len(present)
+
+
+def _is_header(row: Row) -> bool:
+    return any(names.header_weight(cell) == 3 for cell in row[:_WIDTH]) or (bool(row) and row[0].startswith("*>"))
+
+
+def find_body(rows: Sequence[Row]) -> int | None:
+    """The first row of values: the first that has its times and numbers in the columns where most rows do."""
+    kinds = [_kinds(row) for row in rows]
+    data = [index for index, row in enumerate(rows) if _is_data(row, kinds[index])]
+    header = next((i for i, row in enumerate(rows) if i not in data and _is_header(row)), None)
+    if header is not None and data and header < data[-1] and sum(index < header for index in data) < 12:
+        data = [index for index in data if index > header]
+    usual = [
+        Counter(kind for kind in reversed(column) if kind not in (Kind.EMPTY, Kind.STATE)).most_common(1)
+        for column in zip_longest(*(kinds[index] for index in data), fillvalue=Kind.EMPTY)
+    ]
+    times = {column for column, most in enumerate(usual) if most and most[0][0] is Kind.TIME}
+    anchors = times or {column for column, most in enumerate(usual) if most and most[0][0] is Kind.NUMBER}
+    for index in data:
+        row = kinds[index]
+        if {column for column, kind in enumerate(row) if kind is Kind.TIME} - times:
+            continue
+        held = [row[column] for column in sorted(anchors) if column < len(row) and row[column] is not Kind.EMPTY]
+        if (Kind.TIME in held and Kind.TEXT not in held) if times else (held and held[0] is not Kind.TEXT):
+            return index
+    return None
+
+
+def lies_in_rows(rows: Sequence[Row]) -> bool:
+    """Whether time runs to the right, with a tag to each row."""
+    for row in rows:
+        kinds = _kinds(row[:12])
+        if kinds.count(Kind.TIME) >= 5 and Kind.NUMBER not in kinds and len(set(row[:12])) > 3 and _spans_time(row):
+            return True
+        labelled = len(kinds) == 12 and kinds[0] is Kind.TEXT and names.TIME.fullmatch(names.key(row[0]))
+        if labelled and kinds[2:].count(Kind.NUMBER) + kinds[2:].count(Kind.TIME) == 10:
+            return True
+        if Kind.TIME in kinds and Kind.NUMBER in kinds and kinds[0] is not Kind.TEXT:
+            return False
+    return False
+
+
+def _spans_time(row: Row) -> bool:
+    """Tells a row of times from a row of pairs of time and value whose values are all missing."""
+    kinds = _kinds(row[:12])
+    return any(kinds[start : start + 4] == [Kind.TIME] * 4 for start in range(9))
+
+
+def sheet_of_rows(rows: Iterable[Row], context: Context) -> Sheet:
+    """The table in `rows`, which may be of any lengths. This is the slow way, for what Arrow's reader refuses."""
+    rest = iter(rows)
+    first = list(islice(rest, HEAD_ROWS[-1]))
+    if lies_in_rows(first[: HEAD_ROWS[0]]):
+        across = [row for row in (*first, *rest) if any(row)]
+        check_size(max(map(len, across)), len(across), context)
+        rest = iter(zip_longest(*across, fillvalue=""))
+        first = list(islice(rest, HEAD_ROWS[-1]))
+    start = body_start(first)
+    if start is None:
+        raise no_data(context)
+    chunks: list[list[pa.Array]] = []
+    size, chunk = 0, first[start:]
+    while chunk:
+        width = max(len(chunks), *map(len, chunk))
+        check_size(size + len(chunk), width, context)
+        chunks += [[pa.repeat("", size)] for _ in range(width - len(chunks))]
+        for parts, cells in zip_longest(chunks, zip_longest(*chunk, fillvalue="")):
+            parts.append(pa.array(cells or [""] * len(chunk), pa.string()))
+        size += len(chunk)
+        chunk = list(islice(rest, 1 + 500_000 // width))
+    return Sheet(first[:start], [pa.concat_arrays(parts) for parts in chunks], np.arange(size) + start + 1)
+
+
+def body_start(rows: Sequence[Row]) -> int | None:
+    """`find_body`, on no more rows than it needs to be sure."""
+    start = find_body(rows[: HEAD_ROWS[0]])
+    return start if start is not None and start < HEAD_ROWS[0] // 2 else find_body(rows)
+
+
+def sections(sheet: Sheet, context: Context) -> Iterator[Sheet]:
+    """The tables in a sheet. Exports that are joined end to end, or hold a block for each tag, have several."""
+    marks = _header_rows(sheet)
+    if len(marks) > _MAX_SECTIONS:
+        raise context.error(f"it has more than {_MAX_SECTIONS:,} header rows. {SPLIT_IT}")
+    size = sheet.rows.size
+    head, start, repeats = sheet.head, 0, list[int]()
+    done = 0
+    for mark in marks:
+        if mark < done:
+            continue
+        top = mark
+        while top > max(done, mark - 20) and not _is_data(row := _rows(sheet, top - 1, top)[0], _kinds(row)):
+            top -= 1
+        ahead = _rows(sheet, top, min(mark + 24, size))
+        length = next((i for i, row in enumerate(ahead) if i > mark - top and _is_data(row, _kinds(row))), len(ahead))
+        done = top + length
+        if {_plain(row) for row in ahead[:length]} <= {(), *map(_plain, head)}:  # the same header on a new page
+            repeats += range(top, done)
+            continue
+        if top > start:
+            yield _section(sheet, head, start, top, repeats)
+        head, start, repeats = ahead[:length], done, []
+    if start < size:
+        yield _section(sheet, head, start, size, repeats)
+
+
+def _plain(row: Row) -> tuple[str, ...]:
+    return tuple(filter(None, map(tidy, row)))
+
+
+def _rows(sheet: Sheet, start: int, stop: int) -> list[Row]:
+    return list(zip(*(texts_of(column[start:stop]) for column in sheet.columns), strict=True))
+
+
+def _section(sheet: Sheet, head: list[Row], start: int, stop: int, without: list[int]) -> Sheet:
+    if not without and stop - start == sheet.rows.size:
+        return sheet
+    kept = np.setdiff1d(np.arange(start, stop), without).astype(np.int64)
+    return replace(sheet, head=head, columns=[pick(column, kept) for column in sheet.columns], rows=sheet.rows[kept])
+
+
+def _header_rows(sheet: Sheet) -> list[int]:
+    """The rows among the values that name columns or a tag."""
+    first = [kind_of(cell) for column in sheet.columns[:_WIDTH] for cell in texts_of(column[:1])]
+    anchor = next((first.index(kind) for kind in (Kind.TIME, Kind.NUMBER) if kind in first), None)
+    if anchor is None or not is_text(column := sheet.columns[anchor]):
+        return []
+    suspects = np.zeros(len(column), dtype=np.bool_)
+    if not _digits_at_both_ends(column):
+        suspects = ~as_mask(pc.match_substring_regex(column, NUMBER_OR_TIME))
+    if is_text(sheet.columns[0]):
+        suspects |= as_mask(pc.starts_with(sheet.columns[0], "*>"))
+    where = np.flatnonzero(suspects)[: 10 * _MAX_SECTIONS]
+    if not where.size:
+        return []
+    rows = zip(*(texts_of(pick(column, where)) for column in sheet.columns[:_WIDTH]), strict=True)
+    return [int(at) for at, row in zip(where, rows, strict=True) if not _is_data(row, _kinds(row)) and _is_header(row)]
+
+
+def _digits_at_both_ends(column: pa.Array) -> bool:
+    offsets = np.frombuffer(column.buffers()[1], np.int32, len(column) + 1, 4 * column.offset)
+    if not np.diff(offsets).all():
+        return False
+    text = np.frombuffer(column.buffers()[2], np.uint8)
+    ends = np.concatenate([text[offsets[:-1]], text[offsets[1:] - 1]])
+    return bool(((ends >= ord("0")) & (ends <= ord("9"))).all())

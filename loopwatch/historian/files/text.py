@@ -1,0 +1,203 @@
+"""Text files: their encoding, their separator and their rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from .cells import Kind, as_mask, kind_of
+from .options import Context
+from .sheet import HEAD_ROWS, Row, Sheet, check_size, find_body, lies_in_rows, no_data, sheet_of_rows
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_EASTERN = ["gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1252"]
+_SEPARATORS = ("\t", ";", "|", ",")
+_SEP_LINE = re.compile(rb'"?sep=([\t;|,])"?(?=\n)')
+
+
+def read_text(data: bytes, context: Context, *, growing: bool = False) -> Sheet:
+    """The table in a text file. In a `growing` file, a last row with no line end may be unfinished, and is left out."""
+    data = _as_utf8(data, context)
+    padded = data.endswith(b"\0\0\0\0")  # space that a copy had reserved and never filled
+    if b"\0" in data:
+        data = data.replace(b"\0", b"")
+    if b"\r" in data:
+        data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r\n" in data else data.replace(b"\r\n", b"\n")
+        data = data.replace(b"\r", b"\n")
+    data = data.removesuffix(b"\x1a")
+    if data.lstrip()[:1] in (b"<", b"{") and re.match(rb'\s*(?:<[?!a-zA-Z]\w+[ >]|\{\s*")', data):
+        raise context.error("it is a web page, XML or JSON, not a table. Save the export as CSV or .xlsx.")
+    data, separator, lines = _separated(data, context)
+    data, cut = _without_unfinished_row(data, separator, growing=growing or padded)
+    sheet = _quick_sheet(data, lines, separator, context) or sheet_of_rows(_rows(data, separator, context), context)
+    if b'"' in data:
+        _check_quotes(sheet, separator, context)
+    return replace(sheet, separator=separator, cut=cut or padded)
+
+
+def _as_utf8(data: bytes, context: Context) -> bytes:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and len(start := data[:400]) >= 8:
+        even, odd = start[::2].count(0) * 2 / len(start), start[1::2].count(0) * 2 / len(start)
+        encoding = "utf-16-le" if odd > 0.7 > 7 * even else "utf-16-be" if even > 0.7 > 7 * odd else None
+    if encoding is None:
+        data = data.removeprefix(codecs.BOM_UTF8)
+        if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 20:
+            raise context.error("it is not text, a workbook or Parquet. Save the export as CSV or .xlsx.")
+        if data.isascii():
+            return data
+        try:
+            return codecs.getincrementaldecoder("utf-8")().decode(data).encode()
+        except UnicodeDecodeError:
+            encoding = context.options.encoding or legacy_encoding(data)
+    return data.decode(encoding, errors="replace").encode(errors="replace")
+
+
+def legacy_encoding(data: bytes) -> str:
+    """The Windows code page of text that is not Unicode. Western text has its accented letters one at a time."""
+    runs = re.findall(rb"[\x80-\xff]+", data[:1_000_000])
+    if sum(map(len, runs)) < 1.7 * len(runs) or max(map(len, runs), default=0) < 4:
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = re.findall(rb"[\x80-\xff][^\t,;\n]*", data[:1_000_000])[:500]
+    best = from_bytes(b" ".join(words), cp_isolation=_EASTERN).best()
+    return best.encoding if best else "cp1252"
+
+
+def _first_lines(data: bytes, count: int) -> list[str]:
+    return [line.decode() for line in islice(io.BytesIO(data), count)]
+
+
+def _separated(data: bytes, context: Context) -> tuple[bytes, str, list[str]]:
+    """The data, its separator and its first lines. Columns that are set apart by spaces get tabs."""
+    if stated := _SEP_LINE.match(data):
+        data = data[stated.end() :]
+        return data, stated[1].decode(), _first_lines(data, HEAD_ROWS[0])
+    lines = _first_lines(data, HEAD_ROWS[0])
+    for looked_at in (lines, None):
+        last = [line[:2000] for line in looked_at or _first_lines(data, HEAD_ROWS[-1]) if line.strip()][-8:]
+        usual = [mark for mark in _SEPARATORS if 2 * sum(mark in line for line in last) >= max(len(last), 1)]
+        scores = {mark: _share_of_values(last, mark) for mark in usual}
+        if (best := max(scores, key=scores.__getitem__, default=None)) and scores[best] > 0.1:
+            tabbed = _tabbed("".join(last)).split("\n") if best == "," and scores[best] < 1 else [""]
+            if "\t" not in tabbed[0] or _share_of_values(tabbed, "\t") < 1:  # else the commas are decimal marks
+                return data, best, lines
+    if not data.strip():
+        raise no_data(context)
+    data = _tabbed(data.decode()).encode()
+    _check_even(data, context)
+    return data, "\t", _first_lines(data, HEAD_ROWS[0])
+
+
+def _share_of_values(lines: list[str], separator: str) -> float:
+    rows = (next(csv.reader([line], delimiter=separator), []) for line in lines)
+    kinds = [Kind.TEXT if _holds_more(cell) else kind_of(cell) for row in rows for cell in row[:40]]
+    return (kinds.count(Kind.NUMBER) + kinds.count(Kind.TIME)) / max(len(kinds) - kinds.count(Kind.EMPTY), 1)
+
+
+def _holds_more(cell: str) -> bool:
+    """Whether a cell that starts like a number or a time goes on into other cells."""
+    return re.search(r"[\t;|]|\d:\d\d +-?\d+$|\d +-?\d{1,2}$|\d  +\d+$", cell) is not None
+
+
+def _tabbed(text: str) -> str:
+    text = re.sub(r"(?m)^ +| +$", "", text)
+    if re.search(r"\d  +[-\d]", text[:100_000]) and not re.search(r"\.\d+ -?\d+\.", text[:100_000]):
+        return re.sub(r"  +", "\t", text)
+    text = re.sub(r"(?i)(?<=date) (?=time)|(?<=\d) (?=\d{1,2}:\d\d|[ap]m\b)", "\0", text)
+    return re.sub(r" +", "\t", text).replace("\0", " ")
+
+
+def _check_even(data: bytes, context: Context) -> None:
+    """Between spaces an empty cell leaves no trace, and the values after it would move to the wrong tags."""
+    width = None
+    for number, line in enumerate(io.BytesIO(data), 1):
+        if line[:1].isdigit() or (line[:1] == b"-" and line[1:2].isdigit()):
+            if width not in (None, line.count(b"\t")) and line.endswith(b"\n"):
+                raise context.error(
+                    "the columns are set apart by spaces, and this row has more or fewer than the others. "
+                    "Export it with commas, semicolons or tabs.",
+                    number,
+                )
+            width = line.count(b"\t")
+
+
+def _without_unfinished_row(data: bytes, separator: str, *, growing: bool) -> tuple[bytes, bool]:
+    """The data without a last row that its writer did not finish, and whether there surely was one."""
+    end = data.rfind(b"\n") + 1
+    last, mark = data[end:], separator.encode()
+    if not last.strip() or not end:
+        return data, False
+    before = data[data.rfind(b"\n", 0, end - 1) + 1 : end]
+    same_start = last[:1].isdigit() == before[:1].isdigit() and not last.startswith((b"*", b"#", b"`"))
+    short = last.count(mark) < before.count(mark) or last.count(b'"') % 2 == 1
+    cut = same_start and short
+    return (data[:end] if cut or growing else data), cut
+
+
+def _quick_sheet(data: bytes, lines: list[str], separator: str, context: Context) -> Sheet | None:
+    """The table, by Arrow's reader, if its header is short and its rows are of one length."""
+    check_size(1, max((line.count(separator) for line in lines if line[:1].isdigit()), default=0) // 100, context)
+    rows: list[Row] = []
+    ends = [0]
+    try:
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    except csv.Error:
+        return None
+    start = None if lies_in_rows(rows) else find_body(rows)
+    if start is None or start >= HEAD_ROWS[0] // 2 or any(f'{separator} "' in line for line in lines):
+        return None
+    check_size(1, len(rows[start]), context)
+    check_size(data.count(b"\n") if len(data) > 1 << 24 else 1, len(rows[start]), context)
+    body = pa.py_buffer(data)[sum(len(line.encode()) for line in lines[: ends[start]]) :]
+    labels = [str(index) for index in range(len(rows[start]))]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=labels, use_threads=False, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(labels, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
+    return Sheet(rows[:start], columns, np.arange(table.num_rows) + ends[start] + 1)
+
+
+def _rows(data: bytes, separator: str, context: Context) -> Iterator[Row]:
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    done = 0
+    try:
+        for row in reader:
+            done = reader.line_num
+            yield row
+    except csv.Error:
+        raise context.error(
+            "a quotation mark is not closed, or a cell is far too long. Mend the row.", done + 1
+        ) from None
+
+
+def _check_quotes(sheet: Sheet, separator: str, context: Context) -> None:
+    """A stray quotation mark draws the rows after it into one cell."""
+    for column in sheet.columns:
+        swallowed = as_mask(pc.match_substring_regex(column, rf"\n[^\n]*\d{re.escape(separator)}"))
+        if swallowed.any():
+            raise context.error("a quotation mark is not closed. Remove it.", int(sheet.rows[swallowed.argmax()]))
