@@ -3,7 +3,6 @@
 import re
 from datetime import date, time
 from typing import Annotated, Literal, Self, get_args
-from urllib.parse import parse_qs, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -14,6 +13,7 @@ WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 _DAY_S = 86400.0
 _ADDRESS = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9](?:[A-Za-z0-9.-]*[A-Za-z0-9])?")
+_PASSWORD_IN_URL = re.compile(r"://[^/:]*:.*@|[?&]\w*password=", re.IGNORECASE)
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)
 
 
@@ -52,10 +52,9 @@ class StoreSettings(Table):
     def _postgresql_without_password(cls, url: str | None) -> str | None:
         if url is None:
             return None
-        parts = urlsplit(url)
-        if parts.password is not None or "password" in parse_qs(parts.query):
+        if _PASSWORD_IN_URL.search(url):
             raise ValueError("take the password out, and name the environment variable that holds it in password_env")
-        if parts.scheme.partition("+")[0] not in ("postgresql", "postgres"):
+        if not re.match(r"postgres(ql)?(\+\w+)?://", url):
             raise ValueError('write a PostgreSQL URL, such as "postgresql://loopwatch@dbhost/loopwatch"')
         return url
 

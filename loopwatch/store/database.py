@@ -68,6 +68,11 @@ class Database:
             connection.commit()
             yield held
 
+    def size_bytes(self) -> int:
+        if self._is_sqlite:
+            return self.value(text("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"))
+        return self.value(text("SELECT pg_database_size(current_database())"))
+
     def stored_format(self) -> str | None:
         """The store's format, or None for an empty database. Refuses one that a newer Loopwatch wrote."""
         with self.reading() as connection:

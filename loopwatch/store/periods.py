@@ -81,11 +81,11 @@ def repair_on(day: date, reason: str, nights: Sequence[LoopNight]) -> Repair | N
 def before_and_after(before: Period, after: Period) -> str:
     """Such as "Mean error 1.2 → 0.31; Harris index 0.08 → 0.62.", or "" where nothing was measured on both sides."""
     pairs = (
-        ("mean error", before.error, after.error),
-        ("Harris index", before.harris, after.harris),
-        ("band", before.band, after.band),
+        ("mean error", before.error, after.error, _figure),
+        ("Harris index", before.harris, after.harris, "{:.2f}".format),
+        ("band", before.band, after.band, _figure),
     )
-    text = "; ".join(f"{name} {_figure(old)} → {_figure(new)}" for name, old, new in pairs if old and new is not None)
+    text = "; ".join(f"{name} {show(old)} → {show(new)}" for name, old, new, show in pairs if old and new is not None)
     return text and f"{text[0].upper()}{text[1:]}."
 
 

@@ -240,6 +240,7 @@ class WorkItem:
     finding: OpenFinding | None
     night: LoopNight
     decay: str | None
+    night_summary: str = ""  # of `night` itself, such as why it was not assessed
 
     @property
     def needs_work(self) -> bool:

@@ -107,6 +107,12 @@ class Store:
         with self.database.reading() as connection:
             return read_work_list(connection, self._day(day))
 
+    def loop_nights(self, day: date | None = None) -> dict[str, LoopNight]:
+        """Every loop's indices on one night."""
+        day = self._day(day)
+        with self.database.reading() as connection:
+            return {night.loop: night for night in queries.loop_nights(connection, schema.loop_nights.c.day == day)}
+
     def changes(self, day: date | None = None, *, first: date | None = None) -> list[Change]:
         """What changed on the night of `day`, or on the nights from `first` to it. Bad news comes first."""
         day = self._day(day)
@@ -125,6 +131,9 @@ class Store:
         """The trends still kept, as a historian. `tonight` adds a night that is fetched but not yet stored."""
         folders = {night.day: self.trend_root / night.trends for night in self.nights() if night.trends}
         return StoredTrends(folders | dict([tonight] if tonight else []), self.site.zone)
+
+    def report_path(self, day: date, kind: str) -> Path:
+        return self.report_root / f"{day}-{kind}.html"
 
     def reports(self) -> list[StoredReport]:
         """The reports as they were written, newest first."""

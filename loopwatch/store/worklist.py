@@ -22,14 +22,13 @@ def read_work_list(connection: Connection, day: date) -> list[WorkItem]:
     for night in queries.loop_nights(connection, schema.loop_nights.c.day == day):
         description, summary, action = texts[night.loop]
         finding = findings.get(night.loop)
+        words = summary, action
         if finding and finding.last_seen != day:
-            summary, action = _words_on(connection, night.loop, finding.last_seen) or (summary, action)
+            words = _words_on(connection, night.loop, finding.last_seen) or words
         shown = finding or night
-        words = description, summary, action
+        verdict = shown.verdict, shown.confidence, shown.priority
         decay = standing["decay"].get(night.loop)
-        items.append(
-            WorkItem(0, night.loop, shown.verdict, shown.confidence, shown.priority, *words, finding, night, decay)
-        )
+        items.append(WorkItem(0, night.loop, *verdict, description, *words, finding, night, decay, summary))
     return _ranked(items)
 
 

@@ -60,8 +60,8 @@ def new_trend_folder(store: Store, day: date) -> Path:
     return store.trend_root / f"{day}.{secrets.token_hex(4)}"
 
 
-def write_night(store: Store, night: NightResults) -> int:
-    """Store `night` in place of any earlier one of its day, and return the bytes of its documents."""
+def write_night(store: Store, night: NightResults) -> None:
+    """Store `night` in place of any earlier one of its day."""
     rows = [
         LoopNight.of(
             night.day,
@@ -84,7 +84,6 @@ def write_night(store: Store, night: NightResults) -> int:
         days = connection.scalars(select(schema.nights.c.day).where(schema.nights.c.day >= night.day))
         for day in sorted(days):
             _step_findings(connection, day, store.site.schedule.turnaround)
-    return sum(len(row["content"]) for table_rows in packed.values() for row in table_rows)
 
 
 def stamp(version: str, loop: Loop, site: Site) -> str:

@@ -1,0 +1,59 @@
+"""What the commands that work on a site's store share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..core.errors import InputError
+
+if TYPE_CHECKING:
+    from ..jobs.catch_up import Listener
+    from ..store.records import Night
+
+SiteFile = Annotated[Path, typer.Option("--site", metavar="FILE", help="The site file.")]
+DEFAULT_SITE = Path("site.toml")
+
+
+def parse_day(flag: str, text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{flag}: {text!r} is not a date; write it as 2026-03-02.") from None
+
+
+def say(sentence: str, *, err: bool = False) -> None:
+    """Print at once, and survive a log or a console whose code page lacks a letter."""
+    stream = sys.stderr if err else sys.stdout
+    encoding = stream.encoding or "ascii"
+    print(sentence.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+@contextmanager
+def watching() -> Iterator["Listener"]:
+    """Prints a line for each night stored, and on a terminal shows the progress of the night in hand."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    from ..jobs.catch_up import Listener
+
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    bar = Progress(
+        *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty(), disable=not console.is_terminal
+    )
+    task = bar.add_task("Starting", total=None)
+
+    def progress(day: date, stage: str, done: int, total: int) -> None:
+        bar.update(task, description=f"{day}  {stage}", completed=done, total=total)
+
+    def stored(night: "Night") -> None:
+        health = "-" if night.health is None else f"{night.health:.0f}"
+        say(f"{night.day}  health {health}, {night.faulty} with a fault, {night.assessed} of {night.loops} assessed")
+
+    with bar:
+        yield Listener(progress=progress, say=lambda sentence: say(sentence, err=True), stored=stored)

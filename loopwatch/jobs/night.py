@@ -1,0 +1,151 @@
+"""One night: fetch, assess, store."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..core.durations import NS_PER_S
+from ..core.errors import LoopwatchError
+from ..core.window import Window
+from ..historian.protocol import Historian
+from ..site.loops import Layout
+from ..store.store import Store
+from ..store.trends import day_bounds_ns
+from ..store.writer import NightResults, new_trend_folder, sweep, write_night
+from ..structure.results import ControlledVariables, GroupResult, Pairing
+from .assess import assess_plant
+from .fetch import Fetched, fetch_night, tags_to_fetch
+from .slow_loops import WINDOWS_DAYS, assess_slow_loops
+
+StageProgress = Callable[[date, str, int, int], None]
+"""Told the night, the stage, and how many of its steps are done, of how many."""
+
+_LEAST_COVER = 0.1  # of the day; an export that ends at midnight spills a row or two into the next
+
+
+class NoDataError(LoopwatchError):
+    """The historian answers, but has nothing for the night."""
+
+
+@dataclass(slots=True)
+class Cost:
+    """What a run has spent so far."""
+
+    fetch_s: float = 0.0
+    assess_s: float = 0.0
+    store_s: float = 0.0
+    disk_bytes: int = 0
+
+    @contextmanager
+    def timing(self, field: str) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            setattr(self, field, getattr(self, field) + time.perf_counter() - started)
+
+
+@dataclass(frozen=True, slots=True)
+class Workplace:
+    """What the nights of one run share."""
+
+    store: Store
+    source: Historian
+    layout: Layout
+    executor: Executor
+    cost: Cost
+    progress: StageProgress
+
+
+def run_night(work: Workplace, day: date) -> None:
+    """Do the night of `day`. The caller holds the run lock. If it fails, the store is as it was."""
+    store, site = work.store, work.store.site
+    folder = new_trend_folder(store, day)
+    try:
+        with work.cost.timing("fetch_s"):
+            tags, window = tags_to_fetch(work.layout, site), Window.of_days(day, day, site.zone)
+            fetched = fetch_night(work.source, tags, window, folder, progress=partial(work.progress, day, "Fetching"))
+        _require_data(fetched, day, store)
+        with work.cost.timing("assess_s"):
+            night = _assess(work, day, folder)
+        work.progress(day, "Storing", 0, 1)
+        with work.cost.timing("store_s"):
+            trend_bytes = sum(file.stat().st_size for file in folder.iterdir())
+            before = store.database.size_bytes()
+            write_night(store, night)
+            work.cost.disk_bytes += trend_bytes + max(store.database.size_bytes() - before, 0)
+    finally:
+        with suppress(LoopwatchError):  # the next run sweeps again
+            sweep(store)
+
+
+def _require_data(fetched: Fetched, day: date, store: Store) -> None:
+    """A night without data is not done: stored as such, it would never be fetched again."""
+    zone = store.site.zone
+    start_ns, end_ns = day_bounds_ns(day, zone)
+    if fetched.newest_ns is None:
+        detail = f" {fetched.unreadable} tags could not be read, such as {fetched.example}" if fetched.example else ""
+        raise NoDataError(f"The historian has no data for {day}.{detail}")
+    if fetched.newest_ns - start_ns < _LEAST_COVER * (end_ns - start_ns):
+        raise NoDataError(
+            f"The data for {day} ends at {datetime.fromtimestamp(fetched.newest_ns / NS_PER_S, zone):%H:%M}."
+        )
+
+
+def _assess(work: Workplace, day: date, folder: Path) -> NightResults:
+    store, site = work.store, work.store.site
+    trends = store.trends(tonight=(day, folder))
+    plant = assess_plant(
+        trends,
+        site,
+        work.layout,
+        window=Window.of_days(day, day, site.zone),
+        executor=work.executor,
+        progress=partial(work.progress, day, "Assessing"),
+    )
+    ages = ((day - night.day).days for night in store.nights() if night.trends)
+    plant, window_days = assess_slow_loops(
+        plant,
+        trends,
+        site,
+        work.layout,
+        day=day,
+        stored_days=1 + max((age for age in ages if 0 < age < WINDOWS_DAYS[-1]), default=0),
+        executor=work.executor,
+        progress=partial(work.progress, day, "Assessing slow loops"),
+    )
+    groups = []
+    for done, name in enumerate(site.groups):
+        work.progress(day, "Checking structure", done, len(site.groups))
+        groups.append(_update_group(name, work, trends, day))
+    return NightResults(
+        day=day,
+        version=version("loopwatch"),
+        plant=plant,
+        loops=work.layout.loops,
+        window_days=window_days,
+        groups=groups,
+        trends=folder,
+    )
+
+
+def _update_group(
+    name: str, work: Workplace, trends: Historian, day: date
+) -> tuple[GroupResult, dict[str, Any] | None]:
+    """A group that fails says why, and keeps what it has learnt."""
+    from .structure import update_group  # slow to import, and many sites have no group
+
+    site, state = work.store.site, work.store.group_state(name, before=day)
+    try:
+        return update_group(name, trends, site, work.layout, window=Window.of_days(day, day, site.zone), state=state)
+    except Exception as error:
+        reason = f"The group could not be checked: {error if isinstance(error, LoopwatchError) else repr(error)}"
+        unknown = {"pairing": Pairing(reason=reason), "controlled_variables": ControlledVariables(reason=reason)}
+        return GroupResult(name=name, outputs=(), inputs=(), **unknown), state

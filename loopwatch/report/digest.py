@@ -1,0 +1,236 @@
+"""What one night's report says, whatever form it then takes."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from urllib.parse import quote
+
+from ..diagnosis.results import LoopResult, OscillationGroup, Verdict
+from ..site.models import Site
+from ..store.records import AreaNight, Change, ChangeKind, Night, State, WorkItem
+from ..store.store import Store
+from ..structure.results import Advice, GroupResult
+
+TOP = 10
+HEALTH_NIGHTS = 28
+_BAD_NEWS = (ChangeKind.NEW, ChangeKind.WORSE, ChangeKind.NOT_FIXED, ChangeKind.WOKE, ChangeKind.DECAY)
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """Something to do: a finding, with the loops that will settle once it is mended."""
+
+    item: WorkItem
+    result: LoopResult  # of the last night that showed the fault
+    victims: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class News:
+    """A change, with the loops whose like change only follows from it."""
+
+    change: Change
+    followers: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class StructureAdvice:
+    group: str
+    headline: str
+    reasons: tuple[str, ...]
+    calls_for_change: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Unassessed:
+    reason: str
+    loops: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Digest:
+    site: Site
+    area: str | None
+    night: Night
+    first: date  # the changes are those from this night on
+    items: Sequence[WorkItem]  # every loop, by rank
+    top: Sequence[Task]
+    to_do: Sequence[WorkItem]  # every finding that needs work, but for the victims of another
+    bad_news: Sequence[News]
+    good_news: Sequence[News]
+    other_news: Sequence[News]
+    changes: Sequence[Change]
+    health: Sequence[Night | AreaNight]  # the latest nights, oldest first
+    areas: Sequence[AreaNight]
+    oscillations: Sequence[OscillationGroup]
+    structure: Sequence[StructureAdvice]
+    unassessed: Sequence[Unassessed]
+    missing: Sequence[date]  # nights of the past week that were never done
+
+    @property
+    def title(self) -> str:
+        return title_of(self.site, self.area)
+
+    @property
+    def today(self) -> Night | AreaNight | None:
+        return self.health[-1] if self.health and self.health[-1].day == self.night.day else None
+
+    @property
+    def health_change(self) -> float | None:
+        """Since the night before; None where most of the difference would come from a new version or settings."""
+        if self.today is None or len(self.health) < 2 or 2 * self.night.revised > self.night.assessed:
+            return None
+        before, now = self.health[-2].health, self.today.health
+        return None if before is None or now is None else now - before
+
+    @property
+    def watching(self) -> list[WorkItem]:
+        return [item for item in self.items if item.watching]
+
+    @property
+    def set_aside(self) -> list[WorkItem]:
+        return [item for item in self.items if item.finding and not item.needs_work]
+
+    @property
+    def bad_valves(self) -> list[WorkItem]:
+        return [
+            item
+            for item in self.items
+            if item.finding and item.verdict.is_valve_fault and (item.needs_work or item.finding.state is State.SNOOZED)
+        ]
+
+    @property
+    def unassessed_count(self) -> int:
+        return sum(len(entry.loops) for entry in self.unassessed)
+
+    def link(self, loop: str) -> str | None:
+        """The loop's page on the dashboard, if the site file says where that is."""
+        address = self.site.mail.dashboard_url
+        return address and f"{address.rstrip('/')}/loop/{quote(loop, safe='')}"
+
+
+def title_of(site: Site, area: str | None) -> str:
+    return site.site.name if area is None else f"{site.site.name}, {area or 'no area'}"
+
+
+def night_digest(store: Store, day: date, *, area: str | None = None, first: date | None = None) -> Digest:
+    """The report of the stored night `day`, for the plant or one area, with the changes from `first` on."""
+    nights = [night for night in store.nights() if night.day <= day]
+    whole_plant = store.work_list(day)
+    items = [item for item in whole_plant if area in (None, item.night.area)]
+    names = {item.loop for item in items}
+    changes = [change for change in store.changes(day, first=first) if area in (None, change.area)]
+    news = latest_news(store, changes)
+    victims = _victims(whole_plant)
+    shown_with_source = {name for item in items if item.needs_work for name in victims.get(item.loop, ())}
+    to_do = [item for item in items if item.needs_work and item.loop not in shown_with_source]
+    history: Sequence[Night | AreaNight] = nights if area is None else store.area_history(area)
+    stored = {night.day for night in nights}
+    week = (day - timedelta(days=age) for age in range(7, 0, -1))
+    return Digest(
+        site=store.site,
+        area=area,
+        night=nights[-1],
+        first=max(first or day, nights[0].day),
+        items=items,
+        top=[Task(item, fault_result(store, item), victims.get(item.loop, ())) for item in to_do[:TOP]],
+        to_do=to_do,
+        bad_news=[one for one in news if one.change.kind in _BAD_NEWS],
+        good_news=[one for one in news if one.change.kind is ChangeKind.BETTER],
+        other_news=[one for one in news if one.change.kind not in (*_BAD_NEWS, ChangeKind.BETTER)],
+        changes=changes,
+        health=[night for night in history if night.day <= day][-HEALTH_NIGHTS:],
+        areas=[row for row in store.areas(day) if area in (None, row.area)],
+        oscillations=[group for group in store.oscillation_groups(day) if area is None or names & {*group.members}],
+        structure=[
+            _structure_advice(store, group, day)
+            for group in store.group_results(day)
+            if area is None or names & {*getattr(store.site.groups.get(group.name), "loops", ())}
+        ],
+        unassessed=_unassessed(items),
+        missing=[past for past in week if past > nights[0].day and past not in stored],
+    )
+
+
+def fault_result(store: Store, item: WorkItem) -> LoopResult:
+    """The result of the last night that showed the item's fault."""
+    result = store.result(item.loop, item.finding.last_seen if item.finding else item.night.day)
+    result = result or store.result(item.loop, item.night.day)
+    assert result is not None
+    return result
+
+
+def latest_news(store: Store, changes: Sequence[Change]) -> list[News]:
+    """Each loop's last word on its finding, and its other changes; the most pressing loop of each kind comes first."""
+    latest: dict[tuple[str, bool], Change] = {}
+    for change in sorted(changes, key=lambda change: change.day):
+        key = change.loop, change.kind is ChangeKind.TUNING
+        if not (key in latest and latest[key].kind is ChangeKind.NEW and change.kind is ChangeKind.WORSE):
+            latest[key] = change
+    nights = {day: store.loop_nights(day) for day in {change.day for change in latest.values()}}
+    sources = {
+        change.loop: night.source
+        for change in latest.values()
+        if change.kind is ChangeKind.NEW and (night := nights[change.day].get(change.loop))
+    }
+    followers = defaultdict(list)
+    for loop, source in sources.items():
+        if source in sources and sources[source] is None:
+            followers[source].append(loop)
+    following = {loop for loops in followers.values() for loop in loops}
+    order = list(ChangeKind)
+
+    def place(change: Change) -> tuple[int, float, str]:
+        night = nights[change.day].get(change.loop)
+        return order.index(change.kind), -(night.priority if night else 0.0), change.loop
+
+    return [
+        News(change, tuple(followers[change.loop]) if change.kind is ChangeKind.NEW else ())
+        for change in sorted(latest.values(), key=place)
+        if not (change.kind is ChangeKind.NEW and change.loop in following)
+    ]
+
+
+def _victims(items: Sequence[WorkItem]) -> dict[str, tuple[str, ...]]:
+    sources = {item.loop for item in items if not item.night.source}
+    found = defaultdict(list)
+    for item in items:
+        if item.verdict is Verdict.EXTERNAL_OSCILLATION and item.night.source in sources:
+            found[item.night.source or ""].append(item.loop)
+    return {source: tuple(loops) for source, loops in found.items()}
+
+
+def _unassessed(items: Sequence[WorkItem]) -> list[Unassessed]:
+    """Loops with the same reason but for its names and numbers go together, under the reason of the first."""
+    alike = defaultdict(list)
+    for item in items:
+        if item.night.verdict is Verdict.NOT_ASSESSED:
+            alike[re.sub(r"\S*\d\S*", "", item.night_summary.replace(item.loop, ""))].append(item)
+    entries = (Unassessed(some[0].night_summary, tuple(item.loop for item in some)) for some in alike.values())
+    return sorted(entries, key=lambda entry: -len(entry.loops))
+
+
+def _structure_advice(store: Store, group: GroupResult, day: date) -> StructureAdvice:
+    """Advice to change counts, like a finding, only when it has held for two nights."""
+    before = [night for night in store.gain_history(group.name) if night.day < day][-1:]
+    pairing, variables = group.pairing, group.controlled_variables
+    checks = (
+        ("pairing", pairing.advice, [night.pairing for night in before]),
+        ("controlled variables", variables.advice, [night.controlled_variables for night in before]),
+    )
+    phrases, lasting = [], False
+    for subject, advice, earlier in checks:
+        if advice is Advice.CHANGE and Advice.CHANGE in (earlier or [advice]):
+            phrases.append(f"change the {subject}")
+            lasting = True
+        elif advice is Advice.CHANGE:
+            phrases.append(f"keep the {subject} for now (one night has spoken for a change)")
+        elif advice is Advice.KEEP:
+            phrases.append(f"keep the {subject}")
+    headline = "; ".join(phrases).capitalize() or "The data cannot tell"
+    reasons = [pairing.reason, variables.reason, *(test.text for test in pairing.step_tests)]
+    if variables.advice is Advice.CHANGE and pairing.advice is not Advice.CHANGE:
+        reasons.insert(0, variables.reason)
+    return StructureAdvice(group.name, f"{headline}.", tuple(dict.fromkeys(filter(None, reasons))), lasting)

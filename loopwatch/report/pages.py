@@ -1,0 +1,119 @@
+"""The nightly report, the valve sheets and the weekly summary, as pages that need no script, file or network."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment
+from markupsafe import Markup
+
+from ..conditioning.assemble import loop_record
+from ..conditioning.record import LoopRecord
+from ..core.errors import InputError
+from ..core.window import Window
+from ..diagnosis.results import LoopResult
+from ..site.loops import Loop
+from ..store.periods import day_name
+from ..store.records import AreaNight, LoopNight, Mark, MarkKind, Night, WorkItem
+from ..store.store import Store
+from . import sketch, wording
+from .digest import Digest, fault_result
+from .environment import environment
+from .week import Week
+
+MOST_VALVE_SHEETS = 25
+_HISTORY_NIGHTS = 90
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """A finding with all that a page shows of it."""
+
+    item: WorkItem
+    result: LoopResult
+    day: date  # of `result`
+    loop: Loop | None
+    record: LoopRecord | None  # None once the trends have passed their retention
+    history: Sequence[LoopNight]
+    notes: Sequence[Mark]
+
+    @property
+    def test_step(self) -> float:
+        """The OP step for a field test, in percent: small enough to take several to cross the band."""
+        band = self.result.valve.band if self.result.valve else None
+        return 0.5 if band is None or band >= 2 else 0.2
+
+
+def night_html(store: Store, digest: Digest) -> str:
+    """One page of what matters, then the evidence, the full lists, and a sheet for each bad valve."""
+    valves = digest.bad_valves[:MOST_VALVE_SHEETS]
+    cases = _cases(store, [*(task.item for task in digest.top), *valves], digest.night.day)
+    return render("night.html", digest=digest, cases=cases, valves=[cases[item.loop] for item in valves])
+
+
+def valve_sheet_html(store: Store, loop: str, day: date) -> str:
+    names = store.names(loop)
+    item = next((item for item in store.work_list(day) if item.loop in names), None)
+    if item is None:
+        raise InputError(f"--valve: the night of {day} has no loop named {loop!r}.")
+    if not item.verdict.is_valve_fault:
+        raise InputError(f"--valve: {loop} had no valve fault on {day}. Its verdict was: {item.verdict.label}.")
+    return render("valve.html", site=store.site, case=_cases(store, [item], day)[item.loop])
+
+
+def week_html(week: Week) -> str:
+    return render("week.html", week=week)
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+def _cases(store: Store, items: Sequence[WorkItem], day: date) -> dict[str, Case]:
+    site, trends, loops = store.site, store.trends(), store.loops(day)
+    cases = {}
+    for item in {item.loop: item for item in items}.values():
+        seen = item.finding.last_seen if item.finding else day
+        history = [night for night in store.history(item.loop) if night.day <= day]
+        days = next((night.window_days for night in history if night.day == seen), 1)
+        window, loop = Window.of_days(seen - timedelta(days=days - 1), seen, site.zone), loops.get(item.loop)
+        record = loop_record(loop, trends.read(loop.tags, window), site, window) if loop else None
+        since = item.finding.first_seen if item.finding else day
+        notes = [
+            mark
+            for mark in store.marks(item.loop)
+            if mark.text and since <= mark.night <= day and mark.kind not in (MarkKind.OWNER, MarkKind.WORK_ORDER)
+        ]
+        record = record if isinstance(record, LoopRecord) else None
+        cases[item.loop] = Case(item, fault_result(store, item), seen, loop, record, history[-_HISTORY_NIGHTS:], notes)
+    return cases
+
+
+def _health_line(nights: Sequence[Night | AreaNight]) -> Markup:
+    """The scale spans at least ten points, so that a steady plant looks steady."""
+    values = [(night.day, night.health) for night in nights]
+    lowest = max((health for _, health in values if health is not None), default=0.0) - 10
+    return sketch.nightly(values, width=120, height=30, label="Health", y_from=lowest, bare=True)
+
+
+def _band_line(nights: Sequence[LoopNight]) -> Markup:
+    values = [(night.day, night.band) for night in nights]
+    return sketch.nightly(values, width=340, height=160, label="Band (OP units)", y_from=0.0)
+
+
+@cache
+def _environment() -> Environment:
+    jinja = environment().overlay(cache_size=50)
+    jinja.filters = jinja.filters | {
+        "day": day_name,
+        "long_date": wording.long_date,
+        "state": wording.state,
+        "handling": wording.handling,
+        "some": wording.some,
+        "health_line": _health_line,
+        "band_line": _band_line,
+    }
+    jinja.globals = {**jinja.globals, "sketch": sketch, "say": wording}
+    return jinja

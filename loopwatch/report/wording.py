@@ -1,0 +1,93 @@
+"""Sentences that the pages and both parts of a mail share. They are plain text; the HTML templates escape them."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from ..store.periods import day_name
+from ..store.records import State, WorkItem
+from .digest import Digest, News
+from .environment import NOT_KNOWN
+from .week import AreaWeek
+
+
+def long_date(day: date) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def some(names: Sequence[str], most: int = 4) -> str:
+    """Such as "A, B and C" or "A, B and 12 more"."""
+    if len(names) > most + 1:
+        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def state(item: WorkItem) -> str:
+    """Such as "Since 4 Mar" or "Snoozed until the turnaround"."""
+    finding = item.finding
+    if finding is None:
+        return item.state_label
+    if finding.state is State.SNOOZED:
+        return f"Snoozed until {day_name(finding.snoozed_until) if finding.snoozed_until else 'the turnaround'}"
+    if finding.state is State.FIXED and finding.fixed_on:
+        return f"Marked fixed on {day_name(finding.fixed_on)}"
+    if finding.state is State.ONGOING:
+        return f"Since {day_name(finding.first_seen)}"
+    return finding.state.label
+
+
+def handling(item: WorkItem) -> str:
+    return " · ".join(filter(None, (item.finding.owner, item.finding.work_order))) if item.finding else ""
+
+
+def health(value: float | None) -> str:
+    return NOT_KNOWN if value is None else f"{value:.0f}"
+
+
+def movement(change: float | None) -> str:
+    if change is None:
+        return ""
+    return "steady" if round(change) == 0 else f"{'up' if change > 0 else 'down'} {abs(change):.0f}"
+
+
+def news(one: News) -> str:
+    return one.change.text + (f" It disturbs {some(one.followers)}." if one.followers else "")
+
+
+def since(digest: Digest) -> str:
+    return f" since {day_name(digest.first)}" if digest.first < digest.night.day else ""
+
+
+def missing(digest: Digest) -> str:
+    days = some([day_name(day) for day in digest.missing], 7)
+    return f"No result is stored for {days}: the run failed or there was no data."
+
+
+def revised(digest: Digest) -> str:
+    return (
+        f"Loops assessed with a new version or new settings: {digest.night.revised}. "
+        "What that changes is listed as “Reassessed”, not as news of the plant."
+    )
+
+
+def nothing_to_do(digest: Digest) -> str:
+    return "No finding needs work." if digest.today and digest.today.assessed else "No loop could be assessed."
+
+
+def rest(digest: Digest) -> str:
+    """What lies beyond the top of the work list."""
+    more = len(digest.to_do) - len(digest.top)
+    lists = (("Set aside", digest.set_aside), ("Seen, but not yet for long enough to raise", digest.watching))
+    sentences = [f"{title}: {some([item.loop for item in items])}." for title, items in lists if items]
+    return " ".join([f"{more} more to do.", *sentences] if more else sentences)
+
+
+def area_week(area: AreaWeek) -> str:
+    score = ", ".join(filter(None, (f"Health {health(area.health)} of 100", movement(area.health_change))))
+    return f"{score}. Findings that need work: {area.to_do}, among {area.loops} loops."
+
+
+def after_failure() -> str:
+    return (
+        "Until this is mended, no news is not good news. Nothing that was stored is lost, and the next run takes up "
+        "what this one left. To look for the cause, run: loopwatch check --site FILE"
+    )
