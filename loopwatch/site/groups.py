@@ -1,8 +1,19 @@
 """The site file's groups."""
 
-from pydantic import Field, PositiveFloat
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import Self
+
+from pydantic import Field, PositiveFloat, model_validator
 
 from .base import Table
+
+MAX_LOOPS = 12
+MAX_DISTURBANCES = 12
+MAX_MEASUREMENTS = 60
+
+Matrix = tuple[tuple[float, ...], ...]
 
 
 class CostTag(Table):
@@ -11,19 +22,97 @@ class CostTag(Table):
     tag: str
     maximize: bool = False
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_tag(cls, given: object) -> object:
+        return {"tag": given} if isinstance(given, str) else given
+
 
 class GroupSettings(Table):
     """`[groups.NAME]`: loops whose structure is checked together. LOOP.PV and LOOP.OP name a loop's signals."""
 
-    loops: tuple[str, ...] = Field(min_length=1)
-    measurements: tuple[str, ...] = ()
-    primary: tuple[str, ...] = ()
-    disturbances: tuple[str, ...] = ()
+    loops: tuple[str, ...] = Field(min_length=1, max_length=MAX_LOOPS)
+    measurements: tuple[str, ...] = Field(default=(), max_length=MAX_MEASUREMENTS)
+    primary: tuple[str, ...] = Field(default=(), max_length=MAX_MEASUREMENTS)
+    disturbances: tuple[str, ...] = Field(default=(), max_length=MAX_DISTURBANCES)
     weights: dict[str, PositiveFloat] = {}
     magnitudes: dict[str, PositiveFloat] = {}
     errors: dict[str, PositiveFloat] = {}
     keep: tuple[str, ...] = ()
     forbid: tuple[tuple[str, str], ...] = ()
-    juu: tuple[tuple[float, ...], ...] | None = None
-    jud: tuple[tuple[float, ...], ...] | None = None
+    juu: Matrix | None = None
+    jud: Matrix | None = None
     cost: CostTag | None = None
+
+    @property
+    def pvs(self) -> tuple[str, ...]:
+        return tuple(f"{loop}.PV" for loop in self.loops)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(f"{loop}.OP" for loop in self.loops)
+
+    @property
+    def candidates(self) -> tuple[str, ...]:
+        """The variables that could be controlled."""
+        return self.pvs + self.measurements
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """A loop's PV may be primary too, and is listed once."""
+        return tuple(dict.fromkeys(self.candidates + self.primary))
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        """`keep`, in which a loop's name stands for its PV."""
+        return tuple(f"{name}.PV" if name in self.loops else name for name in self.keep)
+
+    @property
+    def forbidden(self) -> tuple[tuple[str, str], ...]:
+        """`forbid`, each as an output and an input."""
+        return tuple((second, first) if first in self.inputs else (first, second) for first, second in self.forbid)
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        spare_primary = tuple(name for name in self.primary if name not in self.pvs)
+        for names in (self.loops, self.primary, self.candidates + spare_primary + self.inputs + self.disturbances):
+            if twice := [name for name, count in Counter(names).items() if count > 1]:
+                raise ValueError(f"{twice[0]!r} is listed twice; give each signal one role")
+        _require("weights", self.weights, self.primary, "a primary variable")
+        _require("magnitudes", self.magnitudes, self.inputs + self.disturbances, "a disturbance or a loop's OP")
+        _require("errors", self.errors, self.outputs, "a measurement or a loop's PV")
+        _require("keep", self.kept, self.candidates, "a measurement or a loop's PV")
+        _require("forbid", (output for output, _ in self.forbidden), self.candidates, "a measurement or a loop's PV")
+        _require("forbid", (op for _, op in self.forbidden), self.inputs, "a loop's OP")
+        if len(set(self.kept)) > len(self.loops):
+            raise ValueError(f"keep names more variables than the group's {len(self.loops)} inputs can hold")
+        return self
+
+    @model_validator(mode="after")
+    def _one_cost(self) -> Self:
+        if bool(self.primary) + (self.juu is not None) + (self.cost is not None) > 1:
+            raise ValueError("give the cost in one way only: primary, or juu with jud, or cost")
+        if self.juu is None:
+            if self.jud is not None:
+                raise ValueError("jud needs juu beside it")
+            return self
+        loops, disturbances = len(self.loops), len(self.disturbances)
+        if [len(row) for row in self.juu] != [loops] * loops:
+            raise ValueError(f"juu needs a row and a column for each loop: {loops} by {loops}")
+        if [len(row) for row in self.jud or ((),) * loops] != [disturbances] * loops:
+            raise ValueError(
+                f"jud needs a row for each loop and a column for each disturbance: {loops} by {disturbances}"
+            )
+        if any(
+            abs(row[j] - self.juu[j][i]) > 1e-6 * abs(row[j]) for i, row in enumerate(self.juu) for j in range(loops)
+        ):
+            raise ValueError("juu is a matrix of second derivatives, so it must be symmetric")
+        return self
+
+
+def _require(key: str, names: Iterable[str], allowed: Sequence[str], kind: str) -> None:
+    for name in names:
+        if name not in allowed:
+            near = get_close_matches(name, allowed, n=1)
+            hint = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(allowed) or 'none'}"
+            raise ValueError(f"{key}: {name!r} is not {kind} of this group; {hint}")

@@ -1,0 +1,108 @@
+"""What the data say about a group, in engineering units and seconds. It is small enough to carry from night to night."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.types import Floats, Mask
+
+MODEL_ERROR = 0.015
+"""No amount of data makes a linear model's gain surer than this share of itself."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class ModeEstimate:
+    """An integrating or unstable pole per second, with its residue by output and input, in real and imaginary parts."""
+
+    real: float
+    imaginary: float
+    spread: float  # the standard deviation of `real`
+    residues: Floats
+    residues_imaginary: Floats
+    residue_spreads: Floats
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class CostEstimate:
+    """The upper triangle of a logged cost's second derivatives in the inputs and disturbances, row by row."""
+
+    terms: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Activity:
+    """What the signals were like, whether or not they could tell a gain."""
+
+    noise: Floats  # per output
+    everyday_errors: Floats  # per loop
+    controller_gains: Floats
+    moves: Floats  # per loop: how many separate times its setpoint, or its OP in manual, was moved
+    tied: Mask  # per loop: it moved, but together with others
+    written: Mask
+    move_sizes: Floats  # per loop: its largest setpoint move
+    response_s: Floats  # per loop; NaN if it was not moved
+    column_sizes: Floats  # the standard deviation of each OP and disturbance
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Estimate:
+    """Matrices have a row per output and a column per input, then per disturbance."""
+
+    gain: Floats  # a slope per second in an integrating row
+    information: Floats  # per output, the inverse covariance of its gains: zero along what feedback hides
+    plausible: Floats  # how large a gain that is not known may be
+    known: Mask
+    integrating: Mask
+    lags_s: Floats
+    delays_s: Floats
+    bands: Floats  # per loop: the stick band that was allowed for
+    activity: Activity
+    modes: tuple[ModeEstimate, ...] = ()
+    cost: CostEstimate | None = None
+    doubted: bool = False  # the last part of the data disagrees with the rest, but cannot show a change
+
+    @property
+    def loops(self) -> int:
+        return int(self.bands.size)
+
+    def covariance(self) -> Floats:
+        """Per output, the covariance of its gains."""
+        floor = np.eye(self.gain.shape[1]) * (MODEL_ERROR * self.gain[:, None, :]) ** 2
+        return bounded_covariance(self.information, self.plausible) + floor
+
+    def spreads(self) -> Floats:
+        return np.sqrt(np.diagonal(self.covariance(), axis1=1, axis2=2))
+
+    def draws(self, count: int) -> Floats:
+        """Gain matrices that the data allow. Their tails are heavy, since the covariance is itself an estimate."""
+        rng = np.random.default_rng(0)
+        spreads = self.spreads()
+        roots = np.linalg.cholesky(self.covariance() / spreads[:, :, None] / spreads[:, None, :] + 1e-10 * self._unit)
+        normal = np.einsum("oij,doj->doi", roots, rng.standard_normal((count, *self.gain.shape)))
+        return self.gain + spreads * normal / np.sqrt(rng.chisquare(6, (count, 1, 1)) / 6)
+
+    @property
+    def _unit(self) -> Floats:
+        return np.eye(self.gain.shape[1])
+
+
+def bounded_covariance(information: Floats, plausible: Floats) -> Floats:
+    """The inverse of `information`, in which what it does not fix has the spread `plausible`."""
+    scale = plausible[..., :, None] * plausible[..., None, :]
+    values, vectors = np.linalg.eigh(information * scale)
+    return scale * ((vectors / np.maximum(values, 1.0)[..., None, :]) @ np.swapaxes(vectors, -1, -2))
+
+
+def trusted_information(covariance: Floats, known: Mask, written: Mask) -> Floats:
+    """The inverse of `covariance`, less what it claims about columns that are not `known`.
+
+    A column whose setpoint a master writes keeps a quarter, which doubles its interval: the master feeds back too.
+    """
+    for columns, kept in ((written & known, 0.25), (~known, 0.0)):
+        information = np.linalg.inv(covariance)
+        block = np.ix_(columns, columns)
+        information[block] -= (1 - kept) * np.linalg.inv(covariance[block])
+        if kept:
+            covariance = np.linalg.inv(information)
+    return information

@@ -1,0 +1,198 @@
+"""The prediction-error fit of one output, and the uncertainty of what it finds.
+
+Ljung (1999), "System Identification: Theory for the User", ch. 7, 9 and 13. The errors are taken to follow Student's t,
+so that a spike or the onset of an upset pulls little on the model.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.types import Floats, Mask
+from .experiment import Experiment
+from .predictor import DELAY, LEAD, LOG_LAG, LOG_LAG2, Form, Predictor, Slots
+
+_LEAST_SPREAD = 1e-3  # of the output's own: no plant is known better, and noise-free data would divide by zero
+_SETTLED = 0.1  # in log-likelihood
+_BLOCKS = 20
+_LAGS_TOGETHER, _LAGS_APART = 1.5, 0.6  # spread of log(lag): of an output's about the response time, and among them
+
+
+@dataclass(frozen=True, slots=True)
+class RowFit:
+    """One output's fitted model, in the experiment's scaling."""
+
+    form: Form
+    slots: Slots
+    values: Floats
+    errors: Floats
+    spread: float
+    misfit: float  # minus the log of the posterior
+    samples: int
+
+    @property
+    def elements(self) -> Floats:
+        return self.slots.elements(self.values)
+
+    @property
+    def criterion(self) -> float:
+        """Schwarz's criterion, in units of log-likelihood; less is better."""
+        return self.misfit + 0.5 * np.log(self.samples) * int(self.form.free(self.slots).sum())
+
+
+@dataclass(frozen=True, slots=True)
+class Uncertainty:
+    """The covariance of a fit's parameters by theory, and their shifts when each block of time is left out."""
+
+    covariance: Floats
+    shifts: Floats
+
+    def of(self, gradient: Floats) -> Floats:
+        """The covariance of functions of the parameters, a row of `gradient` each.
+
+        Theory holds if the model is right. Where the blocks disagree by more, as after an upset, their scatter counts
+        (Künsch, 1989, "The jackknife and the bootstrap for general stationary observations", Ann. Statist. 17).
+        """
+        theory = gradient @ self.covariance @ gradient.T
+        values, vectors = np.linalg.eigh(theory)
+        root = vectors * np.sqrt(np.maximum(values, 1e-14 * max(values.max(), 1e-14)))
+        whitened = np.linalg.solve(root, gradient @ self.shifts.T)
+        ratios, directions = np.linalg.eigh(whitened @ whitened.T)
+        root = root @ directions * np.sqrt(np.maximum(ratios, 1.0))
+        return root @ root.T
+
+
+def fit_row(experiment: Experiment, row: int, form: Form, start: Floats, *, steps: int = 40) -> RowFit:
+    """The model of `form` that best predicts output `row`, by Levenberg-Marquardt from the parameters `start`."""
+    problem = _Problem(experiment, row, form)
+    values = problem.clipped(start)
+    errors = problem.predictor.errors(values)
+    spread = problem.spread(errors, float(np.std(errors[problem.usable])))
+    misfit, damping = problem.misfit(values, errors, spread), 1e-4
+    for _ in range(steps):
+        curvature, descent = problem.quadratic(values, spread)
+        before = misfit
+        while damping < 1e4:
+            trial = problem.step(values, curvature, descent, damping)
+            trial_errors = problem.predictor.errors(trial)
+            if problem.misfit(trial, trial_errors, spread) < misfit:
+                values, errors, damping = trial, trial_errors, max(damping / 8, 1e-9)
+                spread = problem.spread(errors, spread)
+                misfit = problem.misfit(values, errors, spread)
+                break
+            damping *= 10
+        if not before - misfit > _SETTLED:
+            break
+    return RowFit(form, problem.slots, values, errors, spread, misfit, int(problem.usable.sum()))
+
+
+def uncertainty(experiment: Experiment, row: int, fit: RowFit) -> Uncertainty:
+    """How well the data fix the parameters of `fit`."""
+    problem = _Problem(experiment, row, fit.form)
+    errors, slopes = problem.weighted(fit.values, fit.spread)
+    free = problem.predictor.free
+    curvature = problem.flattening * slopes @ slopes.T + problem.precision
+    covariance = np.zeros((free.size, free.size))
+    covariance[np.ix_(free, free)] = np.linalg.inv(curvature)
+    shifts = np.zeros((_BLOCKS, free.size))
+    for shift, block in zip(shifts, np.array_split(np.flatnonzero(problem.usable), _BLOCKS), strict=True):
+        inside = slopes[:, block]
+        # What only this block informs, such as the start's transients, keeps a little of its curvature.
+        rest = curvature - 0.9 * problem.flattening * inside @ inside.T
+        shift[free] = np.linalg.solve(rest, inside @ errors[block])
+    return Uncertainty(covariance, shifts - shifts.mean(axis=0))
+
+
+def weighted_slopes(experiment: Experiment, row: int, fit: RowFit) -> tuple[Floats, Floats]:
+    """The errors and the prediction's derivatives in each free parameter, weighted to errors of unit size."""
+    return _Problem(experiment, row, fit.form).weighted(fit.values, fit.spread)
+
+
+def surprise(errors: Floats, spread: float, tails: float) -> Floats:
+    """Minus the log-likelihood of each error."""
+    return 0.5 * (tails + 1) * np.log1p((errors / spread) ** 2 / tails) + np.log(spread)
+
+
+class _Problem:
+    """One output's likelihood, with the bounds and the weak prior on its parameters."""
+
+    def __init__(self, experiment: Experiment, row: int, form: Form) -> None:
+        self.predictor = Predictor(experiment.outputs[row], experiment.columns, form, experiment.response)
+        self.slots = self.predictor.slots
+        self.usable: Mask = experiment.usable[row]
+        self.tails = float(experiment.tails[row])
+        self.flattening = (self.tails + 1) / (self.tails + 3)  # expected curvature over that of reweighted squares
+        self.low, self.high = _bounds(experiment, row, self.slots)
+        self.centre, covariance = _prior(experiment, self.slots)
+        self.precision = np.linalg.inv(covariance[self.predictor.free][:, self.predictor.free])
+
+    def clipped(self, values: Floats) -> Floats:
+        return np.clip(values, self.low, self.high)
+
+    def weights(self, errors: Floats, spread: float) -> Floats:
+        return self.usable * (self.tails + 1) / (self.tails + (errors / spread) ** 2)
+
+    def spread(self, errors: Floats, spread: float) -> float:
+        for _ in range(3):
+            weights = self.weights(errors, max(spread, _LEAST_SPREAD))
+            spread = float(np.sqrt(weights @ errors**2 / weights.sum()))
+        return max(spread, _LEAST_SPREAD)
+
+    def misfit(self, values: Floats, errors: Floats, spread: float) -> float:
+        offset = (values - self.centre)[self.predictor.free]
+        return float(surprise(errors[self.usable], spread, self.tails).sum() + 0.5 * offset @ self.precision @ offset)
+
+    def weighted(self, values: Floats, spread: float) -> tuple[Floats, Floats]:
+        errors, slopes = self.predictor.errors_and_slopes(values)
+        roots = np.sqrt(self.weights(errors, spread)) / spread
+        slopes *= roots
+        return errors * roots, slopes
+
+    def quadratic(self, values: Floats, spread: float) -> tuple[Floats, Floats]:
+        errors, slopes = self.weighted(values, spread)
+        pull = self.precision @ (values - self.centre)[self.predictor.free]
+        return self.flattening * (slopes @ slopes.T) + self.precision, slopes @ errors - pull
+
+    def step(self, values: Floats, curvature: Floats, descent: Floats, damping: float) -> Floats:
+        """The damped Newton step, with each parameter that would cross a bound held at it."""
+        free = self.predictor.free
+        least, most = (self.low - values)[free], (self.high - values)[free]
+        damped = curvature + damping * np.diag(np.diag(curvature))
+        step, moving = np.zeros(descent.size), np.ones(descent.size, dtype=bool)
+        for _ in range(4):
+            pull = descent - damped @ np.where(moving, 0.0, step)
+            step[moving] = np.linalg.solve(damped[moving][:, moving], pull[moving])
+            crossing = (step < least) | (step > most)
+            step = np.clip(step, least, most)
+            if not crossing.any():
+                break
+            moving &= ~crossing
+        moved = values.copy()
+        moved[free] += step
+        return self.clipped(moved)
+
+
+def _bounds(experiment: Experiment, row: int, slots: Slots) -> tuple[Floats, Floats]:
+    low, high = np.full(slots.size, -np.inf), np.full(slots.size, np.inf)
+    for kind in (LOG_LAG, LOG_LAG2):
+        low[slots.of(kind)], high[slots.of(kind)] = np.log(0.15), np.log(experiment.size)
+    low[slots.of(DELAY)], high[slots.of(DELAY)] = -1.0, experiment.size / 8
+    low[slots.of(DELAY)[: experiment.loops]] = experiment.least_delays[row]
+    low[slots.ma], high[slots.ma] = -0.998, 0.998
+    low[slots.ar], high[slots.ar] = -0.99, 0.9999
+    return low, high
+
+
+def _prior(experiment: Experiment, slots: Slots) -> tuple[Floats, Floats]:
+    """Mean and covariance. One output's lags tend to be alike; that decides only where an element is weak."""
+    centre, apart = np.zeros(slots.size), np.full(slots.size, 30.0)
+    centre[slots.of(LOG_LAG)] = np.log(experiment.response)
+    centre[slots.of(LOG_LAG2)] = np.log(experiment.response / 4)
+    apart[slots.of(LOG_LAG)], apart[slots.of(LOG_LAG2)] = _LAGS_APART, 2 * _LAGS_APART
+    apart[slots.of(DELAY)] = 1.0 + 0.3 * experiment.response
+    apart[slots.of(LEAD)] = 1.0
+    apart[slots.ma] = apart[slots.ar] = apart[slots.mode] = 2.0
+    covariance = np.diag(apart**2)
+    for kind, together in ((LOG_LAG, _LAGS_TOGETHER), (LOG_LAG2, _LAGS_TOGETHER), (DELAY, experiment.response)):
+        covariance[np.ix_(slots.of(kind), slots.of(kind))] += together**2
+    return centre, covariance

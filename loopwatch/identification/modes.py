@@ -1,0 +1,179 @@
+"""Integrating and unstable modes, from data in which the loops keep them in check.
+
+Each output is fitted with a mode that all its inputs share. A drifting disturbance also gives such a fit a pole near
+zero, so a mode counts only if the inputs push it, and hard enough to matter within the loops' response time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtri
+
+from ..core.types import Floats, Mask
+from .experiment import Experiment
+from .fit import RowFit, Uncertainty, fit_row, uncertainty
+from .predictor import DELAY, GAIN, LOG_LAG, PUSH, PUSH_RATE, Form, Slots, shifted
+from .rows import RowModel, first_order_times, steady_gains
+
+_FALSE_ALARM = 1e-5
+_MATTERS = 0.25  # the mode's part of the answer after a few response times, against the stable part's
+_SLOW = 0.05  # a stable pole within this of zero, per response time, is an integrator to a controller
+_ARX_ORDER = 8
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SharedMode:
+    """A pole per sample, and the fit with that pole of each output that shows it."""
+
+    pole: complex
+    pole_spread: float
+    models: dict[int, RowModel]
+    residues: NDArray[np.complex128]  # by output and column, per sample
+    residue_spreads: Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Sighting:
+    row: int
+    fit: RowFit
+    pole: complex
+    spread: float
+
+
+def free_mode_fit(experiment: Experiment, row: int) -> RowFit:
+    """The output's best model with a shared pole, or a pair of them, wherever they fall."""
+    fit = fit_row(experiment, row, Form(mode_order=1), _start(experiment, 0j), steps=25)
+    if (pole := _growing_cycle(experiment, row)) is None:
+        return fit
+    cycling = fit_row(experiment, row, Form(mode_order=2), _start(experiment, pole))
+    return cycling if cycling.criterion < fit.criterion and _pole(cycling).imag else fit
+
+
+def is_stable(experiment: Experiment, fit: RowFit) -> bool:
+    """Whether the shared pole dies out well within the record, so that the fit has steady-state gains."""
+    return _pole(fit).real * experiment.size < -10
+
+
+def shared_modes(
+    experiment: Experiment, stable: dict[int, RowFit], free: dict[int, RowFit], known: Mask
+) -> list[SharedMode]:
+    """The modes that the outputs' `free` fits show, most unstable first. `stable` holds their rivals."""
+    sightings = [seen for row in free if (seen := _sighting(experiment, row, free[row], stable[row], known))]
+    sightings.sort(key=lambda seen: seen.spread)
+    modes: list[SharedMode] = []
+    waiting = set(free)
+    while sightings:
+        leader = sightings[0]
+        alike = [s for s in sightings if abs(s.pole - leader.pole) <= 3 * s.spread + 0.3 * abs(leader.pole)]
+        sightings = [seen for seen in sightings if seen not in alike]
+        rows = waiting - {seen.row for seen in sightings}
+        mode = _pooled(experiment, alike, {row: stable[row] for row in sorted(rows)}, known)
+        if mode.models:
+            modes.append(mode)
+            waiting -= set(mode.models)
+    return sorted(modes, key=lambda mode: -mode.pole.real)
+
+
+def _sighting(experiment: Experiment, row: int, fit: RowFit, stable: RowFit, known: Mask) -> _Sighting | None:
+    pole, slow = _pole(fit), _SLOW / experiment.response
+    if fit.misfit > stable.misfit + 3 or pole.real < -slow:
+        return None
+    unsure = uncertainty(experiment, row, fit)
+    gradient = np.eye(fit.slots.size)[fit.slots.mode[[fit.form.mode_order - 1]]] / fit.form.mode_order
+    spread = float(np.sqrt(unsure.of(gradient)[0, 0]))
+    if not _is_pushed(experiment, fit, unsure, known):
+        return None
+    if pole.real > 4 * spread and pole.real * experiment.size > 5 and (pole.imag or pole.real > slow / 3):
+        return _Sighting(row, fit, pole, spread) if fit.criterion < stable.criterion else None
+    settles = pole.real < -4 * spread and is_stable(experiment, fit)
+    return None if pole.imag or settles or spread > slow else _Sighting(row, fit, 0j, spread)
+
+
+def _is_pushed(experiment: Experiment, fit: RowFit, unsure: Uncertainty, known: Mask) -> bool:
+    """Whether the inputs that were moved drive the mode beyond doubt, and enough to matter."""
+    moved = np.flatnonzero(known[: experiment.loops])
+    slots = np.concatenate([fit.slots.of(kind)[moved] for kind in (PUSH, PUSH_RATE)[: fit.form.mode_order]])
+    pushes = fit.values[slots]
+    score = pushes @ np.linalg.solve(unsure.of(np.eye(fit.slots.size)[slots]), pushes)
+    reach = 4 * experiment.response * np.linalg.norm(_residues(fit)[0][moved])
+    return bool(score > chdtri(slots.size, _FALSE_ALARM) and reach > _MATTERS * np.linalg.norm(fit.elements[GAIN]))
+
+
+def _pooled(experiment: Experiment, sightings: list[_Sighting], stable: dict[int, RowFit], known: Mask) -> SharedMode:
+    """The sightings' mean pole, and every output refitted with it."""
+    weights = np.array([seen.spread for seen in sightings]) ** -2.0
+    pole = complex(np.average([seen.pole for seen in sightings], weights=weights)) if sightings[0].pole else 0j
+    neutral, form = _start(experiment, pole), Form(mode_order=2 if pole.imag else 1, mode_fixed=True)
+    starts = {seen.row: seen.fit.values.copy() for seen in sightings}
+    shape = (len(experiment.outputs), len(experiment.columns))
+    models, residues, spreads = {}, np.zeros(shape, dtype=complex), np.zeros(shape)
+    for row, rival in stable.items():
+        start = starts.get(row, neutral)
+        start[rival.slots.mode] = neutral[rival.slots.mode]
+        fit = fit_row(experiment, row, form, start)
+        unsure = uncertainty(experiment, row, fit)
+        if row in starts or (fit.criterion < rival.criterion and _is_pushed(experiment, fit, unsure, known)):
+            residues[row], gradient = _residues(fit)
+            spreads[row] = np.sqrt(
+                sum(np.diag(unsure.of(part)) for part in (gradient.real, gradient.imag) if part.any())
+            )
+            models[row] = _model(fit, unsure, pole, sightings[0].spread)
+    return SharedMode(pole, sightings[0].spread, models, residues, spreads)
+
+
+def _model(fit: RowFit, unsure: Uncertainty, pole: complex, pole_spread: float) -> RowModel:
+    lags, delays = first_order_times(fit)
+    if pole:
+        gains, gradient = steady_gains(fit)
+        with_pole = gradient[:, fit.slots.mode[0]] * pole_spread * (abs(pole) if pole.imag else 1.0)
+        covariance = unsure.of(gradient) + np.outer(with_pole, with_pole)
+        return RowModel(fit, gains, covariance, np.full(lags.size, np.nan), delays)
+    slopes = fit.elements[PUSH]
+    # k / (s (τs + 1)) = k / s - k τ / (τs + 1): the stable part tells how far the ramp lags.
+    behind = -fit.elements[GAIN] * slopes / (slopes**2 + 1e-12)
+    covariance = unsure.of(np.eye(fit.slots.size)[fit.slots.of(PUSH)])
+    return RowModel(fit, slopes, covariance, np.clip(behind, 0.0, 2 * lags), delays, integrating=True)
+
+
+def _pole(fit: RowFit) -> complex:
+    """The slowest or most unstable shared pole, per sample."""
+    roots = np.roots(np.r_[1.0, -fit.values[fit.slots.mode[: fit.form.mode_order]]]).astype(complex)
+    root = max(roots, key=lambda z: (round(abs(z), 9), z.imag), default=0j)
+    return complex(np.log(root)) if root.real > 0 else complex(-np.inf)
+
+
+def _residues(fit: RowFit) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """Each element's residue at the shared pole, and its derivatives in the pushes."""
+    root = np.exp(_pole(fit))
+    factor = root ** -(fit.elements[DELAY] + 0.5)
+    if fit.form.mode_order == 2:
+        factor *= root / (root - root.conjugate())
+    unit = np.eye(fit.slots.size)
+    gradient = factor[:, None] * (unit[fit.slots.of(PUSH)] + (1 - 1 / root) * unit[fit.slots.of(PUSH_RATE)])
+    return gradient @ fit.values, gradient
+
+
+def _start(experiment: Experiment, pole: complex) -> Floats:
+    slots = Slots(len(experiment.columns))
+    values, root = np.zeros(slots.size), np.exp(pole)
+    values[slots.mode] = (2 * root.real, -(abs(root) ** 2)) if pole.imag else (root.real, 0.0)
+    values[slots.of(LOG_LAG)] = np.log(experiment.response / 2)
+    values[slots.of(DELAY)] = 0.1 * experiment.response
+    values[slots.ma[0]] = 0.8
+    return values
+
+
+def _growing_cycle(experiment: Experiment, row: int) -> complex | None:
+    """A complex pole outside the unit circle in a long ARX model, which is quick to fit and needs no start."""
+    signals = np.vstack([experiment.outputs[row], experiment.columns])
+    signals = signals - signals[:, :1]
+    step = max(round(experiment.response / 6), 1)
+    smooth = sum(shifted(signals, lag) for lag in range(step))
+    usable = experiment.usable[row] & (np.arange(experiment.size) > _ARX_ORDER * step)
+    past = np.stack([shifted(smooth, lag * step) for lag in range(1, _ARX_ORDER + 1)], axis=1)
+    terms = np.vstack([past.reshape(-1, experiment.size), np.ones(experiment.size)])[:, usable]
+    gram = terms @ terms.T
+    own = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), terms @ smooth[0, usable])[:_ARX_ORDER]
+    growing = [z for z in np.roots(np.r_[1.0, -own]) if z.imag > 0 and z.real > 0 and abs(z) > 0.98]
+    return complex(np.log(max(growing, key=abs))) / step if growing else None
