@@ -1,1 +1,54 @@
-"""Control structure analysis: matrices in, rankings out."""
+"""Control structure analysis: matrices in, rankings out.
+
+>>> group = check_structure([[12.8, -18.9], [6.6, -19.4]])
+>>> group.pairing.advice, group.to_frame("rga")
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .checks import check_structure, partial_relative_gains, rga
+    from .combinations import combine_variables, state_drift
+    from .minimum_variance import minimum_variance_benchmark
+    from .nonlinear import check_nonlinear
+    from .redo import what_if
+    from .restore import group_from_dict
+    from .results import GroupResult
+
+__all__ = [
+    "GroupResult",
+    "check_nonlinear",
+    "check_structure",
+    "combine_variables",
+    "group_from_dict",
+    "minimum_variance_benchmark",
+    "partial_relative_gains",
+    "rga",
+    "state_drift",
+    "what_if",
+]
+
+_MODULES = {
+    "GroupResult": "results",
+    "check_nonlinear": "nonlinear",
+    "check_structure": "checks",
+    "combine_variables": "combinations",
+    "group_from_dict": "restore",
+    "minimum_variance_benchmark": "minimum_variance",
+    "partial_relative_gains": "checks",
+    "rga": "checks",
+    "state_drift": "combinations",
+    "what_if": "redo",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that whatever needs only the result types does not wait for scipy."""
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -33,11 +33,13 @@ def best_pairings(rga: NDArray[Any], *, forbidden: Mask | None = None, count: in
     return list(islice(pairings_in_order(rga, forbidden=forbidden), count))
 
 
-def pairings_in_order(rga: NDArray[Any], *, forbidden: Mask | None = None) -> Iterator[tuple[int, ...]]:
-    """Every allowed pairing, lazily, least RGA number first."""
+def pairings_in_order(
+    rga: NDArray[Any], *, forbidden: Mask | None = None, handicap: Floats | float = 0.0
+) -> Iterator[tuple[int, ...]]:
+    """Every allowed pairing, lazily, by its RGA number plus the `handicap` of each of its pairs."""
     if max(rga.shape) > MAX_LOOPS:
         raise InputError(f"Pairings are ranked for at most {MAX_LOOPS} loops, not {max(rga.shape)}; split the group.")
-    cost = np.abs(rga - 1) * (1 + _TIE_BREAK) - np.abs(rga)
+    cost = np.abs(rga - 1) * (1 + _TIE_BREAK) - np.abs(rga) + handicap
     barred = ~np.isfinite(cost) if forbidden is None else forbidden | ~np.isfinite(cost)
     cost = np.where(barred, np.inf, cost)
     queue: list[tuple[float, tuple[int, ...], int, tuple[tuple[int, int], ...]]] = []

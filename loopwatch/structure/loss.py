@@ -5,12 +5,13 @@ With M = Juu^½ (H Gy)⁻¹ H [F Wd, Wn], the worst-case loss is ½ σ̄(M)² an
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
-from ..core.types import Floats, Ints
+from ..core.types import Floats, Ints, Mask
 from .relative_gains import is_singular
 
 
@@ -62,7 +63,7 @@ class LossProblem:
         return np.concatenate([drift, noise], axis=-1)
 
 
-def is_positive_definite(juu: Floats) -> np.ndarray:
+def is_positive_definite(juu: Floats) -> Mask:
     """Whether each symmetric matrix curves upward in every direction, whatever the inputs' units."""
     with np.errstate(all="ignore"):
         size = np.sqrt(np.diagonal(juu, axis1=-2, axis2=-1))
@@ -75,6 +76,26 @@ def primary_cost(gain: Floats, disturbance_gain: Floats, weights: Floats) -> tup
     """Juu and Jud of the cost Σ weight × deviation² of the primary variables, whose gains are given."""
     weighted = 2 * _transposed(gain) * weights
     return weighted @ gain, weighted @ disturbance_gain
+
+
+def with_balances_held(problem: LossProblem, slopes: Floats, disturbance_slopes: Floats) -> LossProblem:
+    """The problem that is left once the inputs keep slopes u + disturbance_slopes d at zero.
+
+    That is what a level loop does at steady state, whatever its measurement error, and each takes up one input. The
+    rows of `slopes` must be independent.
+    """
+    size = np.linalg.norm(slopes, axis=-1, keepdims=True)
+    slopes, disturbance_slopes = slopes / size, disturbance_slopes / size
+    free = _transposed(np.linalg.svd(slopes)[2][..., slopes.shape[-2] :, :])
+    forced = -np.linalg.pinv(slopes) @ disturbance_slopes
+    gain = problem.gain @ free
+    return replace(
+        problem,
+        gain=np.where(np.abs(gain) > 1e-13 * np.abs(problem.gain).sum(axis=-1, keepdims=True), gain, 0.0),
+        disturbance_gain=problem.disturbance_gain + problem.gain @ forced,
+        juu=_transposed(free) @ problem.juu @ free,
+        jud=_transposed(free) @ (problem.juu @ forced + problem.jud),
+    )
 
 
 def combination_loss(problem: LossProblem, h: Floats) -> Loss:
@@ -117,6 +138,23 @@ def optimal_combination(problem: LossProblem, subset: Sequence[int] | None = Non
     )
     length = np.linalg.norm(h, axis=-1, keepdims=True)
     return h / np.where(length > 0, length, 1.0)
+
+
+def null_space_combination(problem: LossProblem) -> Floats | None:
+    """An H with H F = 0, so that disturbances cause no loss; None if there are too few independent candidates.
+
+    Alstad and Skogestad (2007). Where several H will do, this is the one least hurt by measurement error.
+    """
+    drift = problem.spread[:, : problem.jud.shape[-1]]
+    size = np.linalg.norm(problem.spread, axis=1) + 1e-6 * np.linalg.norm(problem.scaled_gain, axis=1)
+    size = np.where(size > 0, size, 1.0)
+    blind = linalg.null_space((drift / size[:, None]).T, rcond=1e-10).T / size
+    gain = blind @ problem.scaled_gain
+    gain = np.where(np.abs(gain) > 1e-10 * np.abs(blind) @ np.abs(problem.scaled_gain), gain, 0.0)
+    if len(blind) < gain.shape[1] or is_singular(gain):
+        return None
+    h = problem._inverse_root @ _least_loss_h(gain, blind * problem.errors) @ blind
+    return h / np.linalg.norm(h, axis=1, keepdims=True)
 
 
 def _subset_spread(problem: LossProblem, rows: Ints) -> Floats:

@@ -49,7 +49,7 @@ def distinct_poles(a: Floats) -> list[tuple[complex, int]]:
     """Each eigenvalue with its multiplicity. Those that differ by rounding are merged, and rounding about 0 is 0."""
     size = float(np.linalg.norm(linalg.matrix_balance(a)[0], 2)) if a.size else 0.0
     poles, left, right = linalg.eig(a, left=True) if a.size else (np.zeros(0), a, a)
-    # An eigenvalue's rounding error grows as its two eigenvectors turn apart, up to about eps^(1/3) in a chain of three.
+    # An eigenvalue's rounding error grows as its two eigenvectors turn apart, which they do in a chain.
     overlap = np.maximum(np.abs((left.conj() * right).sum(axis=0)), 1e-10)
     exact = np.isin(poles, np.diag(a))
     doubt = 1e-14 * size / np.where(exact, 1.0, overlap) + _SAME_POLE * np.abs(poles)

@@ -84,6 +84,16 @@ class Combination:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class StateDrift:
+    """The best choice of that many loops: `inputs` hold `outputs`, and the other inputs stay where they are."""
+
+    loops: int
+    outputs: tuple[str, ...]
+    inputs: tuple[str, ...]
+    drift: float  # root of the expected weighted sum of squared deviations
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class ControlledVariables:
     advice: Advice = Advice.UNKNOWN
     reason: str = ""
@@ -92,6 +102,8 @@ class ControlledVariables:
     probability: float | None = None
     current: RankedVariables | None = None  # today's variables, wherever they rank
     keep: tuple[str, ...] = ()  # variables that must stay controlled
+    null_space: Combination | None = None  # the best combination that no disturbance moves from its optimum
+    state_drift: tuple[StateDrift, ...] = ()  # of the primary variables, with 0, 1, 2… loops closed
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -133,6 +145,8 @@ class FrequencyRga:
     frequencies_rad_s: Floats
     magnitude: Floats  # |RGA| by frequency, row and column
     rga_number: Floats  # of today's pairing, by frequency
+    prga: Floats | None = None  # sizes, by frequency
+    cldg: Floats | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -145,10 +159,12 @@ class Interaction:
     singular_gain_error: float | None = None  # least relative error in one gain that makes the plant singular
     integrity: tuple[str, ...] = ()  # what goes wrong when a loop goes to manual
     nonsquare_rga: Floats | None = None  # every candidate output by every input, scaled
-    prga: Floats | None = None
-    cldg: Floats | None = None  # a column per disturbance
+    prga: Floats | None = None  # loop by loop, scaled by `errors`
+    cldg: Floats | None = None  # loop by disturbance, scaled by `errors` and `magnitudes`
     participation: Floats | None = None
     hankel_interaction: Floats | None = None
+    gramian_inputs: dict[str, float] = field(default_factory=dict)  # share of the Gramian's trace, largest first
+    gramian_outputs: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)

@@ -36,7 +36,7 @@ class LagPlant:
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Response:
-    """A step in each setpoint in turn. Outputs are in units of their own step, so a perfect response is the identity."""
+    """A step in each setpoint in turn. Outputs are in units of their own step: a perfect response is the identity."""
 
     time_s: Floats
     outputs: Floats  # by stepped setpoint, output and time

@@ -1,0 +1,139 @@
+"""Combinations of measurements to hold constant, and the drift that is left with only some loops closed."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Literal, get_args
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.types import CannotTell, Floats
+from . import loss, views
+from .relative_gains import is_singular
+from .results import Combination, GroupResult, StateDrift
+from .subsets import best_subsets
+from .validation import as_names, require_known
+from .variables import Choice, candidates_of, choice_of
+
+MAX_DRIFT_INPUTS = 8
+MAX_DRIFT_STRUCTURES = 5_000_000
+
+Method = Literal["optimal", "null_space", "indirect", "state_deviation"]
+
+
+def combine_variables(
+    group: GroupResult, *, method: Method = "optimal", variables: Sequence[str] | None = None, size: int | None = None
+) -> Combination:
+    """A matrix H such that holding H y constant keeps the plant near its optimum, with the loss that is left.
+
+    It combines `variables` (every candidate by default), or the best `size` of them. Methods:
+    "optimal" has the least loss; "null_space" has none from disturbances, ignoring measurement error; "indirect" makes
+    H y equal the primary variables, one per input; "state_deviation" keeps any number of primary variables as near
+    their nominal values as the inputs can. The last two are from Hori, Skogestad and Kwong, "Use of perfect indirect
+    control to minimize the state deviations", and are exact given a measurement per input and per disturbance.
+    """
+    require_known("method", method, get_args(Method))
+    if isinstance(choice := choice_of(group), CannotTell):
+        raise InputError(choice.reason)
+    chosen = candidates_of(group, choice)
+    if variables is not None:
+        chosen = choice.among(as_names("variables", variables, choice.names))
+    if size is not None and (best := best_subsets(chosen.problem, size=size, count=1)):
+        chosen = chosen.among([chosen.names[row] for row in best[0].rows])
+    rows, inputs = chosen.problem.gain.shape
+    if rows < inputs or is_singular(chosen.problem.gain):
+        raise InputError(f"The inputs cannot be told apart in {', '.join(chosen.names) or 'no variables'}; add more.")
+    if method == "optimal":
+        return chosen.combination(loss.optimal_combination(chosen.problem))
+    h = (
+        loss.null_space_combination(chosen.problem)
+        if method == "null_space"
+        else _indirect(group, choice, chosen, method)
+    )
+    if h is None or is_singular(h @ chosen.problem.gain):
+        needed = inputs + len(group.disturbances)
+        raise InputError(f"This method needs {needed} independent variables, one per input and per disturbance.")
+    return chosen.combination(h)
+
+
+def _indirect(group: GroupResult, choice: Choice, chosen: Choice, method: Method) -> Floats:
+    """H = [G1 Gd1] [Gy Gdy]†. For the least state deviation, the primary variables are first combined by Gxᵀ."""
+    inputs = chosen.problem.gain.shape[1]
+    if not group.primary or (method == "indirect" and len(group.primary) != inputs):
+        raise InputError(
+            f"Indirect control needs one `primary` variable per free input ({inputs}), and the model has "
+            f'{len(group.primary)}; "state_deviation" takes more.'
+        )
+    primary = choice.among(group.primary).problem
+    target = np.hstack([primary.gain, primary.disturbance_gain])
+    if method == "state_deviation":
+        target = primary.gain.T * [group.weights.get(name, 1.0) for name in group.primary] @ target
+    scales = views.output_scales(group)[views.rows_of(group, chosen.names)]
+    measured = np.hstack([chosen.problem.gain, chosen.problem.disturbance_gain]) / scales[:, None]
+    return target @ np.linalg.pinv(measured) / scales
+
+
+def state_drift(group: GroupResult, *, states: Sequence[str] | None = None) -> tuple[StateDrift, ...]:
+    """The least drift of `states` with 0, 1, 2… loops closed, and the loops that give it.
+
+    `states` are outputs: the primary variables by default, or else all of them. The drift is the root of their expected
+    weighted sum of squares at steady state, from the disturbances and the errors of the variables that are held. The
+    list ends where a further loop has nothing left to hold. Skogestad, "Control structure selection".
+    """
+    names = as_names("states", (group.primary or group.outputs) if states is None else states, group.outputs)
+    gain, inputs = views.gains(group), len(group.inputs)
+    if group.integrating or group.modes or not np.isfinite(gain).all():
+        raise InputError(
+            "State drift needs every steady-state gain of a stable model; close the stabilizing loops first."
+        )
+    if inputs > MAX_DRIFT_INPUTS or drift_structures(group) > MAX_DRIFT_STRUCTURES:
+        raise InputError(
+            f"State drift is searched for at most {MAX_DRIFT_INPUTS} inputs and {MAX_DRIFT_STRUCTURES:,} choices of "
+            "loops; drop some inputs or candidates."
+        )
+    weights = np.sqrt([group.weights.get(name, 1.0) for name in names])
+    drifting = weights[:, None] * gain[views.rows_of(group, names)]
+    found = [StateDrift(loops=0, outputs=(), inputs=(), drift=_size(group, drifting[:, inputs:]))]
+    for count in range(1, inputs + 1):
+        options = [_best_loops(group, drifting, list(columns)) for columns in combinations(range(inputs), count)]
+        if not any(options):
+            break
+        found.append(min((option for option in options if option), key=lambda option: option.drift))
+    return tuple(found)
+
+
+def drift_structures(group: GroupResult) -> int:
+    """How many ways there are to choose some inputs and as many candidates."""
+    return math.comb(len(group.inputs) + len(group.outputs) - len(group.primary), len(group.inputs))
+
+
+def _best_loops(group: GroupResult, drifting: Floats, columns: list[int]) -> StateDrift | None:
+    """The drift splits into what these inputs could never remove and the loss from holding measurements."""
+    inputs, gain = len(group.inputs), views.gains(group)
+    rows = [row for row, name in enumerate(group.outputs) if name not in group.primary]
+    moved, pushed = drifting[:, columns], drifting[:, inputs:]
+    juu, jud = loss.primary_cost(moved, pushed, np.ones(len(moved)))
+    if len(rows) < len(columns) or not loss.is_positive_definite(juu):
+        return None
+    problem = loss.LossProblem(
+        gain=gain[np.ix_(rows, columns)],
+        disturbance_gain=gain[rows, inputs:],
+        juu=juu,
+        jud=jud,
+        magnitudes=views.magnitudes(group)[inputs:],
+        errors=views.errors(group)[rows],
+    )
+    if not (best := best_subsets(problem, count=1)):
+        return None
+    unavoidable = _size(group, pushed - moved @ np.linalg.solve(juu, jud))
+    return StateDrift(
+        loops=len(columns),
+        outputs=tuple(group.outputs[rows[i]] for i in best[0].rows),
+        inputs=tuple(group.inputs[column] for column in columns),
+        drift=math.sqrt(unavoidable**2 + best[0].average_loss),
+    )
+
+
+def _size(group: GroupResult, per_disturbance: Floats) -> float:
+    return float(np.linalg.norm(per_disturbance * views.magnitudes(group)[len(group.inputs) :]))

@@ -1,0 +1,100 @@
+"""A group's model in the forms that the methods take."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.types import Floats, Mask
+from .poles import distinct_poles
+from .results import GroupResult, StateSpace
+from .simc import LagPlant
+from .state_space import response
+
+
+def rows_of(group: GroupResult, names: Iterable[str]) -> list[int]:
+    return [group.outputs.index(name) for name in names]
+
+
+def loop_rows(group: GroupResult) -> list[int]:
+    """The outputs that are controlled today."""
+    return rows_of(group, group.pairing.current)
+
+
+def loop_columns(group: GroupResult) -> tuple[int, ...]:
+    """The input of each of today's loops."""
+    return tuple(group.inputs.index(name) for name in group.pairing.current.values())
+
+
+def gains(group: GroupResult) -> Floats:
+    """`group.gain`, all NaN if there is none."""
+    shape = (len(group.outputs), len(group.inputs + group.disturbances))
+    return np.full(shape, np.nan) if group.gain is None else group.gain
+
+
+def integrating_rows(group: GroupResult) -> Mask:
+    return np.array([name in group.integrating for name in group.outputs])
+
+
+def magnitudes(group: GroupResult) -> Floats:
+    """By input, then by disturbance."""
+    return np.array([group.magnitudes.get(name, 1.0) for name in group.inputs + group.disturbances])
+
+
+def errors(group: GroupResult) -> Floats:
+    return np.array([group.errors.get(name, 1.0) for name in group.outputs])
+
+
+def output_scales(group: GroupResult) -> Floats:
+    """The errors as divisors: an output with none counts as a thousand times finer than the finest other."""
+    sizes = errors(group)
+    return np.where(sizes > 0, sizes, sizes[sizes > 0].min() / 1000 if sizes.any() else 1.0)
+
+
+def scaled(group: GroupResult, matrix: NDArray[Any]) -> NDArray[Any]:
+    """A matrix shaped like the gains, per magnitude and in units of error."""
+    return matrix * magnitudes(group) / output_scales(group)[:, None]
+
+
+def scaled_system(group: GroupResult, system: StateSpace) -> StateSpace:
+    """From the inputs alone, per magnitude and in units of error."""
+    inputs = len(group.inputs)
+    b, d = (system.b * magnitudes(group))[:, :inputs], scaled(group, system.d)[:, :inputs]
+    return replace(system, b=b, c=system.c / output_scales(group)[:, None], d=d)
+
+
+def lag_plant(group: GroupResult) -> LagPlant | None:
+    """Today's controlled outputs by every input, as `simc.simulate_pairing` takes them; None without lags."""
+    if group.time_constants is None or group.dead_times is None:
+        return None
+    block = np.ix_(loop_rows(group), range(len(group.inputs)))
+    return LagPlant(
+        gain=gains(group)[block],
+        time_constants_s=group.time_constants[block],
+        dead_times_s=group.dead_times[block],
+        integrating=integrating_rows(group)[loop_rows(group)],
+    )
+
+
+def transfer(group: GroupResult, s: NDArray[Any]) -> NDArray[Any] | None:
+    """The transfer matrix at each nonzero point of `s`, shaped like the gains; None for a model with no dynamics."""
+    if group.state_space is not None:
+        return response(group.state_space, s)
+    if group.time_constants is None or group.dead_times is None:
+        return None
+    s = s[:, None, None]
+    with np.errstate(invalid="ignore"):  # lags that are not known are NaN
+        lagged = gains(group) * np.exp(-s * group.dead_times) / (s * group.time_constants + 1)
+        return np.where(gains(group) == 0, 0, lagged) / np.where(integrating_rows(group)[:, None], s, 1)
+
+
+def rates_per_s(group: GroupResult) -> Floats:
+    """The model's corner frequencies: its nonzero poles, or the inverses of its lags and dead times."""
+    if group.state_space is not None:
+        return np.array([abs(pole) for pole, _ in distinct_poles(group.state_space.a) if pole != 0])
+    if (plant := lag_plant(group)) is None:
+        return np.zeros(0)
+    times_s = np.abs(np.stack([plant.time_constants_s, plant.dead_times_s]))
+    return 1 / times_s[times_s > 0]
