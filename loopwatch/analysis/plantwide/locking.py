@@ -1,0 +1,122 @@
+"""Whether two tones are one oscillation, or two that happen to have like periods.
+
+Coherence cannot tell: two independent steady cycles of nearly equal period are coherent over any short record. So two
+accounts of a tone's phase are weighed against each other. In one it follows the reference's phase, wander included, at
+a constant distance. In the other it goes its own way, at a frequency that could have been any other nearby.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ...core.types import Floats
+from .tones import Complexes, Tone
+
+FEWEST_CYCLES = 6
+LEAST_COHERENCE = 0.25  # of the whole band, before any averaging
+LEAST_LOCKING = 0.8  # the phase-locking value of the averaged phase
+_PHASE_FLOOR = 0.02  # radians: no phase is known better than this
+_FREQUENCY_FLOOR = 1e-4  # nor a frequency, as sampled loops may settle on the same whole number of scans
+_STEADY = (0.0, 0.03, 0.3, 3.0)  # how far a phase may wander per block, as a share of its noise variance
+_ANY = (*_STEADY, 100.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Lock:
+    locking_value: float  # 1 for a constant phase difference, near 0 for none
+    log_odds: float  # the logarithm of the Bayes factor for one oscillation over two
+    cycles: float
+
+
+class Reference:
+    """A tone made ready for others to be held against it."""
+
+    def __init__(self, tone: Tone) -> None:
+        self.tone = tone
+        turn = 2 * np.pi * tone.step_s / tone.period_s
+        self._steps = np.arange(tone.values.size)
+        self._slow = tone.values * np.exp(-1j * turn * self._steps)
+        self._turn = turn
+        self._cache: dict[tuple[float, int], tuple[int, Complexes]] = {}
+
+    def lock(self, other: Tone, *, harmonic: int = 1) -> Lock | None:
+        """How `other` keeps step with this tone, or with a harmonic of it. None if it does not, or cannot be told."""
+        if other.clock != self.tone.clock:
+            return None
+        first, reference = self._on_steps(other.step_s, harmonic)
+        start, end = max(first, other.first), min(first + reference.size, other.first + other.values.size)
+        period = self.tone.period_s / other.step_s
+        if end - start < FEWEST_CYCLES * period:
+            return None
+        reference, values = (
+            reference[start - first : end - first],
+            other.values[start - other.first : end - other.first],
+        )
+        power = np.vdot(reference, reference).real * np.vdot(values, values).real
+        if not abs(np.vdot(reference, values)) ** 2 > LEAST_COHERENCE * power:
+            return None
+        return _weigh(reference, values, period, harmonic)
+
+    def _on_steps(self, step_s: float, harmonic: int) -> tuple[int, Complexes]:
+        """The tone with its phase multiplied by `harmonic`, at the multiples of `step_s`."""
+        if (step_s, harmonic) not in self._cache:
+            ratio = step_s / self.tone.step_s
+            first = math.ceil(self.tone.first / ratio)
+            at = (first * ratio - self.tone.first) + ratio * np.arange(int((self._steps.size - 1) / ratio))
+            slow = np.interp(at, self._steps, self._slow)
+            values = np.abs(slow) * np.exp(1j * harmonic * (np.angle(slow) + self._turn * at))
+            self._cache[step_s, harmonic] = first, values.astype(np.complex64)
+        return self._cache[step_s, harmonic]
+
+
+def _weigh(reference: Complexes, values: Complexes, period: float, harmonic: int) -> Lock | None:
+    amplitude = np.abs(reference).astype(float)
+    swinging = (amplitude > 0.3 * np.quantile(amplitude, 0.95)) & (values != 0)
+    cycles = float(swinging.sum() / period)
+    if cycles < FEWEST_CYCLES:
+        return None
+    length = round(period * np.clip(cycles / 30, 1, 4))
+    turn = float(np.angle(np.vdot(reference[:-1], reference[1:])))  # radians per step
+    kept = _blocks(swinging * 1.0, length) > 0.5
+    together = _blocks(values * reference.conj(), length)
+    alone = _blocks(values * amplitude * np.exp(-1j * turn * np.arange(values.size)), length)
+    pairs = kept[1:] & kept[:-1]
+    if pairs.sum() < FEWEST_CYCLES - 2:
+        return None
+    locking_value = float(abs(np.exp(1j * np.angle(together[kept])).mean()))
+    if locking_value < LEAST_LOCKING:
+        return None
+    together_steps, alone_steps = (np.angle(z[1:] * z[:-1].conj())[pairs] for z in (together, alone))
+    turn_per_block = 2 * np.pi * harmonic * length / period
+    odds = _log_likelihood(together_steps, _STEADY) - _log_likelihood(alone_steps, _ANY, free_turn=turn_per_block)
+    return Lock(locking_value, odds, cycles)
+
+
+def _blocks(values: np.ndarray, length: int) -> np.ndarray:
+    return sliding_window_view(values, length)[::length].mean(axis=1)
+
+
+def _log_likelihood(steps: Floats, wanders: tuple[float, ...], *, free_turn: float | None = None) -> float:
+    """Of a phase's steps from block to block, if the phase is a random walk plus white noise.
+
+    The steps then have a tridiagonal covariance, which the sine transform makes diagonal. With `free_turn`, the phase
+    also drifts at an unknown rate, spread evenly over that many radians per block: a factor of e in frequency.
+    """
+    count = steps.size
+    modes, level = fft.dst(steps, type=1, norm="ortho"), fft.dst(np.ones(count), type=1, norm="ortho")
+    noise = 2 - 2 * np.cos(np.pi * np.arange(1, count + 1) / (count + 1))
+    likelihoods = []
+    for wander in wanders:
+        weights = 1 / (noise + wander)
+        precision = float(weights @ level**2)
+        rest = modes - level * (weights @ (level * modes)) / precision if free_turn else modes
+        variance = float(weights @ rest**2) / (count - bool(free_turn)) + _PHASE_FLOOR**2 / (1 + wander)
+        likelihood = 0.5 * (np.log(weights).sum() - count * math.log(variance))
+        if free_turn:
+            spread = math.hypot(math.sqrt(variance / precision) / free_turn, _FREQUENCY_FLOOR)
+            likelihood += min(math.log(math.sqrt(2 * math.pi) * spread), 0.0)
+        likelihoods.append(likelihood)
+    return float(np.logaddexp.reduce(likelihoods)) - math.log(len(wanders))

@@ -1,0 +1,94 @@
+"""What is kept of a signal for the plant-wide pass: each of its oscillations as a short analytic signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ...conditioning.record import Grid
+from ...core.durations import NS_PER_S
+from ...core.types import Floats
+from ..oscillation.detect import Oscillation, candidates
+from .spectra import standardized
+
+Complexes = NDArray[np.complexfloating]
+
+FAINTEST = 0.45  # the detector's strength below which a peak is not kept; it calls 1 an oscillation
+MOST_TONES = 3
+MOST_POINTS = 2048  # of one tone: 400 cycles or more, in 16 kB
+_POINTS_PER_CYCLE = 2.5
+
+
+@dataclass(frozen=True, slots=True)
+class Tone:
+    """One peak of a signal's spectrum. `values[k]` is the band around it at the time `(first + k) * step_s`.
+
+    `step_s` is a power of two, so tones of like period lie on the same times and compare without interpolation.
+    """
+
+    name: str
+    clock: str | None
+    period_s: float
+    strength: float
+    variance_share: float
+    step_s: float
+    first: int
+    values: Complexes
+
+    @property
+    def start_s(self) -> float:
+        return self.first * self.step_s
+
+    @property
+    def end_s(self) -> float:
+        return (self.first + self.values.size) * self.step_s
+
+    @property
+    def clarity(self) -> float:
+        """Higher for a tone that makes a better reference."""
+        return self.strength * self.variance_share
+
+
+def find_tones(name: str, signals: list[Floats], grid: Grid, *, faint: bool = False) -> tuple[Tone, ...]:
+    """The clearest peaks of `signals`, such as a loop's PV and OP, one per period. NaN marks samples to leave out.
+
+    `faint` keeps even the least regular, for a loop whose valve is known to stick.
+    """
+    peaks = [(peak, one) for one in signals for peak in candidates(one, interval_s=grid.interval_s)]
+    peaks.sort(key=lambda found: -found[0].strength * found[0].variance_share)
+    tones: list[Tone] = []
+    for peak, values in peaks:
+        is_new = all(not 0.8 < peak.period_s / tone.period_s < 1.25 for tone in tones)
+        if (faint or peak.strength >= FAINTEST) and is_new and len(tones) < MOST_TONES:
+            tones.append(_tone(name, values, grid, peak))
+    return tuple(tone for tone in tones if tone.values.size)
+
+
+def analytic_band(values: Floats, period: float) -> Complexes:
+    """The analytic signal of the band within 0.85 octave of `period` samples. `values` has zero mean and no NaN."""
+    size = fft.next_fast_len(values.size + int(3 * period), real=True)
+    spectrum = fft.rfft(values, size)
+    bins = np.arange(max(int(size / period / 1.8), 1), min(int(1.8 * size / period) + 1, spectrum.size))
+    octaves = np.abs(np.log2(bins * period / size))
+    passed = np.zeros(size, dtype=complex)
+    passed[bins] = 2 * spectrum[bins] * np.sin(np.pi / 2 * np.clip((0.85 - octaves) / 0.5, 0, 1)) ** 2
+    return fft.ifft(passed)[: values.size]
+
+
+def _tone(name: str, values: Floats, grid: Grid, peak: Oscillation) -> Tone:
+    period = peak.period_s / grid.interval_s
+    step_s = float(2 ** np.floor(np.log2(peak.period_s / _POINTS_PER_CYCLE)))
+    start_s, last_s = grid.start_ns / NS_PER_S, (grid.size - 1) * grid.interval_s
+    after = int((start_s + last_s) // step_s) + 1
+    first = int(np.ceil(start_s / step_s))
+    if after - first > MOST_POINTS:  # keep the last of the stretch in which it swings
+        after = min(after, max(int((start_s + peak.end_s) // step_s), first + MOST_POINTS))
+        first = after - MOST_POINTS
+    at = (np.arange(first, after) * step_s - start_s) / grid.interval_s
+    samples, turn = np.arange(grid.size), 2j * np.pi / period
+    slow = analytic_band(standardized(values[None])[0], period) * np.exp(-turn * samples)
+    kept = np.interp(at, samples, np.where(np.isfinite(values), slow, 0.0)) * np.exp(turn * at)
+    return Tone(
+        name, grid.clock, peak.period_s, peak.strength, peak.variance_share, step_s, first, kept.astype(np.complex64)
+    )
