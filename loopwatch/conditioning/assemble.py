@@ -71,6 +71,7 @@ def loop_record(
         },
         bad_words=dict(Counter(pv.bad_words) + Counter(op.bad_words)),
         notes=tuple(notes),
+        zone=site.zone,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from enum import IntEnum
 
 import numpy as np
@@ -56,3 +57,4 @@ class LoopRecord:
     settings: Mapping[str, float] = field(default_factory=dict)  # the last values of the tags under `pid`
     bad_words: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what could not be read or understood, as sentences
+    zone: tzinfo = UTC  # of the plant, for telling when something happened

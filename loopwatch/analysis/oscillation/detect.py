@@ -10,7 +10,7 @@ from ...core.types import CannotTell, Floats
 from ..series import smoothed
 from .methods import acf_cycle, decay_ratio
 
-MIN_CYCLES = 2.5
+MIN_CYCLES = 2.0
 _SHORTEST_PERIOD = 2.6  # samples
 _LEAST_SHARE = 0.08  # of the variance: a smaller ripple is not worth an engineer's time
 _PER_OCTAVE = 16
@@ -130,6 +130,9 @@ def _describe(
     cycle, decay = acf_cycle(acf[: int(4 * period)]), decay_ratio(acf)
     ratio = 0.0 if isinstance(decay, CannotTell) else decay
     regularity = 0.0 if isinstance(cycle, CannotTell) else cycle.regularity
+    first_zero = np.argmax(acf < 0)
+    if not 0.78 < 4 * (first_zero - 0.5) / period < 1.3:  # a shoulder of a larger peak, which has its own band
+        ratio = regularity = 0.0
 
     envelope = np.abs(fft.ifft(passed, points)[: int(length)]) * 2 / step
     usable = known[(np.arange(envelope.size) * step).astype(int)]
@@ -142,7 +145,7 @@ def _describe(
 
     share = float(power.sum() / total)
     cycles = np.sum(envelope**2) ** 2 / np.sum(envelope**4) / period
-    half_periods = [np.abs(acf[int((k - 0.3) * period / 2) : int((k + 0.3) * period / 2) + 1]) for k in (2, 3, 4)]
+    half_periods = [np.abs(acf[int((k - 0.3) * period / 2) : int((k + 0.3) * period / 2) + 1]) for k in (2, 3)]
     swing = float(np.mean([part.max() for part in half_periods if part.size] or [0.0]))
     chance = 0.3 + 1.0 / np.sqrt(max(float(np.mean(usable)) * length / period, 1.0))
     strength = min(swing / min(chance, 0.8), ratio / 0.5, 2 * regularity, share / _LEAST_SHARE, cycles / 2)

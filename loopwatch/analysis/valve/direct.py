@@ -1,0 +1,95 @@
+"""The band, measured: from a logged valve position, or from small steps in manual."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.types import CannotTell, Floats
+from ..series import correlation
+from .hammerstein import stem_positions
+
+
+@dataclass(frozen=True, slots=True)
+class MeasuredBand:
+    band: float
+    jump: float
+    misfit_ratio: float  # squared misfit with this band, over that of a healthy valve
+    reversals: int  # of the OP, that the measurement rests on
+    observations: int  # independent ones
+
+    @property
+    def log_odds(self) -> float:
+        """The evidence for the band: the likelihood ratio, less the price of two more parameters."""
+        return float(-self.observations / 2 * np.log(self.misfit_ratio) - np.log(self.observations) - 1)
+
+
+def band_from_position(op: Floats, position: Floats) -> MeasuredBand | CannotTell:
+    """Fit the valve model to the position. An offset, a scale and an actuator's lag are allowed for in both models."""
+    op, position = op[-6000:], position[-6000:]
+    swing = float(np.ptp(np.quantile(op, [0.01, 0.99])))
+    if op.size < 60 or swing == 0:
+        return CannotTell("The OP does not move enough to test the valve against its position.")
+    if abs(correlation(op, position)) < 0.2 or np.ptp(position) < 0.05 * swing:
+        if swing > 2 and np.ptp(position) < 0.05 * swing:
+            return CannotTell("The logged position does not move with the OP: the valve or its transmitter is stuck.")
+        return CannotTell("The logged position does not follow the OP; check its tag.")
+    target = position[8:] - position[8:].mean()
+
+    def misfit(band: float, jump: float) -> float:
+        stem = stem_positions(op, band, jump, 0.0)
+        return _misfit(np.column_stack([stem[8 - lag : stem.size - lag] for lag in (0, 1, 2, 4, 8)]), target)
+
+    band, jump, ratio = _best_valve(misfit, 0.01 * swing, swing)
+    moves = np.sign(np.diff(stem_positions(op, band, 0.0, 0.0)))
+    reversals = int(np.count_nonzero(np.diff(moves[moves != 0])))
+    return MeasuredBand(band, jump, ratio, reversals, max(min(4 * reversals, op.size // 10), 4))
+
+
+def band_from_steps(op: Floats, pv: Floats, *, integrating: bool) -> MeasuredBand | CannotTell:
+    """Compare the PV's answer to each manual step with a healthy valve's. The steps must turn at least once.
+
+    The answer is the change of the settled PV, or of its slope if the process integrates. An answer that is still
+    arriving from the step before is allowed for, so that a slow process does not pass for backlash.
+    """
+    edges = np.r_[0, np.flatnonzero(np.diff(op)) + 1, op.size]
+    held = np.flatnonzero(np.diff(edges) >= 6)
+    levels = op[edges[held]]
+    moves = np.diff(levels)
+    reversals = int(np.count_nonzero(np.diff(np.sign(moves[moves != 0]))))
+    if np.count_nonzero(moves) < 6 or reversals < 1:
+        return CannotTell("A valve test needs six or more steps in manual, in both directions.")
+    settled = [pv[(edges[k] + edges[k + 1]) // 2 : edges[k + 1]] for k in held]
+    answers = np.diff(
+        [np.polyfit(np.arange(part.size), part, 1)[0] if integrating else part.mean() for part in settled]
+    )
+    if not answers.any():
+        return CannotTell("The PV does not answer the steps at all.")
+
+    def misfit(band: float, jump: float) -> float:
+        # The stem may start anywhere in its band.
+        starts = (np.r_[levels[0] + side * band / 2, levels] for side in (-1, 0, 1))
+        strokes = (np.diff(stem_positions(path, band, jump, 0.0))[1:] for path in starts)
+        return min(
+            _misfit(np.column_stack([stroke, np.r_[0.0, stroke[:-1]]]), answers - answers.mean()) for stroke in strokes
+        )
+
+    band, jump, ratio = _best_valve(misfit, 0.3 * float(np.abs(moves[moves != 0]).min()), float(np.ptp(levels)))
+    return MeasuredBand(band, jump, ratio, reversals, answers.size)
+
+
+def _misfit(terms: Floats, target: Floats) -> float:
+    terms = terms - terms.mean(axis=0)
+    normal, shared = terms.T @ terms, terms.T @ target
+    ridge = (1e-9 * np.trace(normal) + 1e-300) * np.eye(len(normal))
+    return max(float(target @ target - shared @ np.linalg.solve(normal + ridge, shared)), 1e-6 * float(target @ target))
+
+
+def _best_valve(misfit: Callable[[float, float], float], least: float, most: float) -> tuple[float, float, float]:
+    """The band and jump with the least misfit, and that misfit over a healthy valve's."""
+    bands = np.geomspace(least, most, 20)
+    _, band, share = min((misfit(band, share * band), band, share) for band in bands for share in (0.0, 0.5, 1.0))
+    near = band * (bands[1] / bands[0]) ** np.linspace(-1, 1, 9)
+    shares = np.unique(np.clip(share + np.linspace(-0.25, 0.25, 5), 0, 1))
+    best, band, share = min((misfit(one, k * one), one, k) for one in near for k in shares)
+    return float(band), float(band * share), min(best / misfit(0.0, 0.0), 1.0)

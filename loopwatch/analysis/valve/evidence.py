@@ -1,0 +1,122 @@
+"""Every valve test, run on one stretch of automatic control."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.types import CannotTell, Floats
+from ..oscillation.detect import Oscillation, candidates
+from ..series import autocorrelation, block_means, without_drift
+from ..tuning.controller import ControllerFit, fit_controller
+from .hammerstein import HammersteinFit, fit_hammerstein
+from .nonlinearity import Bicoherence, Distortion, bicoherence_indices, distortion_factor, surrogate_index
+from .phase import CrossCorrelation, Ellipse, cross_correlation, op_pv_ellipse
+from .shape import DerivativeHistogram, Shape, Swings, cycle_shape, derivative_histogram, op_swings
+from .slips import BacklashEstimate, FlatUnderRamp, Slips, backlash_estimate, find_slips, flat_under_ramp
+
+LEAST_SAMPLES = 100
+_MOST_SAMPLES = 4000
+_MOST_PER_CYCLE = 200
+
+
+@dataclass(frozen=True, slots=True)
+class ValveEvidence:
+    """Times are in samples of `interval_s`, which is longer than the record's if a slow cycle was thinned."""
+
+    interval_s: float
+    samples: int
+    period: float  # of the oscillation, or of the error's usual wander
+    cycle: Oscillation | CannotTell
+    setpoint_share: float  # the SP's swing over the error's, at that period
+    controller: ControllerFit
+    cross_correlation: CrossCorrelation | CannotTell
+    ellipse: Ellipse | CannotTell
+    histogram: DerivativeHistogram | CannotTell
+    op_shape: Shape | CannotTell
+    error_shape: Shape | CannotTell
+    swings: Swings | CannotTell
+    distortion: Distortion | CannotTell
+    surrogates: float | CannotTell
+    bicoherence: Bicoherence | CannotTell
+    flat: FlatUnderRamp | CannotTell
+    slips: Slips | CannotTell
+    backlash: BacklashEstimate | CannotTell
+    fine_fit: HammersteinFit | CannotTell  # at some hundred samples a cycle, where slips are sharp
+    coarse_fit: HammersteinFit | CannotTell  # at some twenty, where a slow process shows through its noise
+
+    @property
+    def best_fit(self) -> HammersteinFit | CannotTell:
+        fits = [fit for fit in (self.fine_fit, self.coarse_fit) if isinstance(fit, HammersteinFit)]
+        return max(fits, key=lambda fit: fit.gain * fit.samples) if fits else self.coarse_fit
+
+
+def valve_evidence(
+    pv: Floats, sp: Floats, op: Floats, *, interval_s: float, integrating: bool
+) -> ValveEvidence | CannotTell:
+    """Run the tests at the error's main period. No value may be NaN; the controller's action may have either sign.
+
+    A long record is thinned if its cycle is slow, and then cut to the part in which that cycle is strongest.
+    """
+    if pv.size < LEAST_SAMPLES:
+        return CannotTell(f"The valve tests need {LEAST_SAMPLES} samples of automatic control in one stretch.")
+    period, cycle = _main_cycle(sp - pv)
+    every = max(
+        min(int(period / _MOST_PER_CYCLE), pv.size // 1000), min(int(period / 50), -(-pv.size // _MOST_SAMPLES)), 1
+    )
+    pv, sp, op, period = pv[::every], sp[::every], op[::every], period / every
+    part = _liveliest(sp - pv, period)
+    pv, sp, op = pv[part], sp[part], op[part]
+    controller = fit_controller(pv, sp, op, interval_s=1.0)
+    if isinstance(controller, CannotTell):
+        return controller
+    error, op = sp - pv, controller.action * (op - op[0])
+
+    width = max(int(period / 48), 1)
+    short = period / width
+    steady_error, steady_op, steady_sp = (without_drift(block_means(x, width), short) for x in (error, op, sp - sp[0]))
+    fine, coarse = max(round(period / 100), 1), max(min(round(period / 20), pv.size // 120), 1)
+    coarse_fit = fit_hammerstein(pv, op, period=period, width=coarse)
+    reset = controller.integral_time_s
+    return ValveEvidence(
+        interval_s=interval_s * every,
+        samples=pv.size,
+        period=period,
+        cycle=cycle,
+        setpoint_share=float(steady_sp.std() / (steady_error.std() or np.inf)),
+        controller=controller,
+        cross_correlation=cross_correlation(steady_error, steady_op, period=short),
+        ellipse=op_pv_ellipse(steady_sp - steady_error, steady_op),
+        histogram=derivative_histogram(steady_sp - steady_error, period=short, integrating=integrating),
+        op_shape=cycle_shape(steady_op, period=short),
+        error_shape=cycle_shape(steady_error, period=short),
+        swings=op_swings(block_means(op, width), steady_op, period=short),
+        distortion=distortion_factor(block_means(error, width), period=short),
+        surrogates=surrogate_index(block_means(error, width), period=short),
+        bicoherence=bicoherence_indices(error, period=period),
+        flat=flat_under_ramp(pv, op, period=period),
+        slips=find_slips(pv, error, op, width=fine),
+        backlash=CannotTell("Hägglund's estimate needs a self-regulating loop with integral action.")
+        if integrating or reset is None
+        else backlash_estimate(error, gain=controller.gain, integral_time=reset),
+        fine_fit=coarse_fit if fine == coarse else fit_hammerstein(pv, op, period=period, width=fine),
+        coarse_fit=coarse_fit,
+    )
+
+
+def _main_cycle(error: Floats) -> tuple[float, Oscillation | CannotTell]:
+    """The most telling peak of the spectrum; failing that, four times the lag at which the error forgets itself."""
+    if peaks := candidates(error, interval_s=1.0):
+        best = max(peaks, key=lambda one: min(one.strength, 1.0) ** 2 + 0.7 * one.variance_share)
+        return best.period_s, best
+    forgotten = np.flatnonzero(autocorrelation(error, error.size // 8) <= 0)
+    period = 4.0 * max(forgotten[0], 2) if forgotten.size else error.size / 2
+    return period, CannotTell("The spectrum has no peak.")
+
+
+def _liveliest(error: Floats, period: float) -> slice:
+    """The `_MOST_SAMPLES` in which the error moves most at `period`; one large upset does not decide it."""
+    if error.size <= _MOST_SAMPLES:
+        return slice(None)
+    total = np.cumsum(np.sqrt(np.abs(without_drift(error, period))))
+    first = int(np.argmax((total[_MOST_SAMPLES:] - total[:-_MOST_SAMPLES])[::100])) * 100
+    return slice(first, first + _MOST_SAMPLES)

@@ -1,0 +1,233 @@
+"""The Hammerstein fit: a valve with a band S and a jump J, in series with a linear process, against a healthy valve.
+
+Under feedback the OP is a linear function of past PVs, so a fit gains little by chance only if its disturbance model is
+good. Two are used. The search scores each valve by what it adds to the best linear predictor, which is quick and needs no
+process model. The verdict then comes from a lag with dead time, a gain of the right sign and a free autoregressive
+disturbance, fitted with that valve and with a healthy one.
+Choudhury, Thornhill and Shah (2005) give the two parameters; the kernels follow He and others (2007) and Kano and
+others (2004).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from ...core.compiled import compiled
+from ...core.types import CannotTell, Floats
+from ..series import block_means, lagged_products
+from ..tuning.lag_fit import LagFit, LagFitter, prefiltered, taper_of
+
+_PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
+_LEAST_SAMPLES = 100
+_JUMP_SHARES = (0.0, 0.3, 0.7, 1.0)
+
+
+@dataclass(frozen=True, slots=True)
+class HammersteinFit:
+    """Gains are the logarithm of a ratio of prediction error variances, so 0 is no gain."""
+
+    band: float
+    jump: float
+    gain: float  # over the same model with a healthy valve
+    certainty: float  # of that gain, in standard errors (Vuong's statistic)
+    typical_gain: float  # the same gain on absolute errors, in which a few large events count for less
+    backlash_gain: float  # of the best valve with no jump
+    backlash_band: float
+    nonlinear_gain: float  # of the search, over the best linear predictor
+    over_linear: float  # of the final model, over the best linear predictor
+    healthy_gain: float  # of the healthy valve, over no valve at all
+    explained: float  # share of the PV's movement that the valve accounts for
+    stuck_share: float  # of the time
+    slips: int  # reversals of the fitted valve
+    band_share: float  # of the OP's usual swing
+    samples: int
+    process: LagFit
+
+
+def fit_hammerstein(pv: Floats, op: Floats, *, period: float, width: int = 1) -> HammersteinFit | CannotTell:
+    """Search S, J, lag and dead time. `op` must raise the PV; the process is fitted on means of `width` samples.
+
+    `period` is the loop's usual cycle in samples, which sets the range of bands to try.
+    """
+    if pv.size // width < _LEAST_SAMPLES:
+        return CannotTell(f"The valve model needs {_LEAST_SAMPLES} samples in one stretch.")
+    short, long = (_swings(op, cycles * period) for cycles in (1, 4))
+    swing = float(np.quantile(long, 0.75))
+    if swing == 0 or np.ptp(pv) == 0:
+        return CannotTell("The OP or the PV does not move.")
+    fitter = LagFitter(block_means(pv, width))
+    search = _Search(fitter, op, width)
+    bands = np.geomspace(max(0.2 * np.quantile(short, 0.3), 0.02 * swing), 1.02 * swing, 26)
+    step = bands[1] / bands[0]
+    coarse = np.array([(band, share * band, 0.0) for band in bands for share in _JUMP_SHARES])
+    scores = search.scores(coarse)
+    fine = _around(coarse[scores.argmin()], step**0.3, reach=3, shift=0.15)
+    fine_scores = search.scores(fine)
+
+    healthy = fitter.best(search.opening(np.zeros(3)))
+    without_jump = coarse[:: len(_JUMP_SHARES)]
+    slack_start = without_jump[scores[:: len(_JUMP_SHARES)].argmin()]
+    slack, slack_fit = search.settle(
+        slack_start, np.vstack([without_jump[::2], _around(slack_start, step**0.5, 2, 0.0)])
+    )
+    start = fine[fine_scores.argmin()]
+    valve, fit = search.settle(start, _around(start, step**0.2, reach=1, shift=0.12))
+    if slack_fit.variance <= fit.variance:
+        valve, fit = slack, slack_fit
+
+    errors, healthy_errors = (
+        fitter.errors(search.opening(valve), fit),
+        fitter.errors(search.opening(np.zeros(3)), healthy),
+    )
+    saved = healthy_errors**2 - errors**2
+    moves = np.sign(np.diff(stem_positions(op, *valve)))
+    return HammersteinFit(
+        band=float(valve[0]),
+        jump=float(valve[1]),
+        gain=float(np.log(healthy.variance / fit.variance)),
+        certainty=float(saved.mean() * np.sqrt(saved.size) / saved.std()) if saved.any() else 0.0,
+        typical_gain=float(2 * np.log(np.abs(healthy_errors).sum() / np.abs(errors).sum())),
+        backlash_gain=float(np.log(healthy.variance / slack_fit.variance)),
+        backlash_band=float(slack[0]),
+        nonlinear_gain=float(np.log(search.linear / fine_scores.min())),
+        over_linear=float(np.log(search.linear / fit.variance)),
+        healthy_gain=float(np.log(fitter.unexplained / healthy.variance)),
+        explained=fitter.explained(search.opening(valve), fit),
+        stuck_share=float(np.mean(moves == 0)),
+        slips=int(np.count_nonzero(np.diff(moves[moves != 0]))),
+        band_share=float(valve[0] / swing),
+        samples=fitter.size,
+        process=fit,
+    )
+
+
+def _swings(op: Floats, window: float) -> Floats:
+    size = int(min(max(window, 3), op.size))
+    return maximum_filter1d(op, size) - minimum_filter1d(op, size)
+
+
+def _around(valve: Floats, ratio: float, reach: int, shift: float) -> Floats:
+    """Rows of (S, J, slides) near `valve`. `shift` moves J / S to each side; 0 keeps to valves of the same kind."""
+    share = valve[1] / valve[0]
+    shares = sorted({float(np.clip(share + side * shift, 0.0, 1.3)) for side in (-1, 0, 1)})
+    bands = valve[0] * ratio ** np.arange(-reach, reach + 1)
+    return np.array(
+        [(band, k * band, slides) for band in bands for k in shares for slides in ((0.0, 1.0) if k else (0.0,))]
+    )
+
+
+class _Search:
+    """Scores valves, each a row of (S, J, slides), on one record."""
+
+    def __init__(self, fitter: LagFitter, op: Floats, width: int) -> None:
+        self._fitter, self._op, self._width = fitter, op, width
+        self._taper = taper_of(fitter.size)
+        self._pv, self._linear_op = fitter.output, prefiltered(block_means(op, width)) * self._taper
+        self._root, self._target = _linear_predictor(self._pv, self._linear_op)
+        self.linear = max(float(self._pv @ self._pv - self._target @ self._target), 1e-10 * float(self._pv @ self._pv))
+
+    def opening(self, valve: Floats) -> Floats:
+        return block_means(stem_positions(self._op, *valve), self._width)
+
+    def scores(self, valves: Floats) -> Floats:
+        """The linear predictor's squared error once each valve's past positions are added to it."""
+        saved = _savings(
+            self._op, valves, self._width, self._pv, self._linear_op, self._taper, self._root, self._target
+        )
+        return np.maximum(self.linear - saved, 1e-3 * self.linear)
+
+    def settle(self, start: Floats, others: Floats) -> tuple[Floats, LagFit]:
+        """The best valve and process: the process for `start`, then the best valve near that process, and again."""
+        fit = self._fitter.best(self.opening(start))
+        fits = [self._fitter.near(self.opening(valve), fit) for valve in others]
+        best = int(np.argmin([one.variance for one in fits]))
+        if fits[best].variance >= fit.variance:
+            return start, fit
+        return others[best], min(
+            fits[best], self._fitter.best(self.opening(others[best])), key=lambda one: one.variance
+        )
+
+
+@compiled
+def stem_positions(op: Floats, band: float, jump: float, slides: float) -> Floats:
+    """The stem's positions. A valve that `slides` keeps moving while the OP does; any other sticks after each move."""
+    stem = np.empty(op.size)
+    holding, sliding = (band + jump) / 2, (band - jump) / 2
+    position, moving = op[0], 0.0
+    for k in range(op.size):
+        push = op[k] - position
+        if abs(push) > holding or (moving != 0 and (op[k] - op[k - 1]) * moving > 0):
+            side = moving if abs(push) <= holding else (1.0 if push > 0 else -1.0)
+            position, moving = op[k] - side * sliding, side * slides
+        else:
+            moving = 0.0
+        stem[k] = position
+    return stem
+
+
+@compiled
+def _block(products: Floats, zero: int, rows: int, columns: int) -> Floats:
+    """The covariances of one signal's lags 1 to `rows` with another's, from `lagged_products` with lag 0 at `zero`."""
+    block = np.empty((rows, columns))
+    for row in range(rows):
+        for column in range(columns):
+            block[row, column] = products[zero + column - row]
+    return block
+
+
+def _linear_predictor(pv: Floats, op: Floats) -> tuple[Floats, Floats]:
+    """The inverse Cholesky root of the covariance of the past PVs and OPs, and the next PV's coordinates in it."""
+    reach = _PV_LAGS
+    own, cross, other = (lagged_products(a, b, -reach, reach) for a, b in ((pv, pv), (pv, op), (op, op)))
+    between = _block(cross, reach, _PV_LAGS, _OP_LAGS)
+    normal = np.block(
+        [[_block(own, reach, reach, reach), between], [between.T, _block(other, reach, _OP_LAGS, _OP_LAGS)]]
+    )
+    root = np.linalg.inv(np.linalg.cholesky(normal + np.diag(1e-8 * normal.diagonal() + 1e-300)))
+    return root, root @ np.r_[own[reach + 1 :], cross[reach + 1 : reach + 1 + _OP_LAGS]]
+
+
+@compiled
+def _savings(
+    op: Floats, valves: Floats, width: int, pv: Floats, linear_op: Floats, taper: Floats, root: Floats, target: Floats
+) -> Floats:
+    savings = np.zeros(len(valves))
+    opening = np.empty(pv.size)
+    known, lags = target.size, _VALVE_LAGS
+    for index in range(len(valves)):
+        stem = stem_positions(op, valves[index, 0], valves[index, 1], valves[index, 2])
+        for k in range(pv.size):
+            total = 0.0
+            for inner in range(width):
+                total += stem[k * width + inner]
+            opening[k] = total / width
+        moved = prefiltered(opening)
+        for k in range(pv.size):
+            moved[k] *= taper[k]
+        own = lagged_products(moved, moved, 0, lags - 1)
+        with_pv = lagged_products(pv, moved, 1 - _PV_LAGS, lags)
+        with_op = lagged_products(linear_op, moved, 1 - _OP_LAGS, lags - 1)
+        # Continue the Cholesky factor through the valve's lags; each adds the square of its coordinate.
+        factor, coordinates = np.zeros((lags, known + lags)), np.zeros(known + lags)
+        for k in range(known):
+            coordinates[k] = target[k]
+        for lag in range(lags):
+            for row in range(known):
+                for k in range(row + 1):
+                    product = with_pv[_PV_LAGS - 1 + lag - k] if k < _PV_LAGS else with_op[known - 1 + lag - k]
+                    factor[lag, row] += root[row, k] * product
+            for earlier in range(lag + 1):
+                rest = own[lag - earlier]
+                for k in range(known + earlier):
+                    rest -= factor[lag, k] * factor[earlier, k]
+                if earlier < lag:
+                    factor[lag, known + earlier] = rest / factor[earlier, known + earlier]
+                else:
+                    factor[lag, known + lag] = np.sqrt(max(rest, 0.0) + 1e-7 * own[0] + 1e-300)
+            rest = with_pv[_PV_LAGS + lag]
+            for k in range(known + lag):
+                rest -= factor[lag, k] * coordinates[k]
+            coordinates[known + lag] = rest / factor[lag, known + lag]
+            savings[index] += coordinates[known + lag] ** 2
+    return savings

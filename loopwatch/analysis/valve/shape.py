@@ -1,0 +1,125 @@
+"""Tests on the shape of a cycle. Signals come without drift, about zero; periods are in samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.types import CannotTell, Floats
+from ..series import correlation, kurtosis, smoothed, spread, turning_points, zero_crossings
+
+_POINTS = 20
+_TIMES = (np.arange(_POINTS) + 0.5) / _POINTS
+_LEAST_PERIOD = 7
+_TOO_COARSE = CannotTell(f"A cycle has fewer than {_LEAST_PERIOD} samples, too few to show its shape.")
+
+
+def _relay_half_cycle(lag: float) -> Floats:
+    """A square wave through a lag of this many half-cycles, from one zero crossing to the next."""
+    top = np.tanh(0.5 / lag)
+    since = _TIMES + lag * np.log1p(top)
+    return np.where(since < 1, 1 - (1 + top) * np.exp(-since / lag), (1 + top) * np.exp(-np.abs(since - 1) / lag) - 1)
+
+
+def _unit_rows(rows: list[Floats]) -> Floats:
+    return np.array([row / np.linalg.norm(row) for row in rows])
+
+
+_SINE = _unit_rows([np.sin(np.pi * _TIMES)])
+_TRIANGLES = _unit_rows([np.interp(_TIMES, [0, peak, 1], [0, 1, 0]) for peak in np.linspace(0.3, 0.7, 5)])
+_RELAYS = _unit_rows([_relay_half_cycle(lag) for lag in (0.02, 0.06, 0.12, 0.25, 0.5)])
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    triangle_index: float  # the sine's misfit over the sine's plus the triangle's: above 0.6 marks stiction
+    relay_index: float  # the same for a relay's wave through a lag
+    sine_misfit: float  # share of the variance
+    area_ratio: float  # after the peak over before it: 1 for a sine
+    height_spread: float  # how unlike the half-cycles are; see `series.spread`
+    length_spread: float
+    area_spread: float
+    length_with_height: float  # correlation: negative where a fixed band must be crossed, positive for noise
+    half_cycles: int
+
+
+def cycle_shape(signal: Floats, *, period: float) -> Shape | CannotTell:
+    """Fit each half-cycle with a sine, a triangle and a relay's wave, and see how alike the half-cycles are.
+
+    Stiction leaves a triangle after the first integrator that follows the valve: in the OP of a self-regulating loop,
+    in the PV of an integrating one. He, Wang, Pottmann and Qin (2007); relay: Rossi and Scali (2005); areas: Singhal and
+    Salsbury (2005).
+    """
+    if period < _LEAST_PERIOD:
+        return _TOO_COARSE
+    calm = smoothed(signal, period / 12)
+    after = zero_crossings(calm, 0.25 * float(calm.std()))
+    if after.size < 4:
+        return CannotTell("Fewer than three whole half-cycles.")
+    crossings = after - calm[after] / (calm[after] - calm[after - 1])
+    lengths = np.diff(crossings)
+    halves = np.interp(crossings[:-1, None] + lengths[:, None] * _TIMES, np.arange(signal.size), signal)
+    halves *= np.sign(halves.sum(axis=1))[:, None]
+    energy, heights = np.sum(halves**2, axis=1), halves.mean(axis=1)
+    sine, triangle, relay = (
+        max(float(np.sum(energy - np.max((halves @ shapes.T) ** 2, axis=1))), 1e-12 * energy.sum())
+        for shapes in (_SINE, _TRIANGLES, _RELAYS)
+    )
+    mean_half = halves.mean(axis=0)
+    before_peak = mean_half[: mean_half.argmax()].sum() + mean_half.max() / 2
+    return Shape(
+        triangle_index=sine / (sine + triangle),
+        relay_index=sine / (sine + relay),
+        sine_misfit=sine / float(energy.sum()),
+        area_ratio=float((mean_half.sum() - before_peak) / max(before_peak, 1e-3 * mean_half.sum())),
+        height_spread=spread(heights),
+        length_spread=spread(lengths),
+        area_spread=spread(heights * lengths),
+        length_with_height=correlation(lengths, heights),
+        half_cycles=lengths.size,
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Swings:
+    size: float  # median, in the OP's units
+    size_spread: float
+    kurtosis: float  # of the OP without its drift: below 2 when it spends its time at two levels
+
+
+def op_swings(op: Floats, steady_op: Floats, *, period: float) -> Swings | CannotTell:
+    """How alike the OP's swings between turning points are: to turn a sticky valve, each must cross the same band."""
+    calm = smoothed(op, period / 16)
+    turns = turning_points(calm, float(steady_op.std()))
+    if turns.size < 4:
+        return CannotTell("The OP turns fewer than four times.")
+    sizes = np.abs(np.diff(calm[turns]))
+    return Swings(float(np.median(sizes)), spread(sizes), kurtosis(steady_op))
+
+
+@dataclass(frozen=True, slots=True)
+class DerivativeHistogram:
+    peakedness: float  # the two-humped fit's misfit over both fits': above 0.5 marks stiction
+    first_kurtosis: float
+    second_kurtosis: float
+
+
+def derivative_histogram(pv: Floats, *, period: float, integrating: bool) -> DerivativeHistogram | CannotTell:
+    """Whether the PV's derivative has one peak, as between slips, or the two humps of a sine. Horch (2000).
+
+    The second derivative serves for an integrating process.
+    """
+    if period < _LEAST_PERIOD:
+        return _TOO_COARSE
+    step = max(round(period / 16), 1)
+    calm = smoothed(pv, step)
+    first = calm[step:] - calm[:-step]
+    second = first[step:] - first[:-step]
+    chosen = second if integrating else first
+    if not chosen.any():
+        return CannotTell("The PV does not move.")
+    centres = np.linspace(-2.875, 2.875, 24)
+    density = np.histogram(chosen / chosen.std(), bins=24, range=(-3, 3))[0] * 4 / chosen.size
+    sine = np.sqrt(2 * (1 - 0.4**2)) * np.sin(np.pi * (_TIMES - 0.5))
+    humps = np.mean(np.exp(-0.5 * ((centres[:, None] - sine) / 0.4) ** 2), axis=1) / 0.4
+    two, one = (np.sum((density - fit / np.sqrt(2 * np.pi)) ** 2) for fit in (humps, np.exp(-0.5 * centres**2)))
+    return DerivativeHistogram(float(two / (one + two)), kurtosis(first), kurtosis(second))
