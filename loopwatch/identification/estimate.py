@@ -1,4 +1,4 @@
-"""What the data say about a group, in engineering units and seconds. It is small enough to carry from night to night."""
+"""What the data say about a group, in engineering units and seconds; small enough to carry from night to night."""
 
 from dataclasses import dataclass
 

@@ -32,7 +32,7 @@ def groups_to_check(
 ) -> dict[str, GroupSettings]:
     """The site file's groups. If it has none, sets of loops that disturb each other, named "TIC1 + TIC2".
 
-    One pass reads each loop's setpoint. Only the loops that were moved are read further, since no others can get advice.
+    One pass reads each loop's setpoint. Only the loops that were moved are read further: no others can get advice.
     """
     if site.groups:
         return dict(site.groups)

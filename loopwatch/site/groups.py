@@ -35,9 +35,9 @@ class GroupSettings(Table):
     measurements: tuple[str, ...] = Field(default=(), max_length=MAX_MEASUREMENTS)
     primary: tuple[str, ...] = Field(default=(), max_length=MAX_MEASUREMENTS)
     disturbances: tuple[str, ...] = Field(default=(), max_length=MAX_DISTURBANCES)
-    weights: dict[str, PositiveFloat] = {}
-    magnitudes: dict[str, PositiveFloat] = {}
-    errors: dict[str, PositiveFloat] = {}
+    weights: dict[str, PositiveFloat] = Field(default_factory=dict)
+    magnitudes: dict[str, PositiveFloat] = Field(default_factory=dict)
+    errors: dict[str, PositiveFloat] = Field(default_factory=dict)
     keep: tuple[str, ...] = ()
     forbid: tuple[tuple[str, str], ...] = ()
     juu: Matrix | None = None

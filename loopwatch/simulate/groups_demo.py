@@ -1,0 +1,187 @@
+"""Three units for the demo plant, each with a lesson about its control structure.
+
+The splitter's best pairing changes five and a half days before the end. The stripper controls a temperature that says
+little about its product. The reactor runs away without its coolant loop.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomlkit
+
+from ..core.types import Floats
+from .groups import Drive, Modes, Unit, setpoint_moves, simulate_unit
+from .signals import drift, steps
+
+INTERVAL_S = 60
+CHANGE_BEFORE_END_DAYS = 5.6
+
+_DAY = 86400 // INTERVAL_S
+
+
+@dataclass(frozen=True, slots=True)
+class DemoGroups:
+    frame: pd.DataFrame  # a "time" column, then a column per tag
+    labels: dict[str, tuple[str, str]]  # each tag's description and unit
+    site: dict[str, Any]  # the tables "areas", "loops" and "groups" of the site file
+
+    @property
+    def site_text(self) -> str:
+        return tomlkit.dumps(self.site)
+
+
+@dataclass(frozen=True, slots=True)
+class _Signal:
+    name: str
+    description: str
+    unit: str
+    usual: float
+    noise: float  # for a disturbance, its size
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class _Story:
+    area: str
+    description: str
+    unit: Unit
+    loops: tuple[_Signal, ...]
+    setpoint_steps: tuple[float, ...]
+    measurements: tuple[_Signal, ...] = ()
+    primary: tuple[_Signal, ...] = ()
+    disturbances: tuple[_Signal, ...] = ()
+    later_gain: Floats | None = None
+
+
+def _unit(
+    gain: list[list[float]],
+    lags: list[float],
+    delay: float,
+    tunings: list[tuple[float, float]],
+    modes: Modes | None = None,
+) -> Unit:
+    """Each output has one lag in minutes, a little longer for the later columns."""
+    shape = np.shape(gain)
+    controller_gains, integral_times = np.transpose(tunings)
+    return Unit(
+        gain=np.array(gain),
+        lags=np.outer(lags, 1 + 0.1 * np.arange(shape[1])),
+        delays=np.full(shape, delay),
+        controller_gains=controller_gains,
+        integral_times=integral_times,
+        modes=modes,
+    )
+
+
+_STORIES = (
+    _Story(
+        area="splitter",
+        description="Side-draw splitter C-501",
+        unit=_unit([[0.9, 0.3, -0.25], [-0.35, 0.8, -0.3]], [14, 18], 2, [(1.8, 22), (2.0, 26)]),
+        later_gain=np.array([[0.55, 0.8, -0.25], [-0.75, 0.5, -0.3]]),
+        loops=(
+            _Signal("TIC501", "Splitter tray 12 temperature, on reboiler steam", "°C", 118.0, 0.04),
+            _Signal("TIC502", "Splitter tray 30 temperature, on side draw", "°C", 96.0, 0.04),
+        ),
+        setpoint_steps=(1.6, 1.6),
+        disturbances=(_Signal("FI510", "Splitter feed", "t/h", 42.0, 0.5),),
+    ),
+    _Story(
+        area="stripper",
+        description="Solvent stripper C-601",
+        unit=_unit(
+            [
+                [0.35, 0.06, -0.05],
+                [0.08, -0.9, 0.1],
+                [1.5, 0.3, -1.15],
+                [0.7, 0.15, -0.9],
+                [-1.2, -0.2, 0.95],
+                [0.1, -0.7, 0.08],
+            ],
+            [12, 8, 10, 9, 16, 12],
+            2,
+            [(5.0, 14), (-1.3, 10)],
+        ),
+        loops=(
+            _Signal("TIC601", "Stripper bottom temperature, on steam", "°C", 131.0, 0.02),
+            _Signal("TIC602", "Stripper top temperature, on reflux", "°C", 78.0, 0.04),
+        ),
+        setpoint_steps=(0.8, 1.6),
+        measurements=(
+            _Signal("TI603", "Stripper tray 8 temperature", "°C", 112.0, 0.04),
+            _Signal("TI604", "Stripper feed tray temperature", "°C", 97.0, 0.04),
+        ),
+        primary=(
+            _Signal("AI610", "Solvent in stripper bottoms", "g/kg", 12.0, 0.05),
+            _Signal("AI611", "Water in stripper overhead", "g/kg", 8.0, 0.05),
+        ),
+        disturbances=(_Signal("FI620", "Stripper feed", "t/h", 25.0, 0.8),),
+    ),
+    _Story(
+        area="reactor",
+        description="Exothermic reactor R-701",
+        unit=_unit(
+            [[0.0, 0.0], [0.0, 0.6], [-0.25, 0.0]],
+            [5, 12, 4],
+            1,
+            [(-3.5, 45), (2.2, 14)],
+            Modes(a=np.array([[np.exp(1 / 50)]]), b=np.array([[-0.06, 0.008]]), c=np.array([[1.0], [0.1], [0.35]])),
+        ),
+        loops=(
+            _Signal("TIC701", "Reactor temperature, on coolant", "°C", 164.0, 0.03),
+            _Signal("AIC702", "Monomer in reactor outlet, on feed", "%", 14.0, 0.04),
+        ),
+        setpoint_steps=(1.0, 1.2),
+        measurements=(_Signal("TI703", "Reactor jacket outlet temperature", "°C", 88.0, 0.05),),
+    ),
+)
+
+
+def demo_groups(start: datetime, days: int, seed: int) -> DemoGroups:
+    """One-minute signals of the three units from `start`, and their part of the site file."""
+    size = days * _DAY
+    tags: dict[str, Any] = {"time": pd.date_range(start, periods=size, freq=pd.Timedelta(seconds=INTERVAL_S))}
+    labels = {}
+    site: dict[str, Any] = {"areas": {}, "loops": {}, "groups": {}}
+    for number, story in enumerate(_STORIES):
+        tags |= _simulate(story, size, np.random.default_rng([seed, number]))
+        for signal in story.measurements + story.primary + story.disturbances:
+            labels[signal.name] = (signal.description, signal.unit)
+        for loop in story.loops:
+            units = {"PV": loop.unit, "SP": loop.unit, "OP": "%"}
+            labels |= {f"{loop.name}.{role}": (loop.description, unit) for role, unit in units.items()}
+            dead_time = f"{story.unit.delays[0, 0] * INTERVAL_S:g}s"
+            site["loops"][loop.name] = {
+                "description": loop.description,
+                "area": story.area,
+                "unit": loop.unit,
+                "dead_time": dead_time,
+            }
+        site["areas"][story.area] = {"description": story.description}
+        roles = {role: getattr(story, role) for role in ("loops", "measurements", "primary", "disturbances")}
+        site["groups"][story.area] = {role: [one.name for one in signals] for role, signals in roles.items() if signals}
+    return DemoGroups(pd.DataFrame(tags), labels, site)
+
+
+def _simulate(story: _Story, size: int, rng: np.random.Generator) -> dict[str, Floats]:
+    outputs = story.loops + story.measurements + story.primary
+    loads = [
+        one.noise * (0.5 * drift(rng, size, 400, smoothing=20) + steps(rng, size, size // 500))
+        for one in story.disturbances
+    ]
+    drive = Drive(
+        setpoints=np.array([setpoint_moves(rng, size, every=330, step=step).round(1) for step in story.setpoint_steps]),
+        disturbances=np.reshape(loads, (len(loads), size)),
+        upsets=np.array([one.noise * (rng.standard_normal(size) + 1.5 * drift(rng, size, 300)) for one in outputs]),
+        later_gain=story.later_gain,
+        later_from=size - round(CHANGE_BEFORE_END_DAYS * _DAY),
+    )
+    measured, ops = simulate_unit(story.unit, drive)
+    tags = {}
+    for loop, pv, sp, op in zip(story.loops, measured, drive.setpoints, ops, strict=False):
+        tags |= {f"{loop.name}.PV": loop.usual + pv, f"{loop.name}.SP": loop.usual + sp, f"{loop.name}.OP": 50 + op}
+    spare = zip(outputs[len(ops) :] + story.disturbances, [*measured[len(ops) :], *loads], strict=True)
+    tags |= {signal.name: signal.usual + values for signal, values in spare}
+    return {tag: values.round(3) for tag, values in tags.items()}
