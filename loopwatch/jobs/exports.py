@@ -14,6 +14,7 @@ from ..core.durations import NS_PER_S, parse_duration
 from ..core.errors import InputError
 from ..core.window import Window
 from ..historian.files import FileHistorian, FileOptions
+from ..historian.files.listing import own_files
 from ..historian.files.options import DateOrder
 from ..historian.protocol import Historian
 from ..site.discovery import find_loops
@@ -21,7 +22,10 @@ from ..site.historian import QualityScheme
 from ..site.load import load_site
 from ..site.loops import Layout
 from ..site.models import Site, SiteSettings
+from ..site.references import unknown_loops
 from ..site.tagnames import short_name
+
+_MOST_WARNINGS = 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,19 +53,29 @@ def open_exports(
     site = with_timezone(load_site(site_file), timezone)
     options = file_options(site, date_order=date_order, interval=interval, quality=quality)
     window = parse_window(first, last, site.zone)
-    source = FileHistorian.from_frame(paths, options) if hasattr(paths, "columns") else FileHistorian(paths, options)
+    source = FileHistorian.from_frame(paths, options) if hasattr(paths, "columns") else open_files(paths, site, options)
     tags = source.tags()
+    names = [tag.name for tag in tags]
     layout = find_loops(tags, site)
-    if not layout.loops:
-        raise InputError(no_loops_message([tag.name for tag in tags]))
-    return Exports(source, site, select_loops(layout, loops), window, tuple(source.warnings))
+    if {loop.pv for loop in layout.loops.values()}.isdisjoint(names):
+        raise InputError("\n".join([no_loops_message(names, site), *source.warnings[:5]]))
+    warnings = [*source.warnings, *unknown_loops(site, layout)]
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        warnings[_MOST_WARNINGS:] = [f"There are {more:,} more warnings."]
+    return Exports(source, site, select_loops(layout, loops), window, tuple(warnings))
 
 
-def no_loops_message(tags: Sequence[str]) -> str:
+def open_files(paths: Sequence[Path | str], site: Site, options: FileOptions) -> FileHistorian:
+    return FileHistorian(paths, options, without=own_files(site))
+
+
+def no_loops_message(tags: Sequence[str], site: Site | None = None) -> str:
+    excludes = site is not None and any(one.exclude for one in (*site.loops.values(), *site.areas.values()))
     shown = ", ".join(tags[:8]) + (f" and {len(tags) - 8} more" if len(tags) > 8 else "")
     return (
         f"No loop was found among the tags ({shown or 'there are none'}). A loop needs a PV and an OP, named like "
         "FIC101.PV and FIC101.OP; for other names, set pv and op under [loops.NAME] in a site file."
+        + (" Loops that the site file excludes do not count." if excludes else "")
     )
 
 

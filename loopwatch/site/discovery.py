@@ -118,7 +118,10 @@ class _Catalog:
 
     def loop_key(self, name: str, settings: LoopSettings) -> str | None:
         """Which of the source's loops a loop of the site file is: by its written tags, its name or a former name."""
-        written = [self.key_of.get(self.spelled(tag) or "") for tag in (settings.op, settings.pv) if tag]
+        pv, op = (self.spelled(tag) or tag if tag else "" for tag in (settings.pv, settings.op))
+        written = [self.key_of.get(op, ""), self.key_of.get(pv, "")]
+        if pv and self.signals.get(written[0], {}).get("pv", pv) != pv:  # that OP's SP is for another PV
+            del written[0]
         for key in (name.casefold(), *written, *(alias.casefold() for alias in settings.aliases)):
             if key in self.signals:
                 return key

@@ -2,18 +2,73 @@
 
 import tomllib
 from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
 
 from ..core.errors import InputError
+from .loop_list import read_loop_list
+from .loops import LoopSettings
 from .models import Site
+from .problems import Problem, dotted, explain, line_of, read_small_text
+from .references import check_references
+
+_MOST_PROBLEMS = 10
+_SYNTAX_HINTS = (
+    (("Unescaped", "Invalid hex", "Escaped char"), "Write a Windows path in single quotes, such as 'D:\\exports'."),
+    (("Invalid value", "Expected newline"), 'Text and durations need straight double quotes, as in dead_time = "4s".'),
+    (("Cannot declare", "Cannot overwrite"), "It is written twice; keep one."),
+    (("Expected ']'", "Expected '='"), 'A name with spaces or signs needs quotes, as in [loops."FIC 101/A"].'),
+)
 
 
-def load_site(path: Path | None) -> Site:
-    """The validated site file at `path`, or the empty site for None."""
+def load_site(path: Path | str | None) -> Site:
+    """The validated site file at `path`, with the loops of its loop list; or the empty site for None."""
     if path is None:
         return Site()
+    path = Path(path)
+    text = read_small_text(path, missing="`loopwatch init DATA` writes one.")
+    return parse_site(text, path)
+
+
+def parse_site(text: str, path: Path) -> Site:
+    """The site that `text` describes if it lies at `path`. `InputError` lists what is wrong, each with its line."""
+    document = _parse_toml(text, path)
     try:
-        site = Site.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
+        site = Site.model_validate(document)
+    except ValidationError as error:
+        raise _refusal(explain(error, Site), text, path) from None
     site._file = path.resolve()
+    if site.site.loop_list:
+        listed = read_loop_list(site.resolve(site.site.loop_list))
+        site = site.model_copy(update={"loops": listed | {n: _over(s, listed.get(n)) for n, s in site.loops.items()}})
+    if problems := list(check_references(site)):
+        raise _refusal(problems, text, path, loop_list=site.site.loop_list)
     return site
+
+
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = next((hint for starts, hint in _SYNTAX_HINTS if str(error).startswith(starts)), "")
+        raise InputError(f"{path}: this is not valid TOML: {error}. {hint}".strip()) from None
+
+
+def _over(written: LoopSettings, listed: LoopSettings | None) -> LoopSettings:
+    """A loop's table over its row in the loop list, key by key."""
+    return listed.model_copy(update={k: getattr(written, k) for k in written.model_fields_set}) if listed else written
+
+
+def _refusal(problems: list[Problem], text: str, path: Path, *, loop_list: str | None = None) -> InputError:
+    lines = []
+    if len(problems) <= 10 * _MOST_PROBLEMS:
+        problems = sorted(problems, key=lambda problem: line_of(problem.keys, text) or 0)
+    for problem in problems[:_MOST_PROBLEMS]:
+        in_list = loop_list and problem.keys[:1] == ("loops",) and line_of(problem.keys, text, exact=True) is None
+        line = None if in_list else line_of(problem.keys, text)
+        place = f"{path.parent / loop_list if in_list and loop_list else path}{f', line {line}' if line else ''}"
+        lines.append(": ".join(filter(None, (place, dotted(problem.keys), problem.text))))
+    if len(problems) > _MOST_PROBLEMS:
+        lines.append(f"And {len(problems) - _MOST_PROBLEMS} more.")
+    return InputError("\n".join(lines))

@@ -1,9 +1,9 @@
 """The site file's loops and areas."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from .base import Seconds, Table
 
@@ -19,6 +19,12 @@ class Running(Table):
     above: float | None = None
     below: float | None = None
 
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        if self.above is not None and self.below is not None and self.above >= self.below:
+            raise ValueError("above must be less than below, or the unit would never run")
+        return self
+
 
 class Pid(Table):
     """The controller's settings. Each is a value, or the tag that logs it; a logged time is in `time_unit`.
@@ -26,7 +32,7 @@ class Pid(Table):
     `gain` is in percent of OP per percent of the PV's span.
     """
 
-    gain: float | str | None = None
+    gain: float | str | None = Field(default=None, union_mode="left_to_right")
     integral_time: Seconds | str | None = Field(default=None, union_mode="left_to_right")
     derivative_time: Seconds | str | None = Field(default=None, union_mode="left_to_right")
     form: Literal["ideal", "series", "parallel"] = "ideal"

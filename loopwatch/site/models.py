@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from .base import Table
 from .groups import GroupSettings
@@ -48,9 +48,9 @@ class Site(Table):
     format: Literal[1] = 1
     site: SiteSettings = SiteSettings()
     historian: HistorianSettings = HistorianSettings()
-    areas: dict[str, AreaSettings] = {}
-    loops: dict[str, LoopSettings] = {}
-    groups: dict[str, GroupSettings] = {}
+    areas: dict[str, AreaSettings] = Field(default_factory=dict)
+    loops: dict[str, LoopSettings] = Field(default_factory=dict)
+    groups: dict[str, GroupSettings] = Field(default_factory=dict)
     store: StoreSettings = StoreSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     mail: MailSettings = MailSettings()

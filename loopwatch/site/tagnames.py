@@ -76,4 +76,6 @@ def loop_type(name: str) -> LoopType:
         found = [match for letters in candidates if (match := _CONTROLLER.fullmatch(letters))]
         if found := [match for match in found if "C" in match[0]] or found:
             return _TYPES.get(found[-1][1], "other")
+    if joined := re.search(r"([FPLTA])IC\d", name):  # CDUFIC101
+        return _TYPES[joined[1]]
     return next((_TYPE_WORDS[word] for word in reversed(words) if word in _TYPE_WORDS), "other")

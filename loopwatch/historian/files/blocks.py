@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from . import names
 from .cells import Kind, filled
@@ -57,7 +57,7 @@ def find_blocks(table: Table, context: Context) -> list[Block]:
 def _mark_empty_times(used: list[Column]) -> None:
     """Among pairs of time and value, a tag with no events leaves a time column with no time in it."""
     times = [column.index for column in used if column.use is Use.TIME]
-    for column, after in zip(used, used[1:], strict=False):
+    for column, after in pairwise(used):
         empty = {column.kind, after.kind} <= {Kind.EMPTY, Kind.STATE} and bool(column.name) != bool(after.name)
         if len(times) > 1 and empty and column.use is Use.VALUE and column.index - 1 not in times:
             column.use = Use.TIME

@@ -1,6 +1,6 @@
 """A folder of exports that keeps growing, as a historian."""
 
-import logging
+import os
 import threading
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -13,13 +13,13 @@ from ...site.models import Site
 from ..protocol import Reading, TagInfo, Unreadable
 from .events import Events, join, overlaps
 from .index import Entry, load_index, save_index
-from .listing import described, family, files_in, matching
+from .listing import described, family, files_in, matching, own_files
 from .options import AmbiguousDatesError, Context, DateOrder, FileOptions, UnopenedError
 from .parse import parse_file
 from .shelf import Shelf, Shelved
 
 _SHELF_BYTES = 1 << 30  # of scratch space, beyond which the files of other windows are let go
-_log = logging.getLogger(__name__)
+_MOST_WARNINGS = 20
 
 
 def folder_historian(site: Site) -> "FolderHistorian":
@@ -30,8 +30,9 @@ def folder_historian(site: Site) -> "FolderHistorian":
             'Set path to the folder of exports, such as path = "exports", or set kind for a live historian.'
         )
     index = site.file and site.file.with_name(f".{site.file.stem}.exports.json")
-    without = [site.resolve(site.site.loop_list)] if site.site.loop_list else []
-    return FolderHistorian(site.resolve(site.historian.path), FileOptions.of_site(site), index=index, without=without)
+    return FolderHistorian(
+        site.resolve(site.historian.path), FileOptions.of_site(site), index=index, without=own_files(site)
+    )
 
 
 class FolderHistorian:
@@ -48,20 +49,27 @@ class FolderHistorian:
         self._parsed: dict[str, dict[str, list[Shelved]]] = {}
         self._holders: dict[str, list[list[str]]] = {}  # of each tag: lists of files, shared among tags
         self._broken: dict[str, Entry] = {}
+        self._notes: list[str] = []
+        self._names: list[str] = []
+        self._families: dict[str, list[str]] = {}
         self._window: Window | None = None
         self._scanned = False
         self._lock = threading.RLock()
 
     @property
     def warnings(self) -> list[str]:
-        """Why each file that is left out could not be read."""
-        return [entry.error for entry in self._index.entries.values() if entry.error]
+        """The files that are left out, newest first, and then what was mended in those parsed for the first time."""
+        broken = sorted(self._broken.values(), key=lambda entry: -entry.modified_ns)
+        lines = [f"{entry.error} The file was left out." for entry in broken] + self._notes
+        more = len(lines) - _MOST_WARNINGS
+        return lines[:_MOST_WARNINGS] + ([f"There are {more:,} more warnings about the exports."] if more > 0 else [])
 
     def tags(self, pattern: str = "*") -> list[TagInfo]:
         with self._lock:
             self._scan()
-            if self.warnings and not self._holders:
-                raise InputError(self.warnings[-1])
+            if not self._holders:
+                errors = (entry.error for entry in self._broken.values())
+                raise InputError(next(errors, f"{self._folder}: the folder holds no CSV, text, Excel or Parquet file."))
             return matching((tag for key, tag in self._index.tags.items() if key in self._holders), pattern)
 
     def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
@@ -92,6 +100,7 @@ class FolderHistorian:
             except OSError:
                 continue
             present[path.relative_to(self._folder).as_posix()] = Entry(status.st_size, status.st_mtime_ns)
+        self._names, self._families = list(present), {}
         gone = entries.keys() - present.keys()
         for name in gone:
             del entries[name]
@@ -104,29 +113,40 @@ class FolderHistorian:
         for name in [name for name in changed if self._enter(name, present[name])]:
             if self._usual_order(name):
                 self._enter(name, present[name])
-        for name in changed:
-            if error := entries[name].error:
-                _log.warning("%s The file is left out.", error)
         if changed or gone or not self._scanned:
             self._list_holders()
-        if changed or gone:
-            save_index(self._index, self._index_file, self._folder, self._options)
+        if (changed or gone) and (failure := save_index(self._index, self._index_file, self._folder, self._options)):
+            self._notes.insert(0, failure)
         self._scanned = True
 
+    def _kin(self, name: str) -> list[str]:
+        """The files of the same family, in the order of their names."""
+        if not self._families:
+            for other in self._names:
+                self._families.setdefault(family(other), []).append(other)
+        return self._families.get(family(name), [])
+
     def _usual_order(self, name: str) -> DateOrder | None:
-        kind = family(name)
-        shown = {entry.order for other, entry in self._index.entries.items() if entry.order and family(other) == kind}
+        entries = self._index.entries
+        shown = {entries[other].order for other in self._kin(name) if other in entries} - {None}
         return shown.pop() if len(shown) == 1 else None
 
+    def _ends_early(self, name: str) -> bool:
+        """Whether a file lacks the last line end that the others of its family have."""
+        if _ends_its_row(self._path(name)):
+            return False
+        others = [other for other in self._kin(name)[-4:] if other != name]
+        return bool(others) and all(_ends_its_row(self._path(other)) for other in others)
+
     def _parse(self, name: str) -> tuple[list[Events], Context]:
-        context = Context(str(self._path(name)), self._options)
+        context = Context(str(self._path(name)), self._options, growing=True, ends_early=self._ends_early(name))
         try:
-            found = parse_file(self._path(name), context, clock=name, growing=True)
+            found = parse_file(self._path(name), context, clock=name)
         except AmbiguousDatesError:
             context.usual_order = self._usual_order(name)
             if context.usual_order is None:
                 raise
-            found = parse_file(self._path(name), context, clock=name, growing=True)
+            found = parse_file(self._path(name), context, clock=name)
         if not (dated := [events for events in found if events.clock is None]):
             raise context.error("its times are not dates, so it belongs to no night. Export it with dates.")
         return dated, context
@@ -141,8 +161,7 @@ class FolderHistorian:
             size = -1 if isinstance(error, UnopenedError) else entry.size  # so that it is tried again
             self._index.entries[name] = replace(was, size=size, modified_ns=entry.modified_ns, error=str(error))
             return isinstance(error, AmbiguousDatesError)
-        for note in context.notes:
-            _log.warning("%s", note)
+        self._notes += context.notes
         for events in found:
             key = events.info.name.casefold()
             self._index.tags[key] = described(self._index.tags.get(key), events.info)
@@ -219,16 +238,20 @@ class FolderHistorian:
         kinds = set(map(family, neighbours))
         for name, entry in self._broken.items():
             may_cover = entry.first_ns is None and entry.modified_ns >= (window.start_ns or 0)
-            if may_cover and (not kinds or family(name) in kinds) and not self._covered(family(name), window):
+            if may_cover and (not kinds or family(name) in kinds) and not self._covered(name, window):
                 raise InputError(entry.error)
 
-    def _covered(self, kind: str, window: Window) -> bool:
-        """Whether a good file of that kind reaches well into the window."""
+    def _covered(self, name: str, window: Window) -> bool:
+        """Whether a good file of the same family reaches into the window."""
         inner = Window(window.start_ns and window.start_ns + 1, window.end_ns)
-        return any(
-            not entry.error
-            and entry.first_ns is not None
-            and overlaps(entry.first_ns, entry.last_ns or 0, inner)
-            and family(name) == kind
-            for name, entry in self._index.entries.items()
-        )
+        good = (entry for other in self._kin(name) if not (entry := self._index.entries[other]).error)
+        return any(e.first_ns is not None and overlaps(e.first_ns, e.last_ns or 0, inner) for e in good)
+
+
+def _ends_its_row(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            file.seek(-2, os.SEEK_END)
+            return file.read(2).rstrip(b"\0").endswith((b"\n", b"\r"))
+    except OSError:
+        return True

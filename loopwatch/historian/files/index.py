@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import uuid
 from contextlib import suppress
 from dataclasses import astuple, dataclass
@@ -12,7 +11,6 @@ from ..protocol import TagInfo
 from .options import DateOrder, FileOptions
 
 _FORMAT = 1  # raise it whenever the same file would be read differently
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,10 +48,10 @@ def load_index(path: Path | None, folder: Path, options: FileOptions) -> Index:
     return Index({}, {})
 
 
-def save_index(index: Index, path: Path | None, folder: Path, options: FileOptions) -> None:
-    """Written whole and then renamed, so that a kill or a second run leaves no half of one."""
+def save_index(index: Index, path: Path | None, folder: Path, options: FileOptions) -> str | None:
+    """Written whole and then renamed, so that a kill leaves no half of one. Returns a warning if that fails."""
     if path is None:
-        return
+        return None
     places = {key: at for at, key in enumerate(index.tags)}
     sets: dict[tuple[str, ...], int] = {}  # day after day the files hold the same tags
     files = [
@@ -71,6 +69,7 @@ def save_index(index: Index, path: Path | None, folder: Path, options: FileOptio
         draft.write_text(json.dumps(saved, separators=(",", ":")), encoding="ascii")
         draft.replace(path)
     except OSError as error:
-        _log.warning("%s cannot be written (%s), so every export will be parsed again next time.", path, error.strerror)
         with suppress(OSError):
             draft.unlink()
+        return f"{path} cannot be written ({error.strerror}), so every export will be parsed again next time."
+    return None

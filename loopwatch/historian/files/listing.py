@@ -7,25 +7,33 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...site.models import Site
 from ..protocol import TagInfo
 from .parse import SUFFIXES
+
+
+def own_files(site: Site) -> list[Path]:
+    """What Loopwatch itself keeps beside a site file, which may lie among the exports and is not one."""
+    return [site.resolve(path) for path in (site.site.loop_list, site.store.path) if path and site.file]
 
 
 def files_in(folder: Path, *, without: Iterable[Path] = ()) -> Iterator[Path]:
     """The exports in a folder and below it, by name. Hidden files and a spreadsheet's lock files are none."""
     unwanted = {path.name: path.resolve() for path in without}
 
+    def wanted(parent: str, name: str) -> bool:
+        hidden = name.startswith((".", "~", "$", "__"))
+        return not hidden and not (name in unwanted and Path(parent, name).resolve() == unwanted[name])
+
     def refuse(error: OSError) -> None:
         if error.filename == str(folder):
             raise InputError(f"{folder}: the folder cannot be read ({error.strerror}).")
 
     for parent, folders, files in os.walk(folder, onerror=refuse):
-        folders[:] = sorted(name for name in folders if not name.startswith((".", "$", "__")))
+        folders[:] = sorted(name for name in folders if wanted(parent, name))
         for name in sorted(files):
-            path = Path(parent, name)
-            is_export = Path(name.lower().removesuffix(".gz")).suffix in SUFFIXES and not name.startswith((".", "~"))
-            if is_export and not (name in unwanted and path.resolve() == unwanted[name]):
-                yield path
+            if name.lower().removesuffix(".gz").endswith(SUFFIXES) and wanted(parent, name):
+                yield Path(parent, name)
 
 
 def family(name: str) -> str:

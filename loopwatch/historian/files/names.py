@@ -39,8 +39,8 @@ _DETAIL = _words(
     r"(?:ed|e|ing)?(?: [a-z ]*|time|date)?|date|time)\s*"
 )
 _UNIT_TEXT = _words(
-    r"[\[(].*[\])]|.{0,8}[%°/³].{0,8}|deg ?[cfk]|[cfk]|m?bar[ag]?|[kmh]?pa[ag]?|psi[agd]?|[ckm]?m|[km]?w|rpm|hz|ph|pp[mb]"
-    r"|s|sec|ms|min|h|kg|t|gpm|[km]?bpd|tph|m3|pct|-"
+    r"[\[(].*[\])]|.{0,8}[%°/³].{0,8}|deg ?[cfk]|[cfk]|m?bar[ag]?|[kmh]?pa[ag]?|psi[agd]?|[ckm]?m|[km]?w|rpm|hz|ph"
+    r"|pp[mb]|s|sec|ms|min|h|kg|t|gpm|[km]?bpd|tph|m3|pct|-"
 )
 _BRACKETS = re.compile(r"(.*?\S) ?[\[(]([^\[\]()]*)[\])]")
 _LABEL = _words(r"^(?:\*>|(?:tag|point|item)(?: ?name)? ?[:=]) ?")

@@ -61,6 +61,8 @@ class Context:
     place: str
     options: FileOptions
     usual_order: DateOrder | None = None  # what files like it have shown; used only if this one cannot tell
+    growing: bool = False  # its writer may still be at work, so a last row with no line end is not trusted
+    ends_early: bool = False  # and that row is known to be unfinished
     shown_order: DateOrder | None = None
     notes: list[str] = field(default_factory=list)
 

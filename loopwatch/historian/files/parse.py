@@ -19,7 +19,7 @@ from .table import read_table
 from .text import read_text
 from .typed import read_frame, read_parquet, read_workbook
 
-SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".tab", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
 _DATE_IN_NAME = re.compile(
     r"[-_ .]*(?<!\d)(?:19|20)\d\d([-_.]?)[01]\d\1[0-3]\d(?:[-_T ]?\d\d(?:[-_.]?\d\d){1,2})?(?!\d)"
 )
@@ -31,7 +31,7 @@ def stem_of(path: Path) -> str:
     return path.stem if path.suffix.lower() in SUFFIXES else path.name
 
 
-def parse_file(path: Path, context: Context, *, clock: str, growing: bool = False) -> list[Events]:
+def parse_file(path: Path, context: Context, *, clock: str) -> list[Events]:
     """The events in a file, whose kind is told by its content. Elapsed time is counted by `clock`."""
     try:
         size = path.stat().st_size
@@ -45,12 +45,10 @@ def parse_file(path: Path, context: Context, *, clock: str, growing: bool = Fals
                 sheet = read_parquet(path, context)
             else:
                 gzipped = start.startswith(b"\x1f\x8b")
-                sheet = read_text(
-                    _unzipped(path, context) if gzipped else start + file.read(), context, growing=growing
-                )
+                sheet = read_text(_unzipped(path, context) if gzipped else path.read_bytes(), context)
     except OSError as error:
         raise UnopenedError(context.at(f"it cannot be read ({error.strerror or error}).")) from None
-    if sheet.cut and not growing:  # the user is there to be told, and the whole rows are worth having
+    if sheet.cut and not context.growing:  # the user is there to be told, and the whole rows are worth having
         context.note("it ends in the middle of a row, so it may be cut short. That row was left out.")
         sheet = replace(sheet, cut=False)
     return _named(_parse_sheet(sheet, context), stem_of(path), clock)

@@ -155,8 +155,9 @@ def _cut(stamps: Stamps, context: Context) -> Loss | None:
     if not known_ns.size:
         return None
     reason = context.at("it ends in the middle of a row, so it is half written or cut short. Export it again.")
-    # Rows in the order of time are whole up to the cut. In any other order, any part may be missing.
-    first_ns = known_ns[-1] if (np.diff(known_ns) >= 0).all() else known_ns.min()
+    # Rows in the order of time are whole up to the cut, which spoils a window only if an hour or more of it follows.
+    # In any other order, any part may be missing.
+    first_ns = known_ns[-1] + HOUR_NS if (np.diff(known_ns) >= 0).all() else known_ns.min()
     return Loss(reason, int(first_ns), int(known_ns.max()))
 
 
@@ -176,12 +177,12 @@ def _checked(events: Events, stamps: Stamps, loss: Loss | None, context: Context
     """In order and without repeats, unless the repeats show that the times are not what they seem."""
     ordered, disputed, repeats = in_order(events)
     name = events.info.name or "the values"
-    if ordered is not events and stamps.local is not None and (disputed.size or not repeats):
-        if (row := hour_repeats_at(events.times_ns)) is not None:
-            raise context.error(
-                f"the hour from {spelled(events.times_ns[row])} comes twice, as when clocks go back. Name the plant's "
-                "time zone with --timezone, such as --timezone Europe/Oslo, or with timezone under [site]."
-            )
+    zone_unknown = ordered is not events and stamps.local is not None and stamps.local.any()
+    if zone_unknown and (disputed.size or not repeats) and (row := hour_repeats_at(events.times_ns)) is not None:
+        raise context.error(
+            f"the hour from {spelled(events.times_ns[row])} comes twice, as when clocks go back. Name the plant's "
+            "time zone with --timezone, such as --timezone Europe/Oslo, or with timezone under [site]."
+        )
     if disputed.size:
         when = f"{disputed[0] / NS_PER_S:g} s" if stamps.elapsed else spelled(disputed[0])
         if disputed.size > max(20, 0.02 * ordered.times_ns.size):

@@ -28,8 +28,8 @@ _SEPARATORS = ("\t", ";", "|", ",")
 _SEP_LINE = re.compile(rb'"?sep=([\t;|,])"?(?=\n)')
 
 
-def read_text(data: bytes, context: Context, *, growing: bool = False) -> Sheet:
-    """The table in a text file. In a `growing` file, a last row with no line end may be unfinished, and is left out."""
+def read_text(data: bytes, context: Context) -> Sheet:
+    """The table in a text file, whatever its encoding, line ends and separator."""
     data = _as_utf8(data, context)
     padded = data.endswith(b"\0\0\0\0")  # space that a copy had reserved and never filled
     if b"\0" in data:
@@ -41,11 +41,11 @@ def read_text(data: bytes, context: Context, *, growing: bool = False) -> Sheet:
     if data.lstrip()[:1] in (b"<", b"{") and re.match(rb'\s*(?:<[?!a-zA-Z]\w+[ >]|\{\s*")', data):
         raise context.error("it is a web page, XML or JSON, not a table. Save the export as CSV or .xlsx.")
     data, separator, lines = _separated(data, context)
-    data, cut = _without_unfinished_row(data, separator, growing=growing or padded)
+    data, cut = _without_unfinished_row(data, separator, growing=context.growing or padded)
     sheet = _quick_sheet(data, lines, separator, context) or sheet_of_rows(_rows(data, separator, context), context)
     if b'"' in data:
         _check_quotes(sheet, separator, context)
-    return replace(sheet, separator=separator, cut=cut or padded)
+    return replace(sheet, separator=separator, cut=cut or padded or context.ends_early)
 
 
 def _as_utf8(data: bytes, context: Context) -> bytes:

@@ -111,7 +111,7 @@ def _has_fraction(column: Column) -> bool:
 
 
 def _check_unread(stamps: Stamps, column: Column, holds_values: Mask, table: Table, context: Context) -> None:
-    """Rows with values and no time: a footer is let go, a few are reported, and many mean that the column is misread."""
+    """Rows with values and no time: a footer is let go, a few are reported, and many are refused."""
     unread = np.flatnonzero(holds_values & ~stamps.valid)
     texts = [tidy(text) for text in texts_of(pick(column.cells, unread[:1000]))]
     last_read = np.flatnonzero(stamps.valid).max(initial=-1)

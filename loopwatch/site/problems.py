@@ -1,0 +1,147 @@
+"""What is wrong with a site file, in the engineer's words and with its place."""
+
+import codecs
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from ..core.errors import InputError
+
+MAX_BYTES = 20 << 20
+Keys = tuple[str | int, ...]
+
+_PLAIN_WORDS = {
+    "missing": "this is needed",
+    "model_type": "this must be a table of keys",
+    "dict_type": "this must be a table of keys",
+    "tuple_type": "write a list in square brackets",
+    "string_type": "write text in quotes",
+    "bool_parsing": "write true or false",
+    "bool_type": "write true or false",
+    "float_parsing": "write a number",
+    "float_type": "write a number",
+    "int_parsing": "write a whole number",
+    "int_type": "write a whole number",
+    "int_from_float": "write a whole number",
+}
+_KEY = r"""(?:[\w-]+|"[^"\n]*"|'[^'\n]*')"""
+_LINE = re.compile(rf"\s*(\[*)\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*[\]=]")
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    keys: Keys
+    text: str
+
+
+def read_small_text(path: Path, *, missing: str) -> str:
+    """A file that people edit, in whichever encoding Notepad or Excel gave it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. {missing}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: it cannot be read ({getattr(error, 'strerror', error)}).") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: it is larger than the limit of {MAX_BYTES >> 20} MB. Is it the right file?")
+    return data.decode(encoding_of(data), errors="replace").removeprefix("\ufeff")
+
+
+def encoding_of(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16-le" if data.startswith(codecs.BOM_UTF16_LE) else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def nearest(word: str, known: Iterable[str], *, otherwise: str = "") -> str:
+    """A sentence that suggests the known word most like `word`."""
+    spellings = {name.casefold(): name for name in known}
+    word = word.casefold()
+    close = get_close_matches(word, spellings, n=1) or [name for name in spellings if name.startswith(word + "_")]
+    return f"Did you mean {spellings[close[0]]}?" if close else otherwise
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
+    """One problem for each faulty key. A value is never quoted here, since it may be a misplaced secret."""
+    problems: dict[Keys, str] = {}
+    for detail in error.errors():
+        keys, table = _walk(detail["loc"], model)
+        if detail["type"] == "extra_forbidden":
+            text = _unknown_key(keys, detail["input"], table, model)
+        elif detail["type"] == "missing" and isinstance(keys[-1], int):
+            text = "the list is too short."
+        elif keys == ("format",):
+            text = "this version of Loopwatch reads format 1. Upgrade it to read this file."
+        else:
+            said = detail["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
+            text = _PLAIN_WORDS.get(detail["type"], said.replace("Tuple", "the list").replace(" after validation", ""))
+            if detail["type"] == "literal_error" and isinstance(detail["input"], str):
+                text += ". " + nearest(detail["input"], re.findall(r"'([^']*)'", detail["msg"]))
+            text = text.strip() if text.strip().endswith((".", "?")) else f"{text}."
+        problems.setdefault(keys, text)
+    return [Problem(keys, text) for keys, text in problems.items()]
+
+
+def _walk(location: Keys, model: type[BaseModel]) -> tuple[Keys, type[BaseModel]]:
+    """The keys in pydantic's location, without its names for the branches of a union, and the last one's table."""
+    keys: list[str | int] = []
+    kind: Any = model
+    for key in location:
+        options = [kind, *get_args(kind)]
+        if by_name := next((one for one in options if get_origin(one) is dict), None):
+            kind = get_args(by_name)[1]
+        elif table := next((one for one in options if _is_table(one) and isinstance(key, str)), None):
+            model = table
+            kind = table.model_fields[key].annotation if key in table.model_fields else None
+        elif isinstance(key, str):
+            break
+        keys.append(key)
+    return tuple(keys), model
+
+
+def _is_table(kind: Any) -> bool:
+    return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def _unknown_key(keys: Keys, value: object, table: type[BaseModel], root: type[BaseModel]) -> str:
+    key = str(keys[-1])
+    for name, field in root.model_fields.items():
+        if _is_table(home := field.annotation) and home and key in home.model_fields and len(keys) < 3:
+            return f"this key belongs under [{name}]."
+    if len(keys) > 1 and key in root.model_fields:
+        return "this key belongs at the top of the file, or is a table of its own."
+    hint = nearest(key, table.model_fields)
+    if not hint and isinstance(value, dict) and keys[0] in ("loops", "areas", "groups") and len(keys) == 3:
+        hint = f'A name with a dot needs quotes, as in [{keys[0]}."{keys[1]}.{key}"].'
+    return f"there is no such key. {hint or 'The keys here are ' + ', '.join(table.model_fields) + '.'}"
+
+
+def dotted(keys: Keys) -> str:
+    names = [key for key in keys if isinstance(key, str)]
+    return ".".join(key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False) for key in names)
+
+
+def line_of(keys: Keys, text: str, *, exact: bool = False) -> int | None:
+    """The line that sets `keys`, or else the nearest table or key that holds them."""
+    wanted = tuple(key for key in keys if isinstance(key, str))
+    best, best_length = None, 0
+    table: tuple[str, ...] = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        if match := _LINE.match(line[:1000]):
+            named = tuple(part.strip("\"'") for part in re.findall(_KEY, match[2]))
+            table, here = (named, named) if match[1] else (table, table + named)
+            length = min(len(here), len(wanted))
+            if here[:length] == wanted[:length] and length > best_length:
+                best, best_length = number, length
+    return None if exact and best_length < len(wanted) else best
