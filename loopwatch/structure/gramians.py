@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..core.types import Floats
+from .poles import balance
 from .results import StateSpace
 
 MAX_WORK = 3e9  # elements × states³: a few seconds
@@ -27,7 +28,7 @@ def system_sizes(system: StateSpace) -> HankelSizes | None:
     """None for a model past MAX_WORK."""
     if system.d.size * len(system.a) ** 3 > MAX_WORK:
         return None
-    a, (scale, _) = linalg.matrix_balance(system.a, permute=False, separate=True)
+    a, scale = balance(system.a)
     reach = [_gramian_root(a, column) for column in system.b.T / scale]
     sight = [_gramian_root(a.T, row) for row in system.c * scale]
     values = np.array([[linalg.svdvals(seen.T @ reached) for reached in reach] for seen in sight])

@@ -39,16 +39,20 @@ def closed_loop_disturbance_gains(gain: NDArray[Any], disturbance_gain: NDArray[
     return performance_gains(gain) @ disturbance_gain
 
 
+def with_loops_closed(gain: Floats, closed: Sequence[int]) -> Floats:
+    """The gains of the open loops while the loops `closed` hold perfectly; NaN if those cannot."""
+    shut, open_ = list(closed), [i for i in range(len(gain)) if i not in closed]
+    rest = gain[np.ix_(open_, open_)]
+    if not shut:
+        return rest
+    if is_singular(gain[np.ix_(shut, shut)]):
+        return np.full_like(rest, np.nan)
+    return rest - gain[np.ix_(open_, shut)] @ np.linalg.solve(gain[np.ix_(shut, shut)], gain[np.ix_(shut, open_)])
+
+
 def partial_gains(gain: Floats, closed: Sequence[int]) -> Floats:
     """Häggblom's (1997) partial relative gains: the RGA of the open loops while the loops `closed` hold perfectly."""
-    shut, open_ = list(closed), [i for i in range(len(gain)) if i not in closed]
-    gain = balanced(gain)
-    rest = gain[np.ix_(open_, open_)]
-    if shut:
-        if is_singular(gain[np.ix_(shut, shut)]):
-            return np.full_like(rest, np.nan)
-        rest = rest - gain[np.ix_(open_, shut)] @ np.linalg.solve(gain[np.ix_(shut, shut)], gain[np.ix_(shut, open_)])
-    return relative_gains(rest)
+    return relative_gains(with_loops_closed(balanced(gain), closed))
 
 
 def integrity_failures(gain: Floats) -> list[tuple[int, ...]]:

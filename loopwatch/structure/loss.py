@@ -154,7 +154,7 @@ def null_space_combination(problem: LossProblem) -> Floats | None:
     if len(blind) < gain.shape[1] or is_singular(gain):
         return None
     h = problem._inverse_root @ _least_loss_h(gain, blind * problem.errors) @ blind
-    return h / np.linalg.norm(h, axis=1, keepdims=True)
+    return None if is_singular(h) else h / np.linalg.norm(h, axis=1, keepdims=True)
 
 
 def _subset_spread(problem: LossProblem, rows: Ints) -> Floats:

@@ -99,6 +99,8 @@ def check_nonlinear(
         steady.names.index(name) for name in as_names("candidates", names if candidates is None else candidates, names)
     ]
     pool, free = [row for row in pool if row not in held], max(len(best) - len(held), 0)
+    if len(pool) < free:
+        raise InputError(f"The {free} unconstrained inputs need as many `candidates`, and there are {len(pool)}.")
     cases = math.comb(len(pool), free) * len(_corners([*spans.values(), *[1.0] * len(best)]))
     if cases > MAX_CASES:
         raise InputError(f"That is {cases:,} nonlinear solves and the limit is {MAX_CASES:,}; list fewer `candidates`.")

@@ -13,8 +13,8 @@ import numpy as np
 from ..core.types import CannotTell, Floats, Mask
 from . import views
 from .assignment import MAX_PAIRINGS, pairings_in_order
+from .interaction import with_loops_closed
 from .measures import integrity_notes, pairing_gain
-from .poles import pole_vectors
 from .relative_gains import is_singular, niederlinski, paired, relative_gains, rga_number
 from .results import Advice, GroupResult, Pairing, PiSettings, RankedPairing
 from .simc import Response, improvement, simulate_pairing
@@ -57,22 +57,17 @@ class _Plant:
         self.outputs, self.today = list(group.pairing.current), views.loop_columns(group)
         self.is_today = np.eye(gain.shape[1], dtype=bool)[list(self.today)]
         self.forbidden = np.array([[(y, u) in group.pairing.forbidden for u in group.inputs] for y in self.outputs])
-        self.residues, self.judged = self._unstable_residues(), self._rga_to_rank_by()
-
-    def _unstable_residues(self) -> list[Floats]:
-        """Only real poles matter to the sign rules: a complex pair changes the sign twice."""
-        if self.group.state_space is None:
-            return []
-        system = views.scaled_system(self.group, self.group.state_space)
-        return [
-            (vectors.outputs @ np.linalg.pinv(vectors.overlap) @ vectors.inputs.T).real
-            for vectors in pole_vectors(system.a, system.b, system.c[views.loop_rows(self.group)])
-            if vectors.pole.real > 0 and not vectors.pole.imag
+        self.unstable = [mode for mode in group.modes if mode.pole.real > 0]
+        self.judged = self._rga_to_rank_by()
+        self.grips = [  # how strongly each pair holds each unstable mode
+            np.outer([mode.output_vector[y] for y in self.outputs], [mode.input_vector[u] for u in group.inputs])
+            for mode in self.unstable
+            if set(self.outputs) <= set(mode.output_vector) and set(group.inputs) <= set(mode.input_vector)
         ]
 
     def _rga_to_rank_by(self) -> Floats:
         """An unstable plant must be controlled faster than its pole, where the steady state says little."""
-        fastest = max((abs(mode.pole) for mode in self.group.modes if mode.pole.real > 0), default=0.0)
+        fastest = max((abs(mode.pole) for mode in self.unstable), default=0.0)
         if fastest and self.group.state_space is not None:
             response = views.transfer(self.group, np.array([2j * fastest]))
             assert response is not None
@@ -81,42 +76,44 @@ class _Plant:
                 return rga
         return self.rga
 
-    def signs(self, pairing: Columns) -> tuple[Floats, float]:
-        """The signs that the relative gains and the Niederlinski index need: +1 on a stable plant (Hovd, eq. 2.8).
-
-        Each is (−1)^k, with k the unstable poles that the loops have taken apart less those they have together.
-        """
-        loops, whole = np.zeros(len(pairing)), 0
-        for residue in self.residues:
-            square, floor = residue[:, list(pairing)], 1e-9 * np.abs(residue).max()
-            own, together = np.abs(np.diag(square)) > floor, np.linalg.matrix_rank(square, floor)
-            others = [np.delete(np.delete(square, i, 0), i, 1) for i in range(len(square))]
-            loops += own + np.array([np.linalg.matrix_rank(m, floor) if m.size else 0 for m in others]) - together
-            whole += int(own.sum() - together)
-        return (-1.0) ** loops, (-1.0) ** whole
-
     def relative(self, pairing: Columns) -> Floats:
         """The paired relative gains among the inputs that the pairing uses."""
         square = self.gain.shape[0] == self.gain.shape[1]
         return paired(self.rga, pairing) if square else paired(relative_gains(self.gain[:, list(pairing)]))
 
     def faults(self, pairing: Columns) -> list[str]:
-        """What rules the pairing out."""
-        relative, (signs, index_sign) = self.relative(pairing), self.signs(pairing)
+        """What rules the pairing out.
+
+        The sign rules are for stable plants (Hovd, eq. 2.8). A loop that holds an unstable mode never goes to manual,
+        so it is exempt, and the others are judged on the plant that it has stabilized.
+        """
+        relative, square = self.relative(pairing), self.gain[:, list(pairing)]
         if not np.isfinite(relative).all():
-            return ["its inputs cannot move the outputs independently"]
-        faults = []
-        for row, column in enumerate(pairing):
-            pair = f"{self.outputs[row]} on {self.group.inputs[column]}"
-            if self.forbidden[row, column]:
-                faults.append(f"{pair} is forbidden")
-            if relative[row] * signs[row] <= _ZERO:
-                needed = "" if signs[row] > 0 else ", where this unstable plant needs a negative one"
-                faults.append(f"{pair} has a relative gain of {round(relative[row], 9) + 0.0:.3g}{needed}")
-        index = float(niederlinski(self.gain, pairing))
-        if not faults and not index * index_sign > 0:
-            faults.append(f"its Niederlinski index is {index:.3g}, so integral action in every loop is unstable")
+            return ["the loops' inputs cannot move the outputs independently"]
+        pairs = [f"{output} on {input}" for output, input in self.named(pairing).items()]
+        faults = [f"{pair} is forbidden" for pair, no in zip(pairs, paired(self.forbidden, pairing), strict=True) if no]
+        if not all(paired(grip, pairing).any() for grip in self.grips):
+            return [*faults, "no loop both sees and moves an unstable mode"]
+        if closed := sorted({int(paired(grip, pairing).argmax()) for grip in self.grips}):
+            pairs = [pair for row, pair in enumerate(pairs) if row not in closed]
+            if not pairs:
+                return faults
+            square = with_loops_closed(square, closed)
+            if is_singular(square):
+                return [*faults, "the stabilizing loops cannot hold their outputs by themselves"]
+            relative = paired(relative_gains(square))
+        for pair, value in zip(pairs, relative, strict=True):
+            if value <= _ZERO:
+                faults.append(f"{pair} has a relative gain of {round(value, 9) + 0.0:.3g}")
+        if not faults and not (index := float(niederlinski(square))) > 0:
+            faults.append(f"the Niederlinski index is {index:.3g}, so integral action in every loop is unstable")
         return faults
+
+    def is_a_safe_move(self, pairing: Columns) -> bool:
+        """Whether no new pair has an extreme relative gain, and every unstable mode keeps half of today's grip."""
+        return all(pairing[row] == self.today[row] for row in self.extremes(pairing)) and all(
+            paired(grip, pairing).max() >= paired(grip, self.today).max() / 2 for grip in self.grips
+        )
 
     def extremes(self, pairing: Columns) -> dict[int, float]:
         """The loops whose relative gain is too large or too small to advise, with that gain."""
@@ -124,16 +121,15 @@ class _Plant:
         return {i: float(x) for i, x in enumerate(sizes) if not LEAST_RELATIVE_GAIN <= x <= LARGEST_RELATIVE_GAIN}
 
     def workable(self, *, moderate: bool, margin: float) -> Iterator[Columns]:
-        """Pairings without faults, best first; if `moderate`, with no extreme relative gain on a new pair."""
+        """Pairings without faults, best first; if `moderate`, only those that it is safe to move to."""
         barred = self.forbidden | (self.gain == 0)
         if self.gain.shape[0] == self.gain.shape[1]:
             sizes = np.abs(self.judged)
-            barred |= (self.rga <= _ZERO) & (not self.residues)
+            barred |= (self.rga <= _ZERO) & (not self.grips)
             barred |= ((sizes < LEAST_RELATIVE_GAIN) | (sizes > LARGEST_RELATIVE_GAIN)) & ~self.is_today & moderate
         in_order = pairings_in_order(self.judged, forbidden=barred, handicap=margin * ~self.is_today)
         for pairing in islice(in_order, MAX_PAIRINGS):
-            new_extremes = moderate and any(pairing[i] != self.today[i] for i in self.extremes(pairing))
-            if not new_extremes and not self.faults(pairing):
+            if not self.faults(pairing) and (not moderate or self.is_a_safe_move(pairing)):
                 yield pairing
 
     def number(self, pairing: Columns) -> float:
@@ -175,13 +171,18 @@ def _decide(plant: _Plant) -> tuple[Advice, Columns | None, str]:
     best = next(plant.workable(moderate=False, margin=0.0), None)
     if best is None:
         return Advice.UNKNOWN, None, f"Today {faults[0]}, and no allowed pairing was found that works. {remedy}"
-    worst = max(plant.extremes(best).values(), key=lambda x: abs(np.log(x + _ZERO)), default=1.0)
+    why_not = "it would weaken the hold on an unstable mode"
+    if sizes := list(plant.extremes(best).values()):
+        why_not = f"a relative gain of {max(sizes, key=_how_extreme):.3g} means poor control even then"
     return (
         Advice.UNKNOWN,
         best,
-        f"Today {faults[0]}. Controlling {_moves(plant, best)} would put the signs right, but a relative gain of "
-        f"{worst:.3g} means poor control even then. {remedy}",
+        f"Today {faults[0]}. Controlling {_moves(plant, best)} would cure that, but {why_not}. {remedy}",
     )
+
+
+def _how_extreme(size: float) -> float:
+    return abs(float(np.log(size + _ZERO)))
 
 
 def _why_keep(plant: _Plant) -> str:
@@ -204,14 +205,14 @@ def _why_keep(plant: _Plant) -> str:
 def _caveats(plant: _Plant, pairing: Columns) -> str:
     notes = []
     if extremes := plant.extremes(pairing):
-        row, size = max(extremes.items(), key=lambda item: abs(np.log(item[1] + _ZERO)))
+        row, size = max(extremes.items(), key=lambda item: _how_extreme(item[1]))
         notes.append(
             f"{plant.outputs[row]} has a relative gain of {size:.3g}, so the loops interact strongly; consider "
             "controlling other variables."
         )
     if plant.judged is not plant.rga:
         notes.append("The plant is unstable, so RGA numbers are taken at twice the frequency of its unstable pole.")
-    else:
+    elif not plant.unstable:
         notes += integrity_notes(plant.gain[:, list(pairing)], plant.outputs)[:1]
     return "".join(f" {note}" for note in notes)
 

@@ -47,7 +47,7 @@ def pole_vectors(a: Floats, b: Floats, c: Floats, *, slower_than: float = 0.0) -
 
 def distinct_poles(a: Floats) -> list[tuple[complex, int]]:
     """Each eigenvalue with its multiplicity. Those that differ by rounding are merged, and rounding about 0 is 0."""
-    size = float(np.linalg.norm(linalg.matrix_balance(a)[0], 2)) if a.size else 0.0
+    size = float(np.linalg.norm(balance(a)[0], 2)) if a.size else 0.0
     poles, left, right = linalg.eig(a, left=True) if a.size else (np.zeros(0), a, a)
     # An eigenvalue's rounding error grows as its two eigenvectors turn apart, which they do in a chain.
     overlap = np.maximum(np.abs((left.conj() * right).sum(axis=0)), 1e-10)
@@ -63,6 +63,12 @@ def distinct_poles(a: Floats) -> list[tuple[complex, int]]:
     means = [(complex(poles[group].mean()), len(group)) for group in groups]
     floor = 1e-12 * size
     return [(complex(*(x if abs(x) > floor else 0.0 for x in (p.real, p.imag))), count) for p, count in means]
+
+
+def balance(a: Floats) -> tuple[Floats, Floats]:
+    """`a` in states divided by the returned scales, so that its rows and columns are of like size."""
+    even, _, _, scale, _ = linalg.lapack.dgebal(a, scale=1, permute=0)
+    return even, scale
 
 
 def least_input_usage(vectors: PoleVectors, output: int, input: int) -> float | None:
@@ -114,7 +120,7 @@ def modes_of(vectors: PoleVectors, outputs: Sequence[str], inputs: Sequence[str]
 
 def _eigenvectors(a: Floats, pole: complex, multiplicity: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """Orthonormal bases of the left and right eigenspaces."""
-    even, (scale, _) = linalg.matrix_balance(a, permute=False, separate=True)
+    even, scale = balance(a)
     left, values, right = np.linalg.svd(even - (pole if pole.imag else pole.real) * np.eye(len(a)))
     small = values <= 1e-12 * values[0] + 2 * _SAME_POLE * abs(pole)
     count = min(max(int(small.sum()), 1), multiplicity)

@@ -12,8 +12,8 @@ from .model import as_pairing, with_scales
 from .pairing import sound_pairing
 from .relative_gains import relative_gains, rga_number
 from .results import Advice, GroupResult, Mode
-from .stabilizing import holding_loops
-from .variables import choice_of
+from .stabilizing import allowed_mode, holding_loops
+from .variables import choice_of, costs_its_primaries
 
 LEAST_PROBABILITY = 0.95
 
@@ -60,13 +60,17 @@ def _rescaled(mode: Mode, old: GroupResult, new: GroupResult) -> Mode:
     moved = {name: size * wider[name] for name, size in mode.input_vector.items()}
     if (seen, moved) == (mode.output_vector, mode.input_vector):
         return mode
-    output, input = max(seen, key=seen.__getitem__), max(moved, key=moved.__getitem__)
+    rescaled = replace(mode, output_vector=seen, input_vector=moved, warnings=(), probability=None)
+    rescaled = replace(rescaled, output=max(seen, key=seen.__getitem__), input=max(moved, key=moved.__getitem__))
+    rescaled = allowed_mode(rescaled, new.pairing.forbidden)
+    output, input = rescaled.output, rescaled.input
     usage = None
-    if mode.least_input_usage is not None and mode.output and mode.input:
+    if mode.least_input_usage is not None and mode.output and mode.input and output and input:
         before = mode.output_vector[mode.output] * mode.input_vector[mode.input]
         usage = mode.least_input_usage * (before / (seen[output] * moved[input])) ** 2
-    mode = mode if (output, input) == (mode.output, mode.input) else replace(mode, warnings=(), probability=None)
-    return replace(mode, output=output, input=input, output_vector=seen, input_vector=moved, least_input_usage=usage)
+    if (output, input) == (mode.output, mode.input):
+        rescaled = replace(rescaled, warnings=mode.warnings, probability=mode.probability)
+    return replace(rescaled, least_input_usage=usage)
 
 
 def _draws(group: GroupResult) -> Floats:
@@ -121,8 +125,9 @@ def _doubt_variables(group: GroupResult, original: GroupResult) -> GroupResult:
         )
         share = float(holds.mean())
     variables = replace(variables, probability=share)
-    unidentified = original.pairing.advice == original.controlled_variables.advice == Advice.UNKNOWN
-    if unidentified or share < LEAST_PROBABILITY:
+    # The draws show neither the doubt in a cost that was itself estimated, nor that in data without setpoint moves.
+    unseen_doubt = original.pairing.advice == Advice.UNKNOWN or not costs_its_primaries(group)
+    if (unseen_doubt and original.controlled_variables.advice == Advice.UNKNOWN) or share < LEAST_PROBABILITY:
         variables = replace(variables, advice=Advice.UNKNOWN, probability=None, reason=_too_uncertain(variables.reason))
     return replace(group, controlled_variables=variables)
 

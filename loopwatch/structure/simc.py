@@ -149,21 +149,28 @@ def _run(
     loops, order = len(pairing), list(pairing)
     gain = plant.gain[:, order] / steps[:, None]
     pole = np.exp(-step_s / np.maximum(plant.time_constants_s[:, order], step_s / 1000))[..., None, None]
-    delay = np.minimum(np.rint(plant.dead_times_s[:, order] / step_s), count).astype(int)
+    # Holding an input delays it by half a step, which an integrator that sums end-of-step values makes up for.
+    late = np.clip(plant.dead_times_s[:, order] / step_s - 0.5 * ~plant.integrating[:, None], 0, count)
+    delay, fraction = late.astype(int), (late % 1)[..., None, None]
     proportional = (np.array([[t.gain for t in row] for row in tunings]) * steps).T[..., None]
     reset = step_s / np.array([[t.integral_time_s for t in row] for row in tunings]).T[..., None]
+    reset = reset * proportional
+    proportional = proportional + reset / 2  # the trapezoidal rule
     drive, memory = gain[..., None, None] * (1 - pole), plant.integrating[:, None, None]
+    newer, older = drive * (1 - fraction), drive * fraction
     weight = np.where(memory, step_s, 1.0)
 
     shape = (loops, len(tunings), loops)  # loop, tuning, stepped setpoint
     setpoint, columns = np.eye(loops)[:, None, :], np.arange(loops)
-    moves, outputs = np.zeros((count + delay.max(), *shape)), np.zeros((count + 1, *shape))
-    lagged, integral, now = np.zeros((loops, *shape)), np.zeros(shape), delay.max()
+    moves, outputs = np.zeros((count + delay.max() + 1, *shape)), np.zeros((count + 1, *shape))
+    lagged, integral, now = np.zeros((loops, *shape)), np.zeros(shape), delay.max() + 1
+    arrived = np.zeros_like(lagged)
     for k in range(count):
         error = setpoint - outputs[k]
+        moves[now + k] = proportional * error + integral
         integral += reset * error
-        moves[now + k] = proportional * (error + integral)
-        lagged = pole * lagged + drive * moves[now + k - delay, columns]
+        before, arrived = arrived, moves[now + k - delay, columns]
+        lagged = pole * lagged + newer * arrived + older * before
         outputs[k + 1] = np.minimum(np.maximum(memory * outputs[k] + weight * lagged.sum(axis=1), -_RUNAWAY), _RUNAWAY)
     return np.moveaxis(outputs, 1, -1)
 

@@ -14,20 +14,37 @@ NEARBY_ZERO = 4.0  # times the pole's size; a zero further out costs a sensitivi
 
 _GAIN_FACTORS = [2.0**power for power in sorted(range(-6, 9), key=abs)]
 
+Pairs = Sequence[tuple[str, str]]
+
 
 def with_modes(group: GroupResult) -> GroupResult:
     """`group` with its unstable and integrating modes, the loops that close them, and those that must stay closed."""
     system = _drifting_system(group)
     if system is None:
         return replace(group, modes=(), stabilizing_loops=(), never_manual=())
+    forbidden = group.pairing.forbidden
     modes = tuple(
-        replace(mode, warnings=_warnings(group, system, mode)) for mode in _modes(system, group.outputs, group.inputs)
+        replace(mode, warnings=mode.warnings + _warnings(group, system, mode))
+        for mode in _modes(system, group.outputs, group.inputs, forbidden)
     )
-    loops = close_loops(system, group.outputs, group.inputs)
+    loops = close_loops(system, group.outputs, group.inputs, forbidden)
     if loops and loops[-1].modes_left:
         note = f"Closing loops one at a time leaves {loops[-1].modes_left} of the modes unstable or integrating."
         group = replace(group, evidence=(*(line for line in group.evidence if line != note), note))
     return replace(group, modes=modes, stabilizing_loops=loops, never_manual=holding_loops(group, modes))
+
+
+def allowed_mode(mode: Mode, forbidden: Pairs) -> Mode:
+    """The mode with its next best pair, if its best is forbidden."""
+    if mode.output is None or mode.input is None or (mode.output, mode.input) not in forbidden:
+        return mode
+    mode = replace(mode, warnings=(f"{mode.output} with {mode.input} would hold this mode best, but is forbidden.",))
+    if not (pairs := _strongest_pairs(mode, forbidden)):
+        return replace(mode, output=None, input=None, least_input_usage=None)
+    strength, output, input = pairs[0]
+    weaker = _strongest_pairs(mode, ())[0][0] / strength
+    usage = None if mode.least_input_usage is None else mode.least_input_usage * weaker**2
+    return replace(mode, output=output, input=input, least_input_usage=usage)
 
 
 def holding_loops(group: GroupResult, modes: Sequence[Mode]) -> tuple[str, ...]:
@@ -43,7 +60,9 @@ def holding_loops(group: GroupResult, modes: Sequence[Mode]) -> tuple[str, ...]:
     return tuple(output for output in group.pairing.current if output in held)
 
 
-def close_loops(system: StateSpace, outputs: Sequence[str], inputs: Sequence[str]) -> tuple[StabilizingLoop, ...]:
+def close_loops(
+    system: StateSpace, outputs: Sequence[str], inputs: Sequence[str], forbidden: Pairs = ()
+) -> tuple[StabilizingLoop, ...]:
     """Close a loop on the most unstable mode, recompute the pole vectors, and go on with the signals that are left.
 
     A loop gets a proportional controller, or one with a lead if that is not enough; it may settle several modes. The
@@ -52,23 +71,30 @@ def close_loops(system: StateSpace, outputs: Sequence[str], inputs: Sequence[str
     rows, columns = list(range(len(outputs))), list(range(len(inputs)))
     loops: list[StabilizingLoop] = []
     while rows and columns:
-        for mode in _modes(part(system, rows, columns), [outputs[i] for i in rows], [inputs[j] for j in columns]):
-            if mode.output is None or mode.input is None:
-                continue
-            row, column = outputs.index(mode.output), inputs.index(mode.input)
-            before = _drifting_modes(system)
-            trials = ((trial, _drifting_modes(trial)) for trial in _trial_loops(system, row, column, mode.pole))
-            if found := next(((trial, left) for trial, left in trials if left[0] < before[0]), None):
-                system = found[0]
-                loops.append(
-                    StabilizingLoop(output=mode.output, input=mode.input, pole=mode.pole, modes_left=found[1][1])
-                )
-                rows.remove(row)
-                columns.remove(column)
-                break
-        else:
+        modes = _modes(part(system, rows, columns), [outputs[i] for i in rows], [inputs[j] for j in columns], forbidden)
+        steps = (_settle(system, mode, modes, outputs, inputs) for mode in modes)
+        if (step := next(filter(None, steps), None)) is None:
             break
+        system, loop = step
+        loops.append(loop)
+        rows.remove(outputs.index(loop.output))
+        columns.remove(inputs.index(loop.input))
     return tuple(loops)
+
+
+def _settle(
+    system: StateSpace, mode: Mode, modes: Sequence[Mode], outputs: Sequence[str], inputs: Sequence[str]
+) -> tuple[StateSpace, StabilizingLoop] | None:
+    """The system with the first trial controller on the mode's pair that steadies as many poles as the mode has."""
+    if mode.output is None or mode.input is None:
+        return None
+    chain = mode.multiplicity // sum(other.pole == mode.pole for other in modes)
+    most = _drifting_modes(system)[0] - chain * (2 if mode.pole.imag else 1)
+    for trial in _trial_loops(system, outputs.index(mode.output), inputs.index(mode.input), mode.pole):
+        poles_left, modes_left = _drifting_modes(trial)
+        if poles_left <= most:
+            return trial, StabilizingLoop(output=mode.output, input=mode.input, pole=mode.pole, modes_left=modes_left)
+    return None
 
 
 def _drifting_system(group: GroupResult) -> StateSpace | None:
@@ -83,10 +109,17 @@ def _drifting_system(group: GroupResult) -> StateSpace | None:
     return views.scaled_system(group, system)
 
 
-def _modes(system: StateSpace, outputs: Sequence[str], inputs: Sequence[str]) -> list[Mode]:
-    return [
-        mode for vectors in pole_vectors(system.a, system.b, system.c) for mode in modes_of(vectors, outputs, inputs)
+def _modes(system: StateSpace, outputs: Sequence[str], inputs: Sequence[str], forbidden: Pairs) -> list[Mode]:
+    found = pole_vectors(system.a, system.b, system.c)
+    return [allowed_mode(mode, forbidden) for vectors in found for mode in modes_of(vectors, outputs, inputs)]
+
+
+def _strongest_pairs(mode: Mode, forbidden: Pairs) -> list[tuple[float, str, str]]:
+    """The allowed pairs that can hold the mode, with their strength, strongest first."""
+    pairs = [
+        (y * u, output, input) for output, y in mode.output_vector.items() for input, u in mode.input_vector.items()
     ]
+    return sorted((pair for pair in pairs if pair[0] > 0 and pair[1:] not in forbidden), reverse=True)
 
 
 def _drifting_modes(system: StateSpace) -> tuple[int, int]:
@@ -125,6 +158,8 @@ def _closed(system: StateSpace, row: int, column: int, gain: float, lead_s: floa
 
 def _warnings(group: GroupResult, system: StateSpace, mode: Mode) -> tuple[str, ...]:
     if mode.output is None or mode.input is None:
+        if mode.warnings:
+            return ("No allowed pair can hold it.",)
         if mode.multiplicity > 1:
             return ("This pole is repeated, and too few independent inputs or outputs reach it; add one.",)
         lacks = "No output shows this mode" if mode.output is None else "No input moves this mode"
@@ -151,10 +186,7 @@ def _nearby_zero(group: GroupResult, system: StateSpace, pole: complex, output: 
 
 
 def _alternative(group: GroupResult, system: StateSpace, mode: Mode) -> str:
-    pairs = [
-        (y * u, output, input) for output, y in mode.output_vector.items() for input, u in mode.input_vector.items()
-    ]
-    for strength, output, input in sorted(pairs, reverse=True)[:6]:
-        if strength > 0 and _nearby_zero(group, system, mode.pole, output, input) is None:
+    for _, output, input in _strongest_pairs(mode, group.pairing.forbidden)[:6]:
+        if _nearby_zero(group, system, mode.pole, output, input) is None:
             return f" {output} with {input} has no such zero."
     return ""

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ..core.errors import InputError
 from ..core.types import Floats, Mask
-from .poles import distinct_poles
+from .poles import balance, distinct_poles
 from .results import StateSpace
 
 
@@ -50,7 +50,7 @@ def steady_state(system: StateSpace) -> tuple[Floats, Mask]:
 
 def split(system: StateSpace, chosen: Any) -> tuple[StateSpace, StateSpace]:
     """Two systems that add up to `system`: its poles for which `chosen(real, imaginary)` holds, and the rest with D."""
-    even, (scale, _) = linalg.matrix_balance(system.a, permute=False, separate=True)
+    even, scale = balance(system.a)
     a, basis, count = linalg.schur(even, sort=chosen)
     b, c = basis.T @ (system.b / scale[:, None]), (system.c * scale) @ basis
     first, second = slice(count), slice(count, None)
@@ -66,7 +66,7 @@ def split(system: StateSpace, chosen: Any) -> tuple[StateSpace, StateSpace]:
 def element_zeros(system: StateSpace, row: int, column: int) -> list[complex]:
     """The finite zeros from one input to one output, less those that only cancel a pole hidden from that pair."""
     b, c = system.b[:, [column]], system.c[[row]]
-    rate = np.abs(linalg.matrix_balance(system.a)[0]).max() or 1.0
+    rate = np.abs(balance(system.a)[0]).max() or 1.0
     b_size, c_size = np.linalg.norm(b) or 1.0, np.linalg.norm(c) or 1.0
     pencil = np.block([[system.a / rate, b / b_size], [c / c_size, system.d[row, column] * rate / b_size / c_size]])
     top, bottom = linalg.eigvals(pencil, np.diag([1.0] * len(b) + [0.0]), homogeneous_eigvals=True)

@@ -20,9 +20,10 @@ from .loss import LossProblem, subset_loss
 
 MAX_CANDIDATES = 200
 MAX_SUBSETS = 10**11
-MAX_NODES = 40_000
+MAX_WORK = 1_500_000  # the sum over the branches of their free candidates and _BRANCH_WORK: about ten seconds
 EXHAUSTIVE_SUBSETS = 3_000
 
+_BRANCH_WORK = 30
 _LEAF_SUBSETS = 12  # a branch this small is quicker to evaluate than to bound
 _SLACK = 1.001  # rounding in a bound must never prune a set that belongs in the answer
 _LEAST_ERROR_SHARE = 1e-6
@@ -46,7 +47,7 @@ def best_subsets(
     """The `count` best sets of `size` candidates (one per input by default) that include `keep`, best first.
 
     They are ranked by average loss, or by the worst case. Sets that the inputs cannot hold are left out. Raises
-    InputError for a search past MAX_CANDIDATES, MAX_SUBSETS or MAX_NODES.
+    InputError for a search past MAX_CANDIDATES, MAX_SUBSETS or MAX_WORK.
     """
     candidates, inputs = problem.gain.shape
     size = inputs if size is None else size
@@ -103,15 +104,15 @@ class _Search:
                 "A search this large needs a measurement error for every candidate, of at least a millionth of its "
                 "optimal variation. Set `errors`."
             )
-        stack = [(fixed, free)]
-        for _ in range(MAX_NODES):
-            if not stack:
-                return
-            stack.extend(self._branches(*stack.pop()))
-        raise InputError(
-            f"The search for the best {self.size} of {len(self.gain)} candidates gave up after {MAX_NODES:,} branches: "
-            "too many sets are about equally good. Keep some variables or drop some candidates."
-        )
+        stack, work = [(fixed, free)], 0
+        while stack:
+            fixed, free = stack.pop()
+            if (work := work + len(free) + _BRANCH_WORK) > MAX_WORK:
+                raise InputError(
+                    f"The search for the best {self.size} of {len(self.gain)} candidates gave up at its limit of work: "
+                    "too many sets are about equally good. Keep some variables or drop some candidates."
+                )
+            stack.extend(self._branches(fixed, free))
 
     def _branches(self, fixed: tuple[int, ...], free: Ints) -> list[tuple[tuple[int, ...], Ints]]:
         """What is left to search below this node; the last is taken first."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .relative_gains import is_singular
 from .results import Advice, Combination, ControlledVariables, GroupResult, RankedVariables
 from .subsets import best_subsets
 
-WORTH_CHANGING = 1.25  # today's loss over the best
+WORTH_CHANGING = 1.5  # today's loss over the best
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,17 +50,27 @@ class Choice:
 
 def cost_of(group: GroupResult, gain: Floats) -> tuple[Floats, Floats] | CannotTell:
     """Juu and Jud: as given, or from the primary variables' rows of `gain`, which may be a stack."""
-    inputs = len(group.inputs)
-    if drifting := [name for name in group.primary if name in group.integrating]:
-        return CannotTell(f"The primary variable {drifting[0]} integrates, so it has no steady state to put a cost on.")
-    if group.primary:
-        rows = gain[..., views.rows_of(group, group.primary), :]
-        weights = np.array([group.weights.get(name, 1.0) for name in group.primary])
-        return loss.primary_cost(rows[..., :inputs], rows[..., inputs:], weights)
+    if costs_its_primaries(group):
+        if drifting := [name for name in group.primary if name in group.integrating]:
+            return CannotTell(f"The primary variable {drifting[0]} integrates, so it has no steady state to cost.")
+        return _primary_cost(group, gain)
     if group.juu is None:
         return CannotTell("There is no cost to rank by; give `primary` variables, or `juu` and `jud`.")
-    jud = np.zeros((inputs, len(group.disturbances))) if group.jud is None else group.jud.reshape(inputs, -1)
-    return group.juu, jud
+    shape = (len(group.inputs), len(group.disturbances))
+    return group.juu, np.zeros(shape) if group.jud is None else group.jud.reshape(shape)
+
+
+def costs_its_primaries(group: GroupResult) -> bool:
+    """A result holds Juu either way, and a group from a site file may have primary variables beside another cost."""
+    if not group.primary or group.juu is None:
+        return bool(group.primary)
+    return np.allclose(_primary_cost(group, views.gains(group))[0], group.juu, rtol=1e-6, atol=0, equal_nan=True)
+
+
+def _primary_cost(group: GroupResult, gain: Floats) -> tuple[Floats, Floats]:
+    rows, inputs = gain[..., views.rows_of(group, group.primary), :], len(group.inputs)
+    weights = np.array([group.weights.get(name, 1.0) for name in group.primary])
+    return loss.primary_cost(rows[..., :inputs], rows[..., inputs:], weights)
 
 
 def choice_of(group: GroupResult, gain: Floats | None = None) -> Choice | CannotTell:
@@ -154,15 +165,15 @@ def _ranked(group: GroupResult, choice: Choice, variables: Sequence[str]) -> Ran
     )
 
 
-def _combinations(candidates: Choice) -> dict:
+def _combinations(candidates: Choice) -> dict[str, Any]:
+    """Those that the inputs can hold."""
     problem = candidates.problem
     if is_singular(problem.scaled_gain):
         return {}
     blind = loss.null_space_combination(problem) if problem.jud.size else None
-    return {
-        "combination": candidates.combination(loss.optimal_combination(problem)),
-        "null_space": None if blind is None else candidates.combination(blind),
-    }
+    weights = {"combination": loss.optimal_combination(problem), "null_space": blind}
+    found = {key: candidates.combination(h) for key, h in weights.items() if h is not None}
+    return {key: combination for key, combination in found.items() if np.isfinite(combination.worst_case_loss)}
 
 
 def _rounding(problem: LossProblem) -> float:
