@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from ..core.types import Floats, Ints, Mask
 from ..core.window import Window
+from .files.cells import is_state
 from .protocol import RawSeries, Reading, Unreadable
 from .quality import Quality
 
 NO_VALUE = "No value"
+_HUGE = 1e30  # some systems write the largest float for "no value"
+_FLAGS = {"true": 1.0, "false": 0.0}
 _NUMBER_TYPES = {float, int, bool, type(None)}
 _QUALITY_WORDS = {Quality.DOUBTFUL: "Doubtful quality", Quality.BAD: "Bad quality"}
 
@@ -37,10 +40,11 @@ class Events:
             numbers = np.array(cells, dtype=np.float64)
         else:
             numbers = np.fromiter(map(_number, cells), dtype=np.float64, count=len(cells))
-            for index in np.flatnonzero(np.isnan(numbers)):
-                if isinstance(cell := cells[index], str) and (word := cell.strip()):
-                    texts[index], is_word[index] = word, not is_state(word)
-        unknown = ~np.isfinite(numbers)
+            worded = [index for index in np.flatnonzero(np.isnan(numbers)).tolist() if isinstance(cells[index], str)]
+            codes, found = pd.Series([cells[index].strip() for index in worded], dtype=object).factorize()
+            texts[worded] = np.array([word or None for word in found], dtype=object)[codes]
+            is_word[worded] = np.array([bool(word) and not is_state(word) for word in found], dtype=np.bool_)[codes]
+        unknown = ~(np.abs(numbers) < _HUGE)
         numbers[unknown] = np.nan
         texts[unknown & pd.isna(texts)] = NO_VALUE
         return cls(times_ns, numbers, texts, is_word)
@@ -97,8 +101,4 @@ def _number(cell: Any) -> float:
     try:
         return float(cell)
     except (TypeError, ValueError, OverflowError):
-        return np.nan
-
-
-def is_state(word: str) -> bool:
-    return word.casefold() in ("nan", "-nan", "bad", "bad input", "i/o timeout") or "#" in word
+        return _FLAGS.get(cell.lower(), np.nan) if isinstance(cell, str) else np.nan

@@ -167,9 +167,9 @@ class PiHistorian:
             if item.get("Errors"):
                 raise TryAgain(f"PI Web API could not send some values: {self._said(item)}")
             if type(state := cells[index]) is dict:
-                cells[index] = str(state["Name"])
+                cells[index] = name = str(state["Name"])
                 if state.get("IsSystem") or not item["Good"]:
-                    gaps[index] = cells[index]
+                    gaps[index] = name
                     continue
             if not item["Good"]:
                 gaps[index] = "Bad quality"

@@ -181,6 +181,8 @@ class HistorianSettings(Table):
         for key, times in (("query", {"start", "end"}), ("previous_query", {"start"}), ("tags_query", set())):
             if sql := getattr(self, key):
                 _check_query(key, sql, times=times, by_tag=bool(times) and self.layout == "long")
+        if self.query and self.layout == "long" and not self.tags_query:
+            raise ValueError("query needs tags_query, a query whose first column lists the tags' names")
 
     def _check_opcua(self) -> None:
         self._check_password()

@@ -67,6 +67,13 @@ def test_in_a_long_table_null_and_text_among_numbers_are_gaps(url):
     assert series.bad_words == {"No value": 1, "I/O Timeout": 1}
 
 
+def test_tags_that_differ_only_in_case_stay_apart(url):
+    run_sql(url, LONG, ONE_ROW)
+    readings = read(["a", "A"])
+    assert readings["A"].values.tolist() == [1]
+    assert "no value" in readings["a"].reason
+
+
 def test_quality_words_need_no_scheme_but_numbers_do(url):
     run_sql(
         url,
@@ -116,12 +123,11 @@ def test_a_query_for_one_tag_at_a_time_with_its_own_previous_and_tags_queries(ur
     queries = {
         "query": "SELECT * FROM history WHERE tag = :tag AND tag LIKE '%' AND time >= :start AND time < :end",
         "previous_query": "SELECT * FROM history WHERE tag = :tag AND time < :start ORDER BY time DESC LIMIT 1",
+        "tags_query": "SELECT tag, 'Feed' AS about, NULL AS unit FROM history",
     }
     assert {tag: series.values.tolist() for tag, series in read(["A", "B"], **queries).items()} == {"A": [1], "B": [2]}
-    with opened(**SQL, **queries, tags_query="SELECT tag, 'Feed' AS about, NULL AS unit FROM history") as source:
+    with opened(**SQL, **queries) as source:
         assert source.tags("A") == [TagInfo("A", "Feed", "")]
-    with opened(**SQL, **queries) as source, pytest.raises(InputError, match="tags_query"):
-        source.tags()
 
 
 def test_many_tags_take_few_queries(url, monkeypatch):
@@ -170,7 +176,7 @@ def test_a_tag_that_the_database_chokes_on_spares_its_batch(postgres_url, monkey
     monkeypatch.setenv("PLANT_DATABASE", postgres_url)
     run_sql(postgres_url, LONG, ONE_ROW, "INSERT INTO history VALUES ('2026-03-02 00:10:00', 'B', 0)")
     query = "SELECT time, tag, 1 / value AS value FROM history WHERE tag IN :tags AND time >= :start AND time < :end"
-    readings = read(["A", "B"], query=query)
+    readings = read(["A", "B"], query=query, tags_query="SELECT tag FROM history")
     assert readings["A"].values.tolist() == [1]
     assert "division by zero" in readings["B"].reason
 
@@ -233,8 +239,15 @@ def test_postgresql_on_another_machine_is_verified_unless_the_site_says_otherwis
     assert mode("postgresql://localhost/plant") is None
 
 
-def test_with_a_private_authority_a_server_without_tls_is_refused(postgres_url, monkeypatch, tmp_path):
+def test_postgresql_is_verified_against_the_private_authority(postgres_server, postgres_url, monkeypatch, tmp_path):
     monkeypatch.setenv("PLANT_DATABASE", postgres_url)
-    trustme.CA().cert_pem.write_to_path(tmp_path / "plant.pem")
+    run_sql(postgres_url, LONG, ONE_ROW)
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "plant.pem")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "other.pem")
     with pytest.raises(LoopwatchError, match="SSL was required"):
         read(ca_file=str(tmp_path / "plant.pem"))
+    with postgres_server.serving_tls(authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.bytes()):
+        assert read(ca_file=str(tmp_path / "plant.pem"))["A"].values.tolist() == [1]
+        with pytest.raises(LoopwatchError, match="certificate verify failed"):
+            read(ca_file=str(tmp_path / "other.pem"))

@@ -127,7 +127,7 @@ def test_retries_are_bounded(server):
 
 def test_a_request_that_hangs_times_out(server):
     server.interfere = on_values(lambda: server.stopped.wait() and None)
-    assert "did not answer within 1 s" in read(server, timeout="1s", retries=0)["T0"].reason
+    assert "did not answer within 3 s" in read(server, timeout="3s", retries=0)["T0"].reason
 
 
 def test_a_server_that_fails_on_every_tag_is_given_up(server):

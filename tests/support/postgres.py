@@ -14,6 +14,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def _binaries():
+def find_binaries():
     """The folder with initdb and pg_ctl: Debian's newest, or the one on PATH."""
     debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), key=lambda path: float(path.parts[-3]))
     found = debian[-1] if debian else shutil.which("initdb")
@@ -75,6 +76,26 @@ class PostgresServer:
             self.stop()
         shutil.rmtree(self._folder, ignore_errors=True)
 
+    @contextmanager
+    def serving_tls(self, key_and_certificate):
+        """Offer TLS for a while, with a key and its certificate in one PEM text."""
+        path, settings = self._folder / "tls.pem", self._folder / "data" / "postgresql.auto.conf"
+        path.write_bytes(key_and_certificate)
+        path.chmod(0o600)
+        if self._account:
+            os.chown(path, self._account["user"], self._account["group"])
+
+        def restart_with(text):
+            settings.write_text(text, encoding="utf-8")
+            self.stop()
+            self.start()
+
+        restart_with("ssl=on\nssl_cert_file='../tls.pem'\nssl_key_file='../tls.pem'\n")
+        try:
+            yield
+        finally:
+            restart_with("")
+
     def new_database(self):
         """The SQLAlchemy URL, password included, of a new empty database."""
         import psycopg
@@ -106,7 +127,7 @@ def _running_server(binaries):
 @pytest.fixture(scope="session")
 def postgres_server():
     pytest.importorskip("psycopg", reason="psycopg is not installed (the postgres extra)")
-    binaries = _binaries()
+    binaries = find_binaries()
     if binaries is None:
         pytest.skip("PostgreSQL is not installed (Debian's package postgresql)")
     return _running_server(binaries)

@@ -101,7 +101,8 @@ class OpcUaHistorian:
             children = in_parallel(self._children, level, parallel=self._settings.parallel)
             level = []
             for reference in (reference for references in children for reference in references):
-                node = ua.NodeId(reference.NodeId.Identifier, reference.NodeId.NamespaceIndex)
+                expanded: Any = reference.NodeId
+                node = ua.NodeId(expanded.Identifier, expanded.NamespaceIndex)
                 if (
                     node in seen
                     or not node.NamespaceIndex
@@ -115,7 +116,7 @@ class OpcUaHistorian:
         return variables
 
     def _children(self, node: ua.NodeId) -> list[ua.ReferenceDescription]:
-        classes = ua.NodeClass.Object | ua.NodeClass.Variable
+        classes: Any = ua.NodeClass.Object | ua.NodeClass.Variable
         return self._call(lambda client: client.get_node(node).get_children_descriptions(nodeclassmask=classes))
 
     def _with_history(self, named: Sequence[tuple[str, ua.NodeId]]) -> list[TagInfo]:

@@ -97,16 +97,18 @@ def _release(session: Session, node: ua.NodeId, details: ua.ReadRawModifiedDetai
 
 
 def _events(data_values: list[ua.DataValue]) -> Events:
-    times_us, cells, gaps = [], [], {}
+    times_us: list[int] = []
+    cells: list[object] = []
+    gaps: dict[int, str] = {}
     for value in data_values:
         code = value.StatusCode.value if value.StatusCode is not None else 0
         if code in _NO_BOUND:
             continue
-        time = value.SourceTimestamp or value.ServerTimestamp
+        time: datetime | None = value.SourceTimestamp or value.ServerTimestamp
         if time is None or not 1970 <= time.year < 2262:
             raise RequestFailed("The OPC UA server sent a value without a valid time.")
         if code & _SEVERITY:
-            gaps[len(cells)] = ua.StatusCode(code & 0xFFFF0000).name  # the low half holds flags
+            gaps[len(cells)] = ua.StatusCode(ua.UInt32(code & 0xFFFF0000)).name  # the low half holds flags
         cell = value.Value.Value if value.Value is not None else None
         cells.append(cell.Text if isinstance(cell, ua.LocalizedText) else cell)
         times_us.append((time - _EPOCH) // _MICROSECOND)

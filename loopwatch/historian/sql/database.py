@@ -15,7 +15,7 @@ from ...site.models import Site
 from ..credentials import Secrets, missing_extra, named_file, setting_error
 from ..fetch import RequestFailed, TryAgain, with_retries
 
-ROWS_AT_A_TIME = 100_000
+ROWS_AT_A_TIME = 10_000
 _SQLITE_READS = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
 _SQLITE_PASSING = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_INTERRUPT}
 _REFUSALS = ("authentication failed", "login failed", "access denied", "ora-01017", "no password", "certificate")
@@ -54,11 +54,9 @@ class Database:
             try:
                 self._restrict(connection)
                 # On PostgreSQL this declares a cursor, which takes a single SELECT and nothing else.
-                result = connection.execute(statement, parameters, execution_options={"yield_per": ROWS_AT_A_TIME})
+                result = connection.execute(statement, parameters, execution_options={"stream_results": True})
                 names = list(result.keys())
-                blocks = [
-                    convert(dict(zip(names, zip(*rows, strict=True), strict=True))) for rows in result.partitions()
-                ]
+                blocks = [convert(_by_column(names, rows)) for rows in result.partitions(ROWS_AT_A_TIME)]
                 return blocks or [convert(dict.fromkeys(names, ()))]
             except sa.exc.SQLAlchemyError as error:
                 raise self._failure(error) from None
@@ -124,8 +122,8 @@ class Database:
         if url.drivername in ("postgres", "postgresql"):
             url = url.set(drivername="postgresql+psycopg")
         url = url.set(username=self._settings.username, password=self._secrets.get("password_env"))
-        if url.password:
-            self._secrets.hide(url.password)
+        for password in filter(None, (url.password, url.query.get("password"))):
+            self._secrets.hide(str(password))
         return url
 
     def _create_engine(self, url: sa.URL) -> sa.Engine:
@@ -157,6 +155,10 @@ class Database:
         return lambda: sqlite3.connect(
             f"{uri}?mode=ro", uri=True, timeout=self._settings.timeout, check_same_thread=False
         )
+
+
+def _by_column(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Columns:
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
 
 
 def postgres_tls(site: Site, url: sa.URL) -> dict[str, str]:

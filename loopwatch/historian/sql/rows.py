@@ -1,6 +1,6 @@
 """Rows of a long or a wide result as each tag's events."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +18,9 @@ from .times import TimeColumn
 CLOCK_CHANGE = "Local time is ambiguous"
 
 
-def column_named(name: str, names: Iterable[str]) -> str | None:
+def column_named(name: str, names: Collection[str]) -> str | None:
     """The database's own spelling of a column, which may differ in case."""
-    alike = [found for found in names if found.casefold() == name.casefold()]
-    return name if name in alike else next(iter(alike), None)
+    return name if name in names else next((found for found in names if found.casefold() == name.casefold()), None)
 
 
 class Rows:
@@ -64,7 +63,8 @@ class Rows:
         codes, names = pd.factorize(np.array(columns[self.column("tag_column", columns)], dtype=object))
         spelled = [str(name).rstrip() for name in names]  # CHAR columns pad with spaces
         for tag in tags:
-            if (name := column_named(tag, spelled)) is not None:
+            # Some databases match names in any case; in others, "a" and "A" may be two of the tags.
+            if (name := column_named(tag, spelled)) is not None and (name == tag or name not in tags):
                 rows = np.flatnonzero(codes == spelled.index(name))
                 yield tag, events[rows], rows
 

@@ -1,5 +1,6 @@
 """The statements that read a table, and the user's own query. Tags and times are always bound parameters."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -19,7 +20,7 @@ from .times import TimeColumn
 Blocks = list[dict[str, Events]]
 
 
-class Source:
+class Source(ABC):
     """What a table and a query share. `key` is the site file's key that defines it."""
 
     key: str
@@ -52,20 +53,20 @@ class Source:
         return self._is_wide and column_named(tag, self.columns) is None
 
     def names(self) -> list[str]:
-        """Every tag."""
-        if not self._is_wide:
-            raise setting_error(self._site, "tags_query", "to search for tags, give a query that lists their names.")
+        """Every tag, where there is no `tags_query`."""
         return [name for name in self.columns if name != self._rows.column("time_column", self.columns)]
 
+    @abstractmethod
     def between(self, tags: Sequence[str], start_ns: int, end_ns: int) -> Blocks:
-        raise NotImplementedError
+        """The events from `start_ns` up to `end_ns`."""
 
+    @abstractmethod
     def before(self, tags: Sequence[str], start_ns: int) -> Blocks:
         """At least each tag's last event before `start_ns`, if it has one."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _empty_query(self) -> tuple[sa.Executable, Mapping[str, Any]]:
-        raise NotImplementedError
+        """A statement and its parameters that bring the columns and no rows."""
 
     def _needed(self, names: Sequence[str]) -> list[str]:
         """The columns that the site file names, as the database spells them: the time first, then the tag."""
@@ -74,8 +75,8 @@ class Source:
             keys += ["tag_column", "value_column", "text_column", "quality_column"]
         return list(dict.fromkeys(self._rows.column(key, names) for key in keys if getattr(self._settings, key)))
 
-    def _events(self, statement: sa.Executable, tags: Sequence[str]) -> Blocks:
-        return self._database.select(statement, {}, partial(self._rows.events, tags=tags))
+    def _events(self, tags: Sequence[str], statement: sa.Executable, values: Mapping[str, Any] | None = None) -> Blocks:
+        return self._database.select(statement, values or {}, partial(self._rows.events, tags=tags))
 
     def _earliest_ns(self, start_ns: int) -> int:
         return max(start_ns - int(self._settings.lookback * NS_PER_S), 0)
@@ -98,15 +99,18 @@ class Table(Source):
         if self._is_wide:
             return super().names()
         tag = self._columns(())[1]
-        blocks = self._database.select(sa.select(tag).distinct(), {}, lambda columns: columns[tag.name])
+        try:
+            blocks = self._database.select(sa.select(tag).distinct(), {}, lambda columns: columns[tag.name])
+        except TryAgain as error:
+            raise TryAgain(f"{error} A large table is slow to list its tags; give historian.tags_query.") from None
         return sorted(str(name).rstrip() for block in blocks for name in block if name is not None)
 
     def between(self, tags: Sequence[str], start_ns: int, end_ns: int) -> Blocks:
         columns = self._columns(tags)
         statement = sa.select(*columns).where(columns[0] >= self._bound(start_ns), columns[0] < self._bound(end_ns))
-        return self._events(
-            statement if self._is_wide else statement.where(columns[1].in_([_untyped(tag) for tag in tags])), tags
-        )
+        if not self._is_wide:
+            statement = statement.where(columns[1].in_([_untyped(tag) for tag in tags]))
+        return self._events(tags, statement)
 
     def before(self, tags: Sequence[str], start_ns: int) -> Blocks:
         if self._is_wide:
@@ -115,7 +119,7 @@ class Table(Source):
         newest = sa.select(*columns).where(columns[0] < self._bound(start_ns)).order_by(columns[0].desc()).limit(1)
         # One index lookup for each tag, however long it has been steady; GROUP BY would scan all of its history.
         each = [sa.select(newest.where(columns[1] == _untyped(tag)).subquery()) for tag in tags]
-        return self._events(sa.union_all(*each), tags)
+        return self._events(tags, sa.union_all(*each))
 
     def _last_filled_rows(self, tags: Sequence[str], start_ns: int) -> Blocks:
         blocks: Blocks = []
@@ -123,9 +127,8 @@ class Table(Source):
             time, *values = self._columns(tags)
             earlier = (time >= self._bound(self._earliest_ns(start_ns)), time < self._bound(start_ns))
             filled = sa.or_(*(value.is_not(None) for value in values))
-            found = self._events(sa.select(time, *values).where(*earlier, filled).order_by(time.desc()).limit(1), tags)[
-                0
-            ]
+            newest = sa.select(time, *values).where(*earlier, filled).order_by(time.desc()).limit(1)
+            found = self._events(tags, newest)[0]
             blocks.append(found)
             tags = [tag for tag in tags if tag not in found] if found else ()
         return blocks
@@ -161,13 +164,11 @@ class Query(Source):
             self.tags_at_a_time = 100_000  # the query brings every column, whichever are wanted
 
     def between(self, tags: Sequence[str], start_ns: int, end_ns: int) -> Blocks:
-        statement, parameters = self._bind(self._query, tags, start_ns, end_ns)
-        return self._database.select(statement, parameters, partial(self._rows.events, tags=tags))
+        return self._events(tags, *self._bind(self._query, tags, start_ns, end_ns))
 
     def before(self, tags: Sequence[str], start_ns: int) -> Blocks:
         if self._settings.previous_query:
-            statement, parameters = self._bind(self._settings.previous_query, tags, start_ns, start_ns)
-            return self._database.select(statement, parameters, partial(self._rows.events, tags=tags))
+            return self._events(tags, *self._bind(self._settings.previous_query, tags, start_ns, start_ns))
         blocks: Blocks = []
         for span in spans_before(start_ns, lookback_s=self._settings.lookback):
             if not tags:

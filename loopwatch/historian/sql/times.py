@@ -68,10 +68,9 @@ class TimeColumn:
         if not is_local or self._zone.key == "UTC":
             return times_ns, times_ns
         local = pd.DatetimeIndex(times_ns.view("datetime64[ns]"))
-        one, other = (
-            local.tz_localize(self._zone, ambiguous=np.full(local.size, summer), nonexistent=shift).asi8
-            for summer, shift in ((True, "shift_backward"), (False, "shift_forward"))
-        )
+        summer = np.ones(local.size, dtype=np.bool_)
+        one = local.tz_localize(self._zone, ambiguous=summer, nonexistent="shift_backward").to_numpy("int64")
+        other = local.tz_localize(self._zone, ambiguous=~summer, nonexistent="shift_forward").to_numpy("int64")
         return np.minimum(one, other), np.maximum(one, other)
 
     def _counts(self, cells: Sequence[Any]) -> Ints:

@@ -1,0 +1,47 @@
+"""Chunks and paging lose nothing, wherever their edges fall. The expected values are the events put in."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from loopwatch.core.window import Window
+from loopwatch.historian.events import Events, to_reading
+from loopwatch.historian.fetch import chunks, name_matcher, read_span, spans_before
+
+SECOND = 1_000_000_000
+
+
+@given(
+    seconds=st.sets(st.integers(100, 399), min_size=1),
+    chunk_s=st.integers(1, 400),
+    servers_limit=st.integers(2, 20),
+    includes_end=st.booleans(),
+)
+def test_every_event_is_read_once(seconds, chunk_s, servers_limit, includes_end):
+    times_ns = np.array(sorted(seconds)) * SECOND
+
+    def page(start_ns, end_ns):
+        sent = times_ns[(times_ns >= start_ns) & (times_ns < end_ns + includes_end)][:servers_limit]
+        return Events.of(sent, (sent / SECOND).tolist())
+
+    window = Window(100 * SECOND, 400 * SECOND)
+    spans = chunks(window.start_ns, window.end_ns, chunk_s=chunk_s)
+    pages = [events for span in spans for events in read_span(page, *span, page_size=20)]
+    assert to_reading("A", pages, window).values.tolist() == sorted(seconds)
+
+
+def test_spans_before_adjoin_and_stop_at_the_lookback():
+    spans = [(first // SECOND, end // SECOND) for first, end in spans_before(10_000 * SECOND, lookback_s=5000)]
+    assert spans == [(9400, 10_000), (7600, 9400), (5000, 7600)]  # reaching back 600 s, 2,400 s, then to the limit
+
+
+def test_only_the_asterisk_and_the_question_mark_are_wildcards():
+    matches = name_matcher("[plc]fic?0*.pv")
+    assert [name for name in ("[PLC]FIC101.PV", "pFIC101.PV", "[PLC]FIC101_PV") if matches(name)] == ["[PLC]FIC101.PV"]
+
+
+def test_a_tag_that_holds_only_system_states_has_no_words():
+    events = Events.of(np.arange(3) * SECOND, ["I/O Timeout", "Bad Input", "I/O Timeout"])
+    series = to_reading("A", [events], Window())
+    assert np.isnan(series.values).all()
+    assert (series.words, series.bad_words) == ((), {"I/O Timeout": 2, "Bad Input": 1})
