@@ -19,7 +19,7 @@ CLEARED_BELOW = 0.3  # a member less likely than this to be the source is a vict
 MOST_SURE = 0.97  # the weights come from simulated plants; real ones hold surprises
 STRONG_VALVE = 0.9
 
-_CYCLE_VERDICTS = (
+CYCLE_VERDICTS = (
     Verdict.STICTION,
     Verdict.BACKLASH,
     Verdict.AGGRESSIVE_TUNING,
@@ -92,8 +92,8 @@ def _locking_fact(members: Sequence[Member]) -> str:
     locks = [member.lock for member in members if member.lock]
     harmonics = [member.tone.name for member in members if member.harmonic > 1]
     return (
-        f"{len(members)} signals keep in step over {max(lock.cycles for lock in locks):.0f} cycles, with a phase-locking "
-        f"value of {min(lock.locking_value for lock in locks):.2f} or more"
+        f"{len(members)} signals keep in step over {max(lock.cycles for lock in locks):.0f} cycles, with a "
+        f"phase-locking value of {min(lock.locking_value for lock in locks):.2f} or more"
         + (f"; {_some(harmonics)} at a harmonic." if harmonics else ".")
     )
 
@@ -136,13 +136,13 @@ def _source_facts(
 def _is_victim(loop: LoopResult, case: _Case) -> bool:
     """Whether the group's oscillation, and nothing of the loop's own, is the loop's main trouble."""
     if loop.name in case.group.fighting:
-        return loop.verdict in (*_CYCLE_VERDICTS, Verdict.OK)
+        return loop.verdict in (*CYCLE_VERDICTS, Verdict.OK)
     if not case.blame or case.blame.get(loop.name, 0.0) >= CLEARED_BELOW or _has_own_valve_fault(loop, case):
         return False
     tone, suspect = case.members[loop.name].tone, case.suspects.get(loop.name)
     if loop.verdict in (Verdict.OK, Verdict.SLUGGISH_TUNING):
         return case.group.root_cause is not None and suspect is not None and suspect.purity >= 0.5
-    if loop.verdict not in _CYCLE_VERDICTS:
+    if loop.verdict not in CYCLE_VERDICTS:
         return False
     if not (loop.oscillation and loop.oscillation.period_s):
         return tone.variance_share >= 0.2
@@ -178,7 +178,7 @@ def _as_victim(loop: LoopResult, case: _Case) -> LoopResult:
     if valve and valve.band_from not in ("position", "step_test"):
         chance = min(valve.fault_probability, max(1 - sure, 0.2 * valve.fault_probability))
         valve = replace(valve, fault_probability=chance, band=None, jump=None, band_from=None)
-    superseded = {*_CYCLE_VERDICTS, Verdict.SLUGGISH_TUNING, Verdict.OK}
+    superseded = {*CYCLE_VERDICTS, Verdict.SLUGGISH_TUNING, Verdict.OK}
     kept = [finding for finding in loop.findings if finding.code not in superseded]
     alone = f"Judged alone, its verdict would be {loop.verdict.label.lower()}, on the facts that follow."
     is_changed = loop.verdict.is_fault and loop.verdict is not Verdict.EXTERNAL_OSCILLATION
@@ -200,7 +200,8 @@ def _as_victim(loop: LoopResult, case: _Case) -> LoopResult:
 def _as_source(loop: LoopResult, case: _Case) -> LoopResult:
     group, period = case.group, format_duration(case.group.period_s)
     spreads = Finding("root_cause", f"Its oscillation of {period} spreads to {_others(loop, case)}.")
-    loop = replace(loop, evidence=(*loop.evidence, *group.evidence), findings=(*loop.findings, spreads))
+    is_first = all(finding.code != spreads.code for finding in loop.findings)
+    findings, where = (*loop.findings, spreads), f" It spreads to {_others(loop, case)}." * is_first
     if group.fighting:
         other = group.fighting[1]
         cause = Finding("fighting", f"It and {other} fight each other, in a cycle of {period}.")
@@ -215,17 +216,19 @@ def _as_source(loop: LoopResult, case: _Case) -> LoopResult:
             "does not answer each step shows a sticky valve; otherwise lower the gain."
         )
     else:
-        return replace(loop, summary=f"{loop.summary} It spreads to {_others(loop, case)}.")
-    superseded = {*_CYCLE_VERDICTS, Verdict.SLUGGISH_TUNING, Verdict.OK}
+        return replace(
+            loop, summary=loop.summary + where, evidence=(*loop.evidence, *group.evidence), findings=findings
+        )
+    superseded = {*CYCLE_VERDICTS, Verdict.SLUGGISH_TUNING, Verdict.OK}
     return replace(
         loop,
         verdict=Verdict.OSCILLATION,
         confidence=group.confidence,
         source=None,
-        summary=cause.text if group.fighting else f"{cause.text} It spreads to {_others(loop, case)}.",
+        summary=cause.text if group.fighting else cause.text + where,
         action=action,
-        evidence=(*group.evidence, *loop.evidence[: -len(group.evidence)]),
-        findings=(cause, *(finding for finding in loop.findings if finding.code not in superseded)),
+        evidence=(*group.evidence, *loop.evidence),
+        findings=(cause, *(finding for finding in findings if finding.code not in superseded)),
         severity=max(loop.severity, 0.5),
     )
 

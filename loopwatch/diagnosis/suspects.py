@@ -1,6 +1,5 @@
 """The facts that point to, or away from, each member of a group as the source of its oscillation."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ..analysis.plantwide.precedence import Precedence, precedence
 from ..analysis.plantwide.spectra import normalized_spectra, spectral_components, spectral_correlation
-from ..analysis.plantwide.waveform import Waveform, swing, waveform
+from ..analysis.plantwide.waveform import phase_lag, swing, waveform
 from ..core.types import Floats
 from ..site.loops import Loop
 
@@ -27,12 +26,18 @@ class Signals:
 @dataclass(frozen=True, slots=True)
 class Suspect:
     name: str
-    acts: bool  # a loop in automatic whose output moves with the cycle; nothing else can be a source
     distortion: float  # of the PV, or of its slope for a level
     purity: float
-    obedience: float  # 1 if the cycle comes in by the setpoint and the PV follows it, 0 if not
-    master: str | None
-    op_shape: Waveform | None = None
+    obedience: float = 0.0  # 1 if the cycle comes in by the setpoint and the PV follows it, 0 if not
+    master: str | None = None
+    op_distortion: float = 0.0
+    op_swing: float = 0.0
+    op_lag: float = 0.0  # behind the error: 0 for proportional action alone, 1 for integral action alone
+
+    @property
+    def acts(self) -> bool:
+        """Whether it is a loop in automatic whose output moves with the cycle; nothing else can be a source."""
+        return self.op_swing > 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,16 +63,17 @@ def study_group(members: Sequence[Signals], *, period_s: float, interval_s: floa
 
 def _suspect(member: Signals, period: float) -> Suspect:
     shape, loop = waveform(member.pv, period=period), member.loop
-    acts = member.op is not None and np.isfinite(member.op).mean() > 0.3 and swing(member.op, period=period) > 0
-    obedience = 0.0
-    if member.sp is not None and (asked := swing(member.sp, period=period)) > 0:
-        obedience = 1 / (1 + math.pow(swing(member.sp - member.pv, period=period) / asked, 2))
+    if loop is None or member.op is None or np.isfinite(member.op).mean() < 0.3:
+        return Suspect(member.name, shape.distortion, shape.purity)
+    error = member.pv if member.sp is None else member.pv - member.sp
+    asked = 0.0 if member.sp is None else swing(member.sp, period=period)
     return Suspect(
         name=member.name,
-        acts=bool(acts),
-        distortion=shape.slope_distortion if loop and loop.type == "level" else shape.distortion,
+        distortion=shape.slope_distortion if loop.type == "level" else shape.distortion,
         purity=shape.purity,
-        obedience=obedience,
-        master=loop.master if loop else None,
-        op_shape=waveform(member.op, period=period) if member.op is not None else None,
+        obedience=asked**2 / (asked**2 + swing(error, period=period) ** 2) if asked else 0.0,
+        master=loop.master,
+        op_distortion=waveform(member.op, period=period).distortion,
+        op_swing=swing(member.op, period=period),
+        op_lag=phase_lag(error, member.op, period=period),
     )

@@ -16,7 +16,7 @@ from ..core.durations import NS_PER_S
 from ..core.errors import LoopwatchError
 from ..core.types import CannotTell
 from ..core.window import ALL_TIME, Window
-from ..diagnosis.plantwide import trace_sources
+from ..diagnosis.plantwide import CYCLE_VERDICTS, trace_sources
 from ..diagnosis.ranking import rank_loops
 from ..diagnosis.results import LoopResult, PlantResult
 from ..diagnosis.suspects import Study
@@ -75,9 +75,9 @@ def examine(
         if progress:
             progress(len(summaries), len(items))
     results = {summary.result.name: summary.result for summary in summaries if summary.result}
-    sticking = {name for name, result in results.items() if result.verdict.is_valve_fault}
+    faulty = {name for name, result in results.items() if result.verdict in CYCLE_VERDICTS}
     with threadpool_limits(1):
-        groups = group_tones([tone for summary in summaries for tone in summary.tones], faulty=sticking)
+        groups = group_tones([tone for summary in summaries for tone in summary.tones], faulty=faulty)
     tasks = (reader.group_task(group, layout, results) for group in groups)
     studies = (_study(future) for _, future in run_in_order(executor, study, tasks))
     return list(results.values()), list(zip(groups, studies, strict=True))

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MOST_GROUPS_PLOTTED = 10
 MOST_SIGNALS_PLOTTED = 40
+OUTSIDERS_PLOTTED = 6  # beside a group, for contrast
 
 _COLUMNS = {
     "rank": "rank",
@@ -128,7 +129,9 @@ class Assessment:
         from ..report.figures import group_figures
 
         data = self._exports
-        names = group.members if group else (*(loop.name for loop in self._plant.loops), *data.layout.measurements)
+        names = [*(loop.name for loop in self._plant.loops), *data.layout.measurements]
+        if group:
+            names = [*group.members, *[name for name in names if name not in group.members][:OUTSIDERS_PLOTTED]]
         read = read_together(names[:MOST_SIGNALS_PLOTTED], data.source, data.layout, data.window)
         return read if isinstance(read, CannotTell) else group_figures(read[1], read[0], group, zone=data.site.zone)
 

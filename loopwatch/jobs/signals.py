@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from ..conditioning.record import Grid
 from ..conditioning.resample import choose_grid, resample
 from ..core.types import CannotTell, Floats
@@ -13,7 +15,7 @@ from ..site.loops import Layout
 def read_together(
     names: Sequence[str], source: Historian, layout: Layout, window: Window
 ) -> tuple[Grid, Mapping[str, Floats]] | CannotTell:
-    """Each named loop's PV, or plain measurement, on the grid of the first. Those on another clock are left out."""
+    """Each named loop's PV, or plain measurement, on the grid of the first. Those with no value there are left out."""
     tags = {name: tag for name in names if (tag := layout.loops[name].pv if name in layout.loops else name)}
     readings = source.read(list(dict.fromkeys(tags.values())), window)
     series = {name: one for name, tag in tags.items() if isinstance(one := readings.get(tag), RawSeries)}
@@ -22,4 +24,4 @@ def read_together(
     grid = choose_grid([next(iter(series.values()))], window)
     if isinstance(grid, CannotTell):
         return grid
-    return grid, {name: resample(one, grid) for name, one in series.items() if one.clock == grid.clock}
+    return grid, {name: values for name, one in series.items() if np.isfinite(values := resample(one, grid)).any()}

@@ -1,7 +1,7 @@
 """Lead and lag: whose past helps to predict whose present.
 
-The phase of a cycle cannot say which signal is first, as a lag of one period, or half of one with a change of sign, looks
-like none. Its irregularities can: they show in the source before they show anywhere else. This is Granger causality.
+The phase of a cycle cannot say which signal is first: a lag of one period, or half of one with a change of sign, looks
+like none. Its irregularities can, as they show in the source before anywhere else. This is Granger causality.
 A clean signal predicts a noisy one whichever comes first, so the same figure for the reversed record is taken away.
 """
 
@@ -23,13 +23,12 @@ class Precedence:
 
     gain: Floats  # the logarithm of the ratio by which i's past cuts the variance of j's one-step prediction
     lead: Floats  # from -1 to 1, and antisymmetric: positive where i comes first
-    round_trip: Floats  # symmetric: how much of the cycle comes back to i by way of j; near 1 for two that fight
 
 
 def precedence(signals: Floats, *, period: float) -> Precedence:
     """Of each pair of rows, which share a cycle of `period` samples. NaN marks samples to leave out."""
     count = len(signals)
-    gains, nets, totals, trips = [], [], [], []
+    gains, nets, totals = [], [], []
     for step in sorted({max(1, round(period / points)) for points in POINTS_PER_CYCLE}):
         changes = standardized(np.diff(_block_means(signals, step), axis=1))
         size = changes.shape[1]
@@ -38,13 +37,12 @@ def precedence(signals: Floats, *, period: float) -> Precedence:
         changes *= tukey(size, 0.1)  # or the record's abrupt ends would hide what little a steady cycle has to tell
         covariance = np.array([changes[:, k:] @ changes[:, : size - k].T for k in range(LAGS + 1)]) / size
         forward, backward = _gains(covariance), _gains(covariance.transpose(0, 2, 1))
-        trips.append(_round_trips(covariance, period / step))
         chance = LAGS / size
         gains.append(np.maximum(forward - chance, 0.0))
         nets.append(forward - forward.T - backward + backward.T)
         totals.append(forward + forward.T + backward + backward.T + 8 * chance)
     if not gains:
-        return Precedence(*np.zeros((3, count, count)))
+        return Precedence(*np.zeros((2, count, count)))
     return Precedence(
         np.mean(gains, axis=0), np.sum(nets, axis=0) / np.sum(totals, axis=0), np.mean(trips[-2:], axis=0)
     )
@@ -76,20 +74,3 @@ def _gains(covariance: Floats) -> Floats:
 def _last_variance(covariances: Floats) -> Floats:
     """In each matrix, the variance of the last variable that the others leave unexplained."""
     return np.linalg.cholesky(covariances)[:, -1, -1] ** 2
-
-
-def _round_trips(covariance: Floats, period: float) -> Floats:
-    count = covariance.shape[1]
-    both_ways = np.concatenate([covariance[:0:-1].transpose(0, 2, 1), covariance])
-    lags = np.arange(LAGS, -1, -1)
-    between = both_ways[LAGS + lags[None, :] - lags[:, None]].transpose(2, 3, 0, 1)
-    own = between[np.arange(count), np.arange(count)] + 1e-6 * np.eye(LAGS + 1)
-    turn = np.exp(-2j * np.pi * lags[:-1] / period)
-    passes = np.zeros((count, count), dtype=complex)
-    for effect in range(count):
-        across = between[:, effect, :-1, :]
-        present = np.broadcast_to(own[effect], (count, LAGS + 1, LAGS + 1))
-        joint = np.block([[own[:, :-1, :-1], across], [across.transpose(0, 2, 1), present]])
-        weights = np.linalg.solve(joint[:, :-1, :-1], joint[:, :-1, -1:])[..., 0]
-        passes[:, effect] = (weights[:, :LAGS] @ turn) / (1 - weights[:, LAGS:] @ turn)
-    return np.clip(1 - np.abs(1 - passes * passes.T), -1, 1)

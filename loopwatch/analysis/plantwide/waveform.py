@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.types import Floats
 from .spectra import standardized
-from .tones import analytic_band
+from .tones import Complexes, analytic_band
 
 HIGHEST_HARMONIC = 7
 
@@ -45,8 +45,17 @@ def waveform(values: Floats, *, period: float) -> Waveform:
 
 def swing(values: Floats, *, period: float) -> float:
     """The amplitude of the band around `period` samples, in the units of `values`."""
+    return float(np.sqrt(np.mean(np.abs(_band(values, period)) ** 2)))
+
+
+def phase_lag(cause: Floats, effect: Floats, *, period: float) -> float:
+    """How far `effect` lags `cause` at `period` samples, in quarter cycles from -0.5 to 1.5, whatever their signs."""
+    quarters = float(np.angle(np.vdot(_band(effect, period), _band(cause, period)))) / (np.pi / 2)
+    return (quarters + 0.5) % 2 - 0.5
+
+
+def _band(values: Floats, period: float) -> Complexes:
     known = np.isfinite(values)
     if not known.any():
-        return 0.0
-    band = analytic_band(np.where(known, values - values[known].mean(), 0.0), period)
-    return float(np.sqrt(np.mean(np.abs(band[known]) ** 2)))
+        return np.zeros(values.size, dtype=complex)
+    return analytic_band(np.where(known, values - np.median(values[known]), 0.0), period)

@@ -21,6 +21,7 @@ from .style import (
     ABNORMAL,
     INK,
     MID,
+    PALE,
     PAPER,
     axis_times,
     message_figure,
@@ -49,7 +50,7 @@ def group_figures(
 def high_density_figure(
     signals: Mapping[str, Floats], grid: Grid, group: OscillationGroup | None = None, *, zone: tzinfo = UTC
 ) -> go.Figure:
-    """Scaled trends beside scaled spectra, a row per signal (Hovd, 7.4.2). Only the source has a colour.
+    """Scaled trends beside scaled spectra, a row per signal (Hovd, 7.4.2). The source is in colour, outsiders pale.
 
     With a `group`, the trends open on the thirty cycles in which its first signal swings most.
     """
@@ -150,6 +151,8 @@ def _busiest(values: Floats, length: int) -> slice:
 
 
 def _colour(name: str, group: OscillationGroup | None) -> str:
+    if group and name not in group.members:
+        return PALE
     return ABNORMAL if group and (name == group.root_cause or name in group.fighting) else INK
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from ...core.types import Floats, Mask
 from ..loop import Controller, LoopTrace, Process, Sensor, simulate_loop
+from ..signals import lagged
 from ..valves import Valve, ValveModel
 from .loops import SHUTDOWN_AREA, SHUTDOWN_DAYS, SHUTDOWN_TAG, DemoLoop, DemoMeasurement, Fault, Link
 
@@ -174,8 +174,7 @@ def _rng(name: str) -> np.random.Generator:
 
 
 def _lag(values: Floats, lag_s: float) -> Floats:
-    pole = np.exp(-STEP_S / lag_s)
-    return lfilter([1 - pole], [1, -pole], values)
+    return lagged(values, lag_s / STEP_S)
 
 
 def _drift(rng: np.random.Generator, size: int, spread: float, memory_s: float) -> Floats:

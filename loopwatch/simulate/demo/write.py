@@ -11,6 +11,7 @@ import pandas as pd
 import tomlkit
 
 from ...core.errors import InputError
+from ..groups_demo import demo_groups
 from .loops import AREAS, LOOPS, MEASUREMENTS, SHUTDOWN_AREA, SHUTDOWN_TAG, DemoLoop, DemoMeasurement
 from .run import DAY_S, DESIGNS, INTERVAL_S, simulate_plant
 
@@ -20,8 +21,9 @@ SAMPLE_TAGS = ("FIC101", "TIC103", "PIC104", "FIC106", "PIC203", "LIC205", "FIC4
 
 
 def write_demo_plant(directory: Path, *, last_day: date, days: int = 14) -> Path:
-    """Write `exports/`, a Parquet file a day up to `last_day`, and `site.toml`, whose path is returned.
+    """Write daily Parquet files up to `last_day` in `exports/`, and `site.toml`, whose path is returned.
 
+    The three units whose structure is checked are logged more slowly, in files of their own.
     The story is told backwards from `last_day`, so fewer `days` give its last chapters.
     """
     if days < 1:
@@ -29,11 +31,15 @@ def write_demo_plant(directory: Path, *, last_day: date, days: int = 14) -> Path
     first_day = last_day - timedelta(days=days - 1)
     frame = _frame(LOOPS, MEASUREMENTS, pd.Timestamp(first_day), days * DAY_S)
     site = _site(LOOPS, name="Demo plant", path="exports")
+    groups = demo_groups(pd.Timestamp(first_day), days, seed=0)
+    for table, entries in groups.site.items():
+        site[table] = site.get(table, {}) | entries
     (directory / "exports").mkdir(parents=True, exist_ok=True)
-    rows = round(DAY_S / INTERVAL_S)
-    for day in range(days):
-        path = directory / "exports" / f"{first_day + timedelta(days=day)}.parquet"
-        frame.iloc[day * rows : (day + 1) * rows].to_parquet(path, index=False)
+    for name, signals in (("plant", frame), ("units", groups.frame)):
+        rows = len(signals) // days
+        for day in range(days):
+            path = directory / "exports" / f"{name}-{first_day + timedelta(days=day)}.parquet"
+            signals.iloc[day * rows : (day + 1) * rows].to_parquet(path, index=False)
     return _write_site(directory, site)
 
 
