@@ -43,9 +43,7 @@ def precedence(signals: Floats, *, period: float) -> Precedence:
         totals.append(forward + forward.T + backward + backward.T + 8 * chance)
     if not gains:
         return Precedence(*np.zeros((2, count, count)))
-    return Precedence(
-        np.mean(gains, axis=0), np.sum(nets, axis=0) / np.sum(totals, axis=0), np.mean(trips[-2:], axis=0)
-    )
+    return Precedence(np.mean(gains, axis=0), np.sum(nets, axis=0) / np.sum(totals, axis=0))
 
 
 def _block_means(signals: Floats, step: int) -> Floats:

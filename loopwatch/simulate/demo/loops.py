@@ -10,7 +10,7 @@ Kind = Literal[
     "backlash",
     "aggressive_tuning",
     "sluggish_tuning",
-    "oscillation",
+    "external_oscillation",
     "saturation",
     "quantization",
     "sensor_fault",
@@ -117,7 +117,7 @@ LOOPS = (
     DemoLoop("PIC801", "LP steam header", 4.5, (0, 8), "barg", 4),
     DemoLoop("LIC802", "Deaerator level", 65.0, (0, 100), "%", 3),
     DemoLoop("TIC803", "Desuperheater outlet", 165.0, (100, 250), "°C", 2, Fault("sensor_fault", starts=1.4)),
-    DemoLoop("PIC804", "Cooling water supply", 4.0, (0, 8), "barg", 2, Fault("oscillation", starts=11.0)),
+    DemoLoop("PIC804", "Cooling water supply", 4.0, (0, 8), "barg", 2, Fault("external_oscillation", starts=11.0)),
     DemoLoop("FIC805", "Boiler feed water", 28.0, (0, 50), "t/h", 3),
 )
 # fmt: on

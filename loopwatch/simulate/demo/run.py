@@ -92,7 +92,7 @@ def _run_loop(loop: DemoLoop, days_left: Floats, traces: dict[str, LoopTrace]) -
         load += _steps(rng, size, 4.0, 3 * 3600)
     elif kind == "saturation":  # the heater fouls, and cannot keep up for half of each day
         load -= _lag(active * (100 - op_start + 2 - 9 * np.cos(2 * np.pi * (days_left - 0.9))), 3600)
-    elif kind == "oscillation":  # a cooling tower fan, which is not logged, cycles on and off
+    elif kind == "external_oscillation":  # a cooling tower fan, which is not logged, cycles on and off
         load += active * 4 * np.sin(2 * np.pi * np.cumsum(1 + _drift(rng, size, 0.02, 7200)) * STEP_S / 1500)
     manual = np.full(size, True) if loop.spare else active & (kind == "manual")
     setpoint = np.zeros(size)
