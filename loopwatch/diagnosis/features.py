@@ -9,7 +9,10 @@ from ..analysis.valve.evidence import ValveEvidence
 from ..core.types import CannotTell
 
 _SHAPE = "triangle_index relay_index sine_misfit area_ratio height_spread length_spread area_spread length_with_height"
-_FIT = "gain certainty typical_gain backlash_gain nonlinear_gain over_linear healthy_gain explained stuck_share slips band_share"
+_FIT = (
+    "gain certainty typical_gain backlash_gain nonlinear_gain over_linear healthy_gain explained "
+    "stuck_share slips band_share"
+)
 _FIELDS = {
     "cycle": "strength variance_share decay_ratio envelope_spread persistence",
     "cross_correlation": "lag_degrees zero_lag_share",
@@ -37,11 +40,14 @@ def named_features(evidence: ValveEvidence, loop_type: str) -> dict[str, float]:
     }
     for test in ("fine_fit", "coarse_fit"):
         if isinstance(fit := getattr(evidence, test), CannotTell):
-            features |= dict.fromkeys((f"{test}.jump_share", f"{test}.jump_gain", f"{test}.log_odds"), math.nan)
+            features |= dict.fromkeys(
+                (f"{test}.{name}" for name in ("jump_share", "jump_gain", "log_odds", "nonlinear_odds")), math.nan
+            )
         else:
             features[f"{test}.jump_share"] = fit.jump / fit.band
             features[f"{test}.jump_gain"] = fit.gain - fit.backlash_gain
             features[f"{test}.log_odds"] = fit.gain * fit.samples / 2
+            features[f"{test}.nonlinear_odds"] = fit.nonlinear_gain * fit.samples / 2
     return features | {
         "surrogates.index": math.nan if isinstance(evidence.surrogates, CannotTell) else evidence.surrogates,
         "cycle.samples": evidence.period,

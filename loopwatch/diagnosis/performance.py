@@ -35,6 +35,8 @@ HORIZON_S = {
 }
 """The time in which a reasonably tuned loop of each type has removed an upset."""
 
+_LINGERING = 0.5  # share of the error that outlasts the horizon in a sluggish loop
+
 
 def statistics(subject: Subject, notes: Notes) -> Statistics:
     record, checks = subject.record, subject.checks
@@ -144,7 +146,11 @@ def sluggish_claim(
         f"{max(found.lingering_share, 0):.0%} of the error is still there.",
         f"An error takes about {format_duration(found.recovery_s)} to fade; the idle index is {found.idle_index:.2f}.",
     )
-    slow = found.lingering_share > _LINGERING
+    # Any loop trails a ramping setpoint; a small lag behind its master is no fault.
+    tracks = (
+        np.std(subject.error[part]) < 0.1 * np.std(subject.sp[part]) and np.mean(np.diff(subject.sp[part]) != 0) > 0.2
+    )
+    slow = bool(found.lingering_share > _LINGERING and not tracks)
     notes.methods.append(MethodFinding("performance", "Sluggishness", slow, found.lingering_share, " ".join(evidence)))
     if not slow:
         return None
@@ -154,15 +160,12 @@ def sluggish_claim(
     )
     return Claim(
         Verdict.SLUGGISH_TUNING,
-        float(np.interp(found.lingering_share, [_LINGERING, 0.7], [0.6, 0.88])),
+        float(np.interp(found.lingering_share, [_LINGERING, 0.8], [0.6, 0.88])),
         0.15 + 0.25 * found.lingering_share,
         f"The loop is tuned too slowly: errors last about {format_duration(found.recovery_s)}.",
         retuning_advice(tuning) or fallback,
         evidence,
     )
-
-
-_LINGERING = 0.35
 
 
 def surge_claim(subject: Subject, notes: Notes) -> Claim | None:

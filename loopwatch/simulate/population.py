@@ -18,7 +18,8 @@ from .loop import Controller, LoopTrace, Process, Sensor, simulate_loop
 from .valves import Valve, ValveModel
 
 _TYPES = {"flow": 0.36, "level": 0.27, "pressure": 0.18, "temperature": 0.15, "other": 0.04}
-_STORIES = {"stiction": 0.28, "backlash": 0.15, "ok": 0.25, "aggressive_tuning": 0.1, "external_oscillation": 0.22}
+_STORIES = {"stiction": 0.27, "backlash": 0.13, "ok": 0.3, "aggressive_tuning": 0.1, "external_oscillation": 0.2}
+_FAULTS = ("stiction", "backlash")
 _INTERVALS_S = {"flow": (1, 2, 5, 10), "pressure": (2, 5, 10), "level": (5, 10, 20)}
 
 
@@ -53,8 +54,8 @@ def _between(rng: Generator, low: float, high: float) -> float:
 
 
 def _attempt(rng: Generator, kind: str, story: str, tidy: bool) -> Case | None:
-    every = 1 if tidy else int(rng.choice([1, 1, 2, 4, 8 if kind == "flow" else 2]))
-    samples = round(_between(rng, 1400, 4000) if tidy else _between(rng, 600, 2600))
+    every = 1 if tidy else int(rng.choice([1, 1, 2, 4, 4, 10 if kind == "flow" else 2]))
+    samples = round(_between(rng, 1400, 4000) if tidy else _between(rng, 450, 3000))
     size, scale = (samples + 200) * every, _between(rng, 0.7, 6)
     process = _process(rng, kind, 1.0 if tidy else _between(rng, 0.8, 2.5))
     controller = _tuning(rng, process, story, tidy)
@@ -106,19 +107,22 @@ def _tuning(rng: Generator, process: Process, story: str, tidy: bool) -> Control
         lag = process.lag_s + process.second_lag_s / 2
         gain, reset = lag / horizon, min(lag, 4 * horizon)
     if not tidy:
-        gain, reset = gain * _between(rng, 0.1, 1.6), reset * _between(rng, 0.4, 3 if rng.random() < 0.7 else 30)
-    elif story == "ok" and rng.random() < 0.15:
+        gain, reset = (
+            gain * _between(rng, 0.1, 1.6),
+            reset * _between(rng, 0.4, 3 if rng.random() < (0.85 if story in _FAULTS else 0.6) else 30),
+        )
+    if rng.random() < {"ok": 0.15, "stiction": 0.0 if tidy else 0.08}.get(story, 0.0):
         gain *= _between(rng, 0.02, 0.2)
     rate = reset * rng.uniform(0.03, 0.2) if not tidy and reset < 100 and rng.random() < 0.12 else 0.0
     weight = 0.0 if not tidy and rng.random() < 0.2 else 1.0
     controller = Controller(gain=gain, integral_time_s=reset, derivative_time_s=rate, setpoint_weight=weight)
-    if story == "aggressive_tuning" and process.integrating and rng.random() < 0.5:
+    if story == "aggressive_tuning" and process.integrating and rng.random() < 0.65:
         gain *= _between(rng, 0.1, 0.7)
         controller = replace(controller, gain=gain, integral_time_s=_between(rng, 0.02, 0.3) / (process.gain * gain))
     elif story == "aggressive_tuning":
         controller = replace(controller, gain=gain * _margins(process, controller)[0] / _between(rng, 1.01, 1.4))
     gain_margin, peak = _margins(process, controller)
-    fits = peak > 3 if story == "aggressive_tuning" else peak < (4 if story in ("stiction", "backlash") else 2.2)
+    fits = peak > 3 if story == "aggressive_tuning" else peak < (4 if story in _FAULTS else 2.2)
     return controller if fits and gain_margin > 1 and controller.gain < 60 else None
 
 
@@ -161,17 +165,17 @@ def _fits_story(story: str, valve: Valve, trace: LoopTrace, healthy: LoopTrace, 
     """A faulty valve must move and must matter; the friction of a good one must not matter."""
     harm = np.std((trace.sp - trace.pv)[settled:]) / np.std((healthy.sp - healthy.pv)[settled:])
     swing = np.ptp(np.quantile(trace.op[settled:], [0.02, 0.98]))
-    if story not in ("stiction", "backlash"):
+    if story not in _FAULTS:
         return harm < 1.03 and valve.band < 0.1 * swing
     moves = np.sign(np.diff(trace.position[settled:]).round(3))
-    return harm > 1.02 and valve.band > 0.06 * swing and np.count_nonzero(np.diff(moves[moves != 0])) >= 2
+    return harm > 1.05 and valve.band > 0.06 * swing and np.count_nonzero(np.diff(moves[moves != 0])) >= 1
 
 
 def _disturbances(
     rng: Generator, size: int, every: int, story: str, tidy: bool, noise: float, pv_scale: float
 ) -> tuple[Floats, Floats]:
     """A load that enters with the valve and an upset that adds to the PV, for a band of 1."""
-    faulty = story in ("stiction", "backlash")
+    faulty = story in _FAULTS
     level = _between(rng, 0.02, 0.8 if faulty else 1.0)
     load = level * signals.drift(rng, size, every * _between(rng, 20, 1000))
     upset = np.zeros(size)
@@ -203,6 +207,11 @@ def _disturbances(
     if rng.random() < 0.3:  # bursts of noise, and spikes
         bursts = np.exp(rng.uniform(0.4, 1.2) * signals.drift(rng, size, every * _between(rng, 1, 100)))
         upset += noise * bursts * signals.drift(rng, size, every * _between(rng, 0.3, 4))
+    if not faulty and rng.random() < 0.12:  # a pump or a bypass that switches at random
+        switching = np.sign(
+            signals.drift(rng, size, every * _between(rng, 2, 40), smoothing=every * _between(rng, 0.5, 10))
+        )
+        upset += pv_scale * _between(rng, 0.1, 1) * signals.lagged(switching, every * _between(rng, 0.2, 5))
     return load, upset
 
 

@@ -15,7 +15,8 @@ from ..series import lagged_products, levinson
 
 _ORDER = 10
 LONGEST_DELAY = 10
-_LAGS = (0.3, 0.8, 1.5, 2.7, 5.0, 10.0, 25.0, np.inf)
+ANY_LAG = (0.3, 0.8, 1.5, 2.7, 5.0, 10.0, 25.0, np.inf)
+INTEGRATING = (8.0, 25.0, np.inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,25 +28,28 @@ class LagFit:
 
 
 class LagFitter:
-    """Fits one PV against any number of candidate inputs, each of which must raise it."""
+    """Fits one PV against any number of candidate inputs, each of which must raise it.
 
-    def __init__(self, pv: Floats) -> None:
+    `lags` are the time constants to try; `weights`, from 0 to 1 and smooth, fade samples out of the fit.
+    """
+
+    def __init__(self, pv: Floats, lags: tuple[float, ...], weights: Floats | float = 1.0) -> None:
         self.size = pv.size
-        self._taper = taper_of(pv.size)
-        self.output = prefiltered(pv) * self._taper
+        self._poles = np.exp(-1 / np.array(lags))
+        self.taper = _taper(pv.size) * weights
+        self.output = prefiltered(pv) * self.taper
         self._own = lagged_products(self.output, self.output, 0, _ORDER)
         self.unexplained = levinson(self._own, np.empty(_ORDER + 1))
 
-    def best(self, opening: Floats, lags: tuple[float, ...] = _LAGS) -> LagFit:
-        """The best fit over `lags` and every delay."""
-        poles = np.exp(-1 / np.array(lags))
-        return LagFit(*_fit(self.output, self._own, prefiltered(opening), self._taper, poles, 1, LONGEST_DELAY))
+    def best(self, opening: Floats) -> LagFit:
+        """The best fit over every lag and delay."""
+        return LagFit(*_fit(self.output, self._own, prefiltered(opening), self.taper, self._poles, 1, LONGEST_DELAY))
 
     def near(self, opening: Floats, fit: LagFit) -> LagFit:
         """The best fit with the pole of `fit`, and its delay or the next to either side."""
         first, last = max(fit.delay - 1, 1), fit.delay + 1
         return LagFit(
-            *_fit(self.output, self._own, prefiltered(opening), self._taper, np.array([fit.pole]), first, last)
+            *_fit(self.output, self._own, prefiltered(opening), self.taper, np.array([fit.pole]), first, last)
         )
 
     def errors(self, opening: Floats, fit: LagFit) -> Floats:
@@ -55,16 +59,16 @@ class LagFitter:
         return np.convolve(disturbance, polynomial)[: self.size]
 
     def explained(self, opening: Floats, fit: LagFit) -> float:
-        """The share of the PV's movement, less its drift, that the input accounts for; negative if it cancels a load."""
+        """The share of the PV's movement that the input accounts for; negative if it cancels a load."""
         disturbance = self._disturbance(opening, fit)
         return float(1 - disturbance @ disturbance / self._own[0])
 
     def _disturbance(self, opening: Floats, fit: LagFit) -> Floats:
-        response = lfilter([fit.slope], [1.0, -fit.pole], prefiltered(opening)) * self._taper
+        response = lfilter([fit.slope], [1.0, -fit.pole], prefiltered(opening)) * self.taper
         return self.output - np.r_[np.zeros(fit.delay), response[: -fit.delay]]
 
 
-def taper_of(size: int) -> Floats:
+def _taper(size: int) -> Floats:
     """A window that rounds off both ends, so that they do not count as jumps."""
     edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
     return np.sin(np.pi / 2 * np.minimum(edge / max(0.04 * size, 12), 1.0)) ** 2

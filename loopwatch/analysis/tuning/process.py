@@ -41,9 +41,9 @@ def identify_process(
         y, r, u = (block_means(signal[part], width) for signal in (pv, sp, op))
         if np.ptp(y) == 0:
             continue
-        fitter, lags = LagFitter(y), (np.inf,) if integrating else _LAGS
+        fitter = LagFitter(y, (np.inf,) if integrating else _LAGS)
         actions = (1, -1) if controller is None else (controller.action,)
-        fit, action = min(((fitter.best(side * u, lags), side) for side in actions), key=lambda pair: pair[0].variance)
+        fit, action = min(((fitter.best(side * u), side) for side in actions), key=lambda pair: pair[0].variance)
         if fit.slope <= 0 or fit.delay == LONGEST_DELAY:
             continue
         step_s = interval_s * width

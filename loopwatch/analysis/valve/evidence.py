@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.types import CannotTell, Floats
+from ...core.types import CannotTell, Floats, Mask
 from ..oscillation.detect import Oscillation, candidates
 from ..series import autocorrelation, block_means, without_drift
 from ..tuning.controller import ControllerFit, fit_controller
@@ -42,7 +42,7 @@ class ValveEvidence:
     slips: Slips | CannotTell
     backlash: BacklashEstimate | CannotTell
     fine_fit: HammersteinFit | CannotTell  # at some hundred samples a cycle, where slips are sharp
-    coarse_fit: HammersteinFit | CannotTell  # at some twenty, where a slow process shows through its noise
+    coarse_fit: HammersteinFit | CannotTell  # at a dozen or so, where a slow process shows through its noise
 
     @property
     def best_fit(self) -> HammersteinFit | CannotTell:
@@ -59,7 +59,7 @@ def valve_evidence(
     """
     if pv.size < LEAST_SAMPLES:
         return CannotTell(f"The valve tests need {LEAST_SAMPLES} samples of automatic control in one stretch.")
-    period, cycle = _main_cycle(sp - pv)
+    period, cycle = _main_cycle(sp - pv, _settled(sp, sp - pv))
     every = max(
         min(int(period / _MOST_PER_CYCLE), pv.size // 1000), min(int(period / 50), -(-pv.size // _MOST_SAMPLES)), 1
     )
@@ -74,8 +74,14 @@ def valve_evidence(
     width = max(int(period / 48), 1)
     short = period / width
     steady_error, steady_op, steady_sp = (without_drift(block_means(x, width), short) for x in (error, op, sp - sp[0]))
-    fine, coarse = max(round(period / 100), 1), max(min(round(period / 20), pv.size // 120), 1)
-    coarse_fit = fit_hammerstein(pv, op, period=period, width=coarse)
+    fine, coarse = (
+        max(min(round(period / points), pv.size // 100), 1) for points in ((40, 12) if integrating else (100, 16))
+    )
+    settled = _settled(sp, error)
+    fits = {
+        one: fit_hammerstein(pv, op, period=period, width=one, integrating=integrating, weights=settled * 1.0)
+        for one in {fine, coarse}
+    }
     reset = controller.integral_time_s
     return ValveEvidence(
         interval_s=interval_s * every,
@@ -98,18 +104,35 @@ def valve_evidence(
         backlash=CannotTell("Hägglund's estimate needs a self-regulating loop with integral action.")
         if integrating or reset is None
         else backlash_estimate(error, gain=controller.gain, integral_time=reset),
-        fine_fit=coarse_fit if fine == coarse else fit_hammerstein(pv, op, period=period, width=fine),
-        coarse_fit=coarse_fit,
+        fine_fit=fits[fine],
+        coarse_fit=fits[coarse],
     )
 
 
-def _main_cycle(error: Floats) -> tuple[float, Oscillation | CannotTell]:
+def _settled(sp: Floats, error: Floats) -> Mask:
+    """False during the answer to a setpoint step that dwarfs the usual error, where the fit's errors are its own."""
+    settled = np.ones(sp.size, dtype=bool)
+    usual = float(np.quantile(np.abs(error), 0.75))
+    steps = np.flatnonzero(np.abs(np.diff(sp)) > 5 * usual)
+    if not 0 < steps.size < 0.01 * sp.size:
+        return settled
+    large = np.abs(error) > 3 * usual
+    for step in steps:
+        length = int(np.argmin(np.r_[large[step + 1 :], False]))
+        settled[step : step + 3 * length + 5] = False
+    return settled if settled.mean() > 0.6 else np.ones(sp.size, dtype=bool)
+
+
+def _main_cycle(error: Floats, settled: Mask) -> tuple[float, Oscillation | CannotTell]:
     """The most telling peak of the spectrum; failing that, four times the lag at which the error forgets itself."""
-    if peaks := candidates(error, interval_s=1.0):
+    peaks = candidates(error, interval_s=1.0)
+    if not settled.all() and all(one.strength < 1 for one in peaks):
+        peaks = candidates(np.where(settled, error, np.nan), interval_s=1.0)
+    if peaks := [one for one in peaks if one.period_s >= 8 or one.strength >= 0.9]:  # the rest is measurement noise
         best = max(peaks, key=lambda one: min(one.strength, 1.0) ** 2 + 0.7 * one.variance_share)
         return best.period_s, best
     forgotten = np.flatnonzero(autocorrelation(error, error.size // 8) <= 0)
-    period = 4.0 * max(forgotten[0], 2) if forgotten.size else error.size / 2
+    period = 4.0 * max(forgotten[0], 8) if forgotten.size else error.size / 2
     return period, CannotTell("The spectrum has no peak.")
 
 

@@ -15,8 +15,8 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ...core.compiled import compiled
 from ...core.types import CannotTell, Floats
-from ..series import block_means, lagged_products
-from ..tuning.lag_fit import LagFit, LagFitter, prefiltered, taper_of
+from ..series import block_means, lagged_products, smoothed
+from ..tuning.lag_fit import ANY_LAG, INTEGRATING, LagFit, LagFitter, prefiltered
 
 _PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
 _LEAST_SAMPLES = 100
@@ -30,7 +30,7 @@ class HammersteinFit:
     band: float
     jump: float
     gain: float  # over the same model with a healthy valve
-    certainty: float  # of that gain, in standard errors (Vuong's statistic)
+    certainty: float  # in standard errors: Vuong's statistic, on absolute errors so that one event cannot decide
     typical_gain: float  # the same gain on absolute errors, in which a few large events count for less
     backlash_gain: float  # of the best valve with no jump
     backlash_band: float
@@ -45,10 +45,13 @@ class HammersteinFit:
     process: LagFit
 
 
-def fit_hammerstein(pv: Floats, op: Floats, *, period: float, width: int = 1) -> HammersteinFit | CannotTell:
+def fit_hammerstein(
+    pv: Floats, op: Floats, *, period: float, width: int = 1, integrating: bool = False, weights: Floats | None = None
+) -> HammersteinFit | CannotTell:
     """Search S, J, lag and dead time. `op` must raise the PV; the process is fitted on means of `width` samples.
 
-    `period` is the loop's usual cycle in samples, which sets the range of bands to try.
+    `period` is the loop's usual cycle in samples, which sets the range of bands to try. `weights` of 0 leave
+    samples out.
     """
     if pv.size // width < _LEAST_SAMPLES:
         return CannotTell(f"The valve model needs {_LEAST_SAMPLES} samples in one stretch.")
@@ -56,9 +59,12 @@ def fit_hammerstein(pv: Floats, op: Floats, *, period: float, width: int = 1) ->
     swing = float(np.quantile(long, 0.75))
     if swing == 0 or np.ptp(pv) == 0:
         return CannotTell("The OP or the PV does not move.")
-    fitter = LagFitter(block_means(pv, width))
+    faded = 1.0 if weights is None else smoothed(minimum_filter1d(block_means(weights, width), 9), 9)
+    fitter = LagFitter(block_means(pv, width), INTEGRATING if integrating else ANY_LAG, faded)
+    if not fitter.output.any():
+        return CannotTell("The PV does not move.")
     search = _Search(fitter, op, width)
-    bands = np.geomspace(max(0.2 * np.quantile(short, 0.3), 0.02 * swing), 1.02 * swing, 26)
+    bands = np.geomspace(max(0.2 * np.quantile(short, 0.3), 0.02 * swing), 1.02 * swing, 24)
     step = bands[1] / bands[0]
     coarse = np.array([(band, share * band, 0.0) for band in bands for share in _JUMP_SHARES])
     scores = search.scores(coarse)
@@ -80,7 +86,7 @@ def fit_hammerstein(pv: Floats, op: Floats, *, period: float, width: int = 1) ->
         fitter.errors(search.opening(valve), fit),
         fitter.errors(search.opening(np.zeros(3)), healthy),
     )
-    saved = healthy_errors**2 - errors**2
+    saved = np.abs(healthy_errors) - np.abs(errors)
     moves = np.sign(np.diff(stem_positions(op, *valve)))
     return HammersteinFit(
         band=float(valve[0]),
@@ -122,7 +128,7 @@ class _Search:
 
     def __init__(self, fitter: LagFitter, op: Floats, width: int) -> None:
         self._fitter, self._op, self._width = fitter, op, width
-        self._taper = taper_of(fitter.size)
+        self._taper = fitter.taper
         self._pv, self._linear_op = fitter.output, prefiltered(block_means(op, width)) * self._taper
         self._root, self._target = _linear_predictor(self._pv, self._linear_op)
         self.linear = max(float(self._pv @ self._pv - self._target @ self._target), 1e-10 * float(self._pv @ self._pv))
