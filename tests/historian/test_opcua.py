@@ -125,7 +125,7 @@ def test_certificates_and_user_login(tmp_path, monkeypatch):
     with OpcUaServer(identity=identity, login=("reader", "right one")) as server:
         server.load({"A": RAMP})
         monkeypatch.setenv("UA_PASSWORD", "wrong one")
-        with pytest.raises(LoopwatchError, match=r"refused the login.*BadUserAccessDenied") as refusal:
+        with pytest.raises(LoopwatchError, match=r"refused the login.*BadUserAccessDenied.*username") as refusal:
             read(server, **settings)
         assert "wrong one" not in str(refusal.value)
         monkeypatch.setenv("UA_PASSWORD", "right one")

@@ -39,6 +39,7 @@ _PASSING = {
     "BadTimeout",
     "BadTooManySessions",
 }
+_WRONG_USER = {"BadIdentityTokenInvalid", "BadIdentityTokenRejected", "BadUserAccessDenied"}
 _CERTIFICATE_HINT = " Check that the server trusts historian.certificate, and that server_certificate is its own."
 
 _Result = TypeVar("_Result")
@@ -112,6 +113,8 @@ class Session:
         except ua.UaError as error:
             if isinstance(error, ua.UaStatusCodeError) and (status := ua.StatusCode(error.code)).name in _PASSING:
                 raise status_error(status) from None
+            if isinstance(error, ua.UaStatusCodeError) and status.name in _WRONG_USER:
+                hint = " Check historian.username and the password."
             raise LoopwatchError(f"{settings.url} refused the login: {self._secrets.quoted(error)}{hint}") from None
         except (Exception, asyncio.CancelledError) as error:
             raise TryAgain(f"{self._lost(error)}{'' if isinstance(error, ConnectionRefusedError) else hint}") from None

@@ -1,0 +1,161 @@
+"""Workbooks, Parquet and frames, each holding the same known values."""
+
+import io
+import zipfile
+from datetime import timedelta
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from loopwatch.core.errors import InputError
+from loopwatch.historian.files import FileHistorian, FileOptions, typed
+from tests.historian.files.plant import (
+    HEADER,
+    PV,
+    SIGNALS,
+    SIZE,
+    TIMES,
+    assert_clean,
+    comma,
+    everything,
+    long,
+    ns,
+    opened,
+    serial,
+    text,
+    wide,
+)
+
+
+def same(cell):
+    return cell
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(list(row))
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+TYPED = wide(same, same)
+BOOKS = {
+    "typed": {"Data": [HEADER, *TYPED]},
+    "text": {"Data": [HEADER, *wide()]},
+    "text with decimal commas among numbers": {"Data": [HEADER, *wide(same, comma)[:100], *TYPED[100:]]},
+    "serials": {"Data": [HEADER, *wide(serial, same)]},
+    "away from the corner": {
+        "Data": [[], [None, "North plant"], [], *([None, None, *row] for row in [HEADER, *TYPED])]
+    },
+    "date and time apart": {"Data": [["Date", *HEADER], *([at.date(), at.time(), *rest] for at, *rest in TYPED)]},
+    "long": {"Data": [["Tag", "Time", "Value"], *long(same, same)]},
+    "in rows": {"Data": zip(HEADER, *TYPED, strict=True)},
+    "notes first": {"Notes": [["Exported for the audit"], ["Rows", 240]], "Empty": [], "Data": [HEADER, *TYPED]},
+    "a tag list beside": {"Data": [HEADER, *TYPED], "Tags": [["Tag", "Low", "High"], ["FIC101.PV", 0, 2000]]},
+    "a sheet for each day": {"Sat": [HEADER, *TYPED[:120]], "Sun": [HEADER, *TYPED[120:]]},
+    "a sheet for each tag": {tag: [["Time", "Value"], *zip(TIMES, SIGNALS[tag], strict=True)] for tag in SIGNALS},
+}
+
+
+@pytest.mark.parametrize("sheets", BOOKS.values(), ids=BOOKS)
+def test_workbook(tmp_path, sheets):
+    assert_clean(opened(tmp_path, workbook(**sheets), "export.xlsx"))
+
+
+def test_sheets_of_bare_signals_are_loops(tmp_path):
+    rows = [["Time", "PV", "SP", "OP"], *TYPED]
+    source = opened(tmp_path, workbook(FIC101=rows, LIC102=rows), "export.xlsx")
+    assert_clean(source, only=False)
+    assert "LIC102.OP" in everything(source)
+
+
+def test_durations_in_a_workbook_are_elapsed_time(tmp_path):
+    rows = wide(lambda row: timedelta(hours=row), same, range(SIZE))
+    source = opened(tmp_path, workbook(Data=[HEADER, *rows]), "export.xlsx")
+    assert_clean(source, times_ns=np.arange(SIZE) * 3600 * 10**9)
+
+
+def test_states_in_a_workbook(tmp_path):
+    rows = [[at, "Bad Input" if row == 3 else pv, sp, op] for row, (at, pv, sp, op) in enumerate(TYPED)]
+    pv = everything(opened(tmp_path, workbook(Data=[HEADER, *rows]), "export.xlsx"))["FIC101.PV"]
+    assert (pv.bad_words, pv.values[4:].tolist()) == ({"Bad Input": 1}, PV[4:])
+
+
+def test_the_content_and_not_the_name_tells_the_kind(tmp_path):
+    assert_clean(opened(tmp_path, text([HEADER, *wide()], "\t"), "export.xls"))
+    assert_clean(opened(tmp_path, workbook(Data=[HEADER, *TYPED]), "export.csv"))
+
+
+def test_a_far_cell_is_refused_before_the_sheet_is_filled_in(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "time", 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(InputError, match="reach row 1,048,576 and column 16,384"):
+        FileHistorian([tmp_path / "far.xlsx"])
+
+
+def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(typed, "MAX_WORKBOOK_BYTES", 1 << 20)
+    with zipfile.ZipFile(packed := io.BytesIO(workbook(Data=[HEADER, *TYPED])), "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", bytes(3 << 20))
+    with pytest.raises(InputError, match="unpacks to 3 MB, and the limit is 1 MB"):
+        opened(tmp_path, packed.getvalue(), "export.xlsx")
+
+
+FRAME = pd.DataFrame(TYPED, columns=HEADER)
+INDEXED = FRAME.set_index("time")
+LONG = FRAME.melt("time", var_name="tag")
+FRAMES = {
+    "time column": FRAME,
+    "time index": INDEXED,
+    "unnamed index": INDEXED.rename_axis(None),
+    "seconds": INDEXED.set_axis(INDEXED.index.as_unit("s")),
+    "zoned": INDEXED.tz_localize("UTC").tz_convert("America/Chicago"),
+    "text": FRAME.astype(str),
+    "epoch": FRAME.assign(time=ns(TIMES)),
+    "sliced": pd.concat([FRAME, FRAME]).iloc[SIZE:],
+    "nullable": FRAME.convert_dtypes(),
+    "date and time apart": FRAME.assign(time=FRAME.time.dt.time, date=FRAME.time.dt.date),
+    "long": LONG,
+    "long by categories": LONG.astype({"tag": "category"}).set_index(["tag", "time"]),
+}
+
+
+@pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
+def test_frame_and_parquet(tmp_path, frame):
+    assert_clean(FileHistorian.from_frame(frame))
+    assert_clean(opened(tmp_path, frame.to_parquet(row_group_size=100), "export.parquet"))
+
+
+def test_a_frame_with_two_levels_of_columns():
+    assert_clean(
+        FileHistorian.from_frame(INDEXED.set_axis(pd.MultiIndex.from_product([["FIC101"], ["PV", "SP", "OP"]]), axis=1))
+    )
+
+
+def test_a_frame_with_states_among_its_numbers():
+    frame = INDEXED.astype(object)
+    frame.iloc[3, 0], frame.iloc[4, 0] = "Bad Input", None
+    pv = everything(FileHistorian.from_frame(frame))["FIC101.PV"]
+    assert (pv.bad_words, pv.values[4:].tolist()) == ({"Bad Input": 1}, PV[5:])
+
+
+def test_a_frame_without_dates():
+    frame = FRAME.drop(columns="time").set_axis(["PV", "SP", "OP"], axis=1)
+    with pytest.raises(InputError, match="no time column"):
+        FileHistorian.from_frame(frame)
+    expected = {"times_ns": np.arange(SIZE) * 5 * 10**9, "tags": ("loop.PV", "loop.SP", "loop.OP")}
+    assert_clean(FileHistorian.from_frame(frame, FileOptions(interval_s=5)), **expected)
+    assert_clean(FileHistorian.from_frame(frame.set_axis(pd.to_timedelta(expected["times_ns"]))), **expected)
+
+
+@pytest.mark.parametrize("content", [workbook(Data=[HEADER, *TYPED]), FRAME.to_parquet()], ids=["workbook", "Parquet"])
+def test_half_a_file_is_refused(tmp_path, content):
+    with pytest.raises(InputError, match="half written"):
+        opened(tmp_path, content[: len(content) // 2])
