@@ -1,7 +1,45 @@
 """The site file's `[server]` table."""
 
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, IPvAnyAddress
+
 from .base import Table
+
+LOCAL_HOSTS = ("127.0.0.1", "::1", "localhost")
+_HASH = re.compile(r"(scrypt:\d+:\d+:\d+|pbkdf2:sha\d+:\d+)\$\w+\$[0-9a-f]{32,}", re.ASCII)
+
+
+def _password_hash(text: str) -> str:
+    if not _HASH.fullmatch(text):  # it may be the password itself, so the message does not repeat it
+        raise ValueError("this is not a password hash; `loopwatch password NAME` makes one")
+    return text
+
+
+def _hostname(text: str) -> str:
+    if not re.fullmatch(r"[\w.-]+", text, re.ASCII):
+        raise ValueError(f'{text!r} is not a host name; write it with no scheme or port, such as "loops.example.com"')
+    return text.lower()
+
+
+class ProxySettings(Table):
+    """A proxy that logs users in. `header` holds the user's name, and is believed only from `address`."""
+
+    address: IPvAnyAddress
+    header: str = Field(default="X-Remote-User", pattern=r"^[A-Za-z][A-Za-z0-9-]*$")
 
 
 class ServerSettings(Table):
     """How the dashboard is served."""
+
+    host: str = Field(default="127.0.0.1", pattern=r"^\S+$")
+    port: int = Field(default=8050, ge=0, le=65535)
+    hostnames: tuple[Annotated[str, AfterValidator(_hostname)], ...] = ()  # further names that browsers reach it by
+    users: dict[str, Annotated[str, AfterValidator(_password_hash)]] = Field(default_factory=dict, repr=False)
+    proxy: ProxySettings | None = None
+    upload_limit_mb: int = Field(default=100, ge=1, le=1000)
+
+    @property
+    def has_login(self) -> bool:
+        return bool(self.users or self.proxy)
