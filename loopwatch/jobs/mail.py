@@ -73,8 +73,8 @@ def deliver(store: Store, *, warn: Callable[[str], None]) -> int:
         if datetime.now(UTC) - letter.queued_at > GIVE_UP_AFTER:
             outbox.give_up(letter, letter.error or "It was never sent.")
             warn(f"Gave up on the mail {letter.subject!r} after {GIVE_UP_AFTER.days} days.")
-    waiting = len(outbox.waiting()) if store.site.mail.host else 0
-    for pause_s in (0.0, *RETRY_PAUSES_S) if waiting else ():
+    due = {letter.id for letter in outbox.waiting()} if store.site.mail.host else set()
+    for pause_s in (0.0, *RETRY_PAUSES_S) if due else ():
         time.sleep(pause_s)
         try:
             with mail_server(store.site) as server:
@@ -87,23 +87,24 @@ def deliver(store: Store, *, warn: Callable[[str], None]) -> int:
                 raise
         if not outbox.waiting():
             break
-    if waiting and (left := outbox.waiting()):
+    if due and (left := outbox.waiting()):
         raise LoopwatchError(f"{left[0].error} The mail is kept, and the next run tries again.")
-    return waiting
+    return sum(letter.id in due and letter.sent_at is not None for letter in outbox.recent(1000))
 
 
 def _send(store: Store, server: smtplib.SMTP, letter: Letter, warn: Callable[[str], None]) -> None:
     refused = send(server, store.site.mail.sender or "", letter.waiting_for, store.outbox.message(letter))
-    reasons = " ".join(f"The mail server refused {address}: {one.reason}." for address, one in refused.items())
-    if later := [address for address, refusal in refused.items() if not refusal.for_good]:
-        store.outbox.postpone(letter, reasons, later)
-        return
-    if len(refused) == len(letter.waiting_for):
-        store.outbox.give_up(letter, reasons)
+    reasons = {address: f"The mail server refused {address}: {one.reason}." for address, one in refused.items()}
+    later = [address for address, refusal in refused.items() if not refusal.for_good]
+    error = " ".join(reasons.values())
+    if later:
+        store.outbox.postpone(letter, error, later)
+    elif len(refused) == len(letter.waiting_for):
+        store.outbox.give_up(letter, error)
     else:
-        store.outbox.sent(letter, reasons or None)
-    if reasons:
-        warn(f"Warning: {reasons}")
+        store.outbox.sent(letter, error or None)
+    for address in reasons.keys() - later:
+        warn(f"Warning: {reasons[address]}")
 
 
 def _audiences(store: Store, day: date, kind: str) -> Iterator[tuple[str, str | None, Sequence[str]]]:

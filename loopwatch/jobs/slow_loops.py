@@ -70,7 +70,7 @@ def days_needed(result: LoopResult, loop: Loop, trends: Historian, site: Site, n
     if period_s := _period_s(result):
         needed_s = max(needed_s, _CYCLES * period_s)
     elif loop.type in _SLOW_TYPES and not loop.surge:
-        needed_s = max(needed_s, _CYCLES * _unseen_period_s(loop, trends, site, night))
+        needed_s = max(needed_s, _CYCLES * _unseen_period_s(result, loop, trends, site, night))
     return next((days for days in WINDOWS_DAYS if days * _DAY_S >= needed_s), WINDOWS_DAYS[-1])
 
 
@@ -78,7 +78,7 @@ def _period_s(result: LoopResult) -> float | None:
     return result.oscillation.period_s if result.oscillation and result.oscillation.present else None
 
 
-def _unseen_period_s(loop: Loop, trends: Historian, site: Site, night: Window) -> float:
+def _unseen_period_s(result: LoopResult, loop: Loop, trends: Historian, site: Site, night: Window) -> float:
     """The period of a cycle that may be too slow to show as one in a day, or 0 if the error moves faster than that.
 
     A sine's autocorrelation stays above one half up to a sixth of its period.
@@ -86,13 +86,16 @@ def _unseen_period_s(loop: Loop, trends: Historian, site: Site, night: Window) -
     record = loop_record(loop, trends.read(loop.tags, night), site, night)
     if isinstance(record, CannotTell):
         return 0.0
-    error = record.pv if record.sp is None else record.sp - record.pv
+    error = record.pv.copy() if record.sp is None else record.sp - record.pv
+    interval_s = record.grid.interval_s
+    for stretch in result.data.left_out:
+        error[round(stretch.start_s / interval_s) : round(stretch.end_s / interval_s)] = np.nan
     if not np.isfinite(error).any():
         return 0.0
     error = np.nan_to_num(error - np.nanmean(error))
     period_s = 0.0
     for lag_s in (600.0, 1800.0, 5400.0):  # the first keeps out a fast cycle that happens to fit the others
-        lag = max(round(lag_s / record.grid.interval_s), 1)
+        lag = max(round(lag_s / interval_s), 1)
         if error[lag:] @ error[:-lag] <= 0.5 * (error @ error):
             break
         period_s = 6 * lag_s

@@ -20,11 +20,14 @@ _BAD_NEWS = (ChangeKind.NEW, ChangeKind.WORSE, ChangeKind.NOT_FIXED, ChangeKind.
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """Something to do: a finding, with the loops that will settle once it is mended."""
+    """A finding that needs work."""
 
     item: WorkItem
     result: LoopResult  # of the last night that showed the fault
-    victims: tuple[str, ...]
+
+    @property
+    def deciding_fact(self) -> str:
+        return next((fact for fact in self.result.evidence if fact != self.item.summary), "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +35,7 @@ class News:
     """A change, with the loops whose like change only follows from it."""
 
     change: Change
+    description: str
     followers: tuple[str, ...] = ()
 
 
@@ -94,6 +98,11 @@ class Digest:
         return [item for item in self.items if item.finding and not item.needs_work]
 
     @property
+    def decaying(self) -> list[WorkItem]:
+        """Loops that are clearly worse than at their best, and not because of another."""
+        return [item for item in self.items if item.decay and not item.night.source]
+
+    @property
     def bad_valves(self) -> list[WorkItem]:
         return [
             item
@@ -118,14 +127,12 @@ def title_of(site: Site, area: str | None) -> str:
 def night_digest(store: Store, day: date, *, area: str | None = None, first: date | None = None) -> Digest:
     """The report of the stored night `day`, for the plant or one area, with the changes from `first` on."""
     nights = [night for night in store.nights() if night.day <= day]
-    whole_plant = store.work_list(day)
-    items = [item for item in whole_plant if area in (None, item.night.area)]
+    items = [item for item in store.work_list(day) if area in (None, item.night.area)]
     names = {item.loop for item in items}
     changes = [change for change in store.changes(day, first=first) if area in (None, change.area)]
-    news = latest_news(store, changes)
-    victims = _victims(whole_plant)
-    shown_with_source = {name for item in items if item.needs_work for name in victims.get(item.loop, ())}
-    to_do = [item for item in items if item.needs_work and item.loop not in shown_with_source]
+    news = latest_news(changes, items)
+    sources = {item.loop for item in items if item.needs_work and not item.night.source}
+    to_do = [item for item in items if item.needs_work and not _disturbed_by(item, sources)]
     history: Sequence[Night | AreaNight] = nights if area is None else store.area_history(area)
     stored = {night.day for night in nights}
     week = (day - timedelta(days=age) for age in range(7, 0, -1))
@@ -135,7 +142,7 @@ def night_digest(store: Store, day: date, *, area: str | None = None, first: dat
         night=nights[-1],
         first=max(first or day, nights[0].day),
         items=items,
-        top=[Task(item, fault_result(store, item), victims.get(item.loop, ())) for item in to_do[:TOP]],
+        top=[Task(item, fault_result(store, item)) for item in to_do[:TOP]],
         to_do=to_do,
         bad_news=[one for one in news if one.change.kind in _BAD_NEWS],
         good_news=[one for one in news if one.change.kind is ChangeKind.BETTER],
@@ -162,44 +169,35 @@ def fault_result(store: Store, item: WorkItem) -> LoopResult:
     return result
 
 
-def latest_news(store: Store, changes: Sequence[Change]) -> list[News]:
-    """Each loop's last word on its finding, and its other changes; the most pressing loop of each kind comes first."""
+def latest_news(changes: Sequence[Change], items: Sequence[WorkItem]) -> list[News]:
+    """Each loop's last word on its finding, and on its tuning. Bad news comes first, and then the work list's order."""
     latest: dict[tuple[str, bool], Change] = {}
     for change in sorted(changes, key=lambda change: change.day):
         key = change.loop, change.kind is ChangeKind.TUNING
         if not (key in latest and latest[key].kind is ChangeKind.NEW and change.kind is ChangeKind.WORSE):
             latest[key] = change
-    nights = {day: store.loop_nights(day) for day in {change.day for change in latest.values()}}
-    sources = {
-        change.loop: night.source
-        for change in latest.values()
-        if change.kind is ChangeKind.NEW and (night := nights[change.day].get(change.loop))
-    }
+    by_name = {item.loop: item for item in items}
+    kinds = {change.loop: change.kind for change in latest.values() if change.kind is not ChangeKind.TUNING}
     followers = defaultdict(list)
-    for loop, source in sources.items():
-        if source in sources and sources[source] is None:
-            followers[source].append(loop)
-    following = {loop for loops in followers.values() for loop in loops}
+    for item in items:
+        source = by_name.get(item.night.source or "")
+        if source and not source.night.source and item.loop in kinds and kinds[item.loop] is kinds.get(source.loop):
+            followers[source.loop, kinds[item.loop]].append(item.loop)
+    following = {(loop, kind) for (_, kind), loops in followers.items() for loop in loops}
     order = list(ChangeKind)
 
-    def place(change: Change) -> tuple[int, float, str]:
-        night = nights[change.day].get(change.loop)
-        return order.index(change.kind), -(night.priority if night else 0.0), change.loop
+    def place(change: Change) -> tuple[int, int]:
+        return order.index(change.kind), getattr(by_name.get(change.loop), "rank", len(items))
 
     return [
-        News(change, tuple(followers[change.loop]) if change.kind is ChangeKind.NEW else ())
+        News(change, getattr(by_name.get(change.loop), "description", ""), tuple(followers[change.loop, change.kind]))
         for change in sorted(latest.values(), key=place)
-        if not (change.kind is ChangeKind.NEW and change.loop in following)
+        if (change.loop, change.kind) not in following
     ]
 
 
-def _victims(items: Sequence[WorkItem]) -> dict[str, tuple[str, ...]]:
-    sources = {item.loop for item in items if not item.night.source}
-    found = defaultdict(list)
-    for item in items:
-        if item.verdict is Verdict.EXTERNAL_OSCILLATION and item.night.source in sources:
-            found[item.night.source or ""].append(item.loop)
-    return {source: tuple(loops) for source, loops in found.items()}
+def _disturbed_by(item: WorkItem, sources: set[str]) -> bool:
+    return item.verdict is Verdict.EXTERNAL_OSCILLATION and item.night.source in sources
 
 
 def _unassessed(items: Sequence[WorkItem]) -> list[Unassessed]:

@@ -39,12 +39,6 @@ class Case:
     history: Sequence[LoopNight]
     notes: Sequence[Mark]
 
-    @property
-    def test_step(self) -> float:
-        """The OP step for a field test, in percent: small enough to take several to cross the band."""
-        band = self.result.valve.band if self.result.valve else None
-        return 0.5 if band is None or band >= 2 else 0.2
-
 
 def night_html(store: Store, digest: Digest) -> str:
     """One page of what matters, then the evidence, the full lists, and a sheet for each bad valve."""
@@ -100,7 +94,7 @@ def _health_line(nights: Sequence[Night | AreaNight]) -> Markup:
 
 def _band_line(nights: Sequence[LoopNight]) -> Markup:
     values = [(night.day, night.band) for night in nights]
-    return sketch.nightly(values, width=340, height=160, label="Band (OP units)", y_from=0.0)
+    return sketch.nightly(values, width=340, height=200, label="Band (OP units)", y_from=0.0)
 
 
 @cache

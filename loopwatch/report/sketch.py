@@ -11,14 +11,15 @@ from markupsafe import Markup
 from ..conditioning.record import LoopRecord
 from ..core.durations import NS_PER_S
 from ..core.types import Floats
-from ..diagnosis.results import LoopResult
+from ..diagnosis.results import LoopResult, Verdict
 from ..store.periods import day_name
 from .figures.style import ABNORMAL, ABNORMAL_WASH, GRIDLINE, INK, MID, PALE, thinned
 from .figures.trend import op_title
 
 _CYCLES_SHOWN = 8
 _FEWEST_SAMPLES = 120
-_MARGINS = (50, 10, 8, 20)  # left, right, top and bottom
+_CLOSE_LOOK_SAMPLES = 500
+_MARGINS = (56, 10, 8, 20)  # left, right, top and bottom
 _CLOCK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800)
 
 Ticks = Sequence[tuple[float, str]]
@@ -115,12 +116,17 @@ def _path(x: Floats, y: Floats) -> str:
 
 
 def telling_stretch(record: LoopRecord, result: LoopResult) -> slice:
-    """The last few cycles of an oscillation that were not left out; without one, everything."""
-    if not (result.oscillation and result.oscillation.present and result.oscillation.period_s):
+    """The last few cycles of an oscillation that were not left out; without one, a close look at the end for a fault
+    that shows in the detail, and else everything."""
+    oscillation, interval_s = result.oscillation, record.grid.interval_s
+    end_s = record.grid.size * interval_s
+    if oscillation and oscillation.present and oscillation.period_s:
+        length_s = max(_CYCLES_SHOWN * oscillation.period_s, _FEWEST_SAMPLES * interval_s)
+        end_s = min(oscillation.components[0].end_s, end_s) if oscillation.components else end_s
+    elif result.verdict.is_valve_fault or result.verdict is Verdict.QUANTIZATION:
+        length_s = _CLOSE_LOOK_SAMPLES * interval_s
+    else:
         return slice(0, record.grid.size)
-    interval_s, components = record.grid.interval_s, result.oscillation.components
-    length_s = max(_CYCLES_SHOWN * result.oscillation.period_s, _FEWEST_SAMPLES * interval_s)
-    end_s = min(components[0].end_s if components else math.inf, record.grid.size * interval_s)
     for stretch in sorted(result.data.left_out, key=lambda stretch: -stretch.end_s):
         if stretch.start_s < end_s and stretch.end_s > end_s - length_s and stretch.start_s >= length_s:
             end_s = stretch.start_s
@@ -128,11 +134,13 @@ def telling_stretch(record: LoopRecord, result: LoopResult) -> slice:
     return slice(first, min(first + round(length_s / interval_s), record.grid.size))
 
 
-def _trace(record: LoopRecord, values: Floats | None, shown: slice, most: int, *style: str | float) -> list[Line]:
+def _trace(
+    record: LoopRecord, values: Floats | None, shown: slice, most: int, colour: str = INK, width: float = 1.0
+) -> list[Line]:
     if values is None:
         return []
     kept = thinned(values[shown], most)
-    return [Line(record.grid.times_ns[shown][kept] / NS_PER_S, values[shown][kept], *style)]  # type: ignore[arg-type]
+    return [Line(record.grid.times_ns[shown][kept] / NS_PER_S, values[shown][kept], colour, width)]
 
 
 def thumbnail(record: LoopRecord, result: LoopResult) -> Markup:

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from ..store.periods import typical
-from ..store.records import AreaNight, ChangeKind, WorkItem
+from ..store.records import AreaNight, WorkItem
 from ..store.store import Store
 from .digest import HEALTH_NIGHTS, Digest, News, latest_news, night_digest
 
@@ -17,23 +16,20 @@ class AreaWeek:
     name: str
     description: str
     loops: int
-    health: float | None  # the median of the week's nights
+    health: float | None  # on the last night of the week that has one
     health_before: float | None  # and of the week before; None across a new version or new settings
     history: Sequence[AreaNight]
     news: Sequence[News]
     open: Sequence[WorkItem]  # needing work first, then set aside
     decaying: Sequence[WorkItem]
+    to_do: int
 
     def count(self, *kinds: str) -> int:
-        return sum(1 + len(one.followers) for one in self.news if one.change.kind in map(ChangeKind, kinds))
+        return sum(one.change.kind in kinds for one in self.news)
 
     @property
     def health_change(self) -> float | None:
         return None if self.health is None or self.health_before is None else self.health - self.health_before
-
-    @property
-    def to_do(self) -> int:
-        return sum(item.needs_work for item in self.open)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,9 +60,10 @@ def week_digest(store: Store, last: date, *, area: str | None = None) -> Week:
                 health=_health(history, first),
                 health_before=_health(history, first - _WEEK) if comparable else None,
                 history=history,
-                news=latest_news(store, [change for change in latest.changes if change.area == row.area]),
+                news=latest_news([change for change in latest.changes if change.area == row.area], items),
                 open=[item for item in items if item.finding],
-                decaying=[item for item in items if item.decay],
+                decaying=[item for item in latest.decaying if item.night.area == row.area],
+                to_do=sum(item.night.area == row.area for item in latest.to_do),
             )
         )
     areas.sort(key=lambda week: (week.health is None, week.health, week.name))
@@ -74,4 +71,5 @@ def week_digest(store: Store, last: date, *, area: str | None = None) -> Week:
 
 
 def _health(history: Sequence[AreaNight], first: date) -> float | None:
-    return typical(night.health for night in history if first <= night.day < first + _WEEK and night.health is not None)
+    in_week = (night.health for night in reversed(history) if first <= night.day < first + _WEEK)
+    return next((health for health in in_week if health is not None), None)

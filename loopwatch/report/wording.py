@@ -31,7 +31,8 @@ def state(item: WorkItem) -> str:
     if finding.state is State.FIXED and finding.fixed_on:
         return f"Marked fixed on {day_name(finding.fixed_on)}"
     if finding.state is State.ONGOING:
-        return f"Since {day_name(finding.first_seen)}"
+        old = (item.night.day - finding.first_seen).days > 300
+        return f"Since {finding.first_seen:%b %Y}" if old else f"Since {day_name(finding.first_seen)}"
     return finding.state.label
 
 
@@ -83,7 +84,7 @@ def rest(digest: Digest) -> str:
 
 def area_week(area: AreaWeek) -> str:
     score = ", ".join(filter(None, (f"Health {health(area.health)} of 100", movement(area.health_change))))
-    return f"{score}. Findings that need work: {area.to_do}, among {area.loops} loops."
+    return f"{score}. {area.to_do} to do, among {area.loops} loops."
 
 
 def after_failure() -> str:

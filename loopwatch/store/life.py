@@ -236,7 +236,7 @@ def _has_cleared(finding: OpenFinding, since: Sequence[LoopNight]) -> bool:
 
 
 def _cleared(track: Track, finding: OpenFinding, since: Sequence[LoopNight]) -> News:
-    label = finding.verdict.label
+    label = "The valve fault" if finding.verdict.is_valve_fault else finding.verdict.label
     if track.at_fault is None and since[0].day >= (track.revised_on or date.max) and finding.state is not State.FIXED:
         return ChangeKind.REVISED, f"{label} is no longer found, since a new version or new settings."
     text = f"{label} has gone; it was last seen on {day_name(finding.last_seen)}."

@@ -107,12 +107,6 @@ class Store:
         with self.database.reading() as connection:
             return read_work_list(connection, self._day(day))
 
-    def loop_nights(self, day: date | None = None) -> dict[str, LoopNight]:
-        """Every loop's indices on one night."""
-        day = self._day(day)
-        with self.database.reading() as connection:
-            return {night.loop: night for night in queries.loop_nights(connection, schema.loop_nights.c.day == day)}
-
     def changes(self, day: date | None = None, *, first: date | None = None) -> list[Change]:
         """What changed on the night of `day`, or on the nights from `first` to it. Bad news comes first."""
         day = self._day(day)
