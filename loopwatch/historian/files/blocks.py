@@ -1,6 +1,8 @@
 """Which time goes with which values, and which tag those values belong to."""
 
 import re
+from bisect import bisect
+from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
@@ -18,17 +20,23 @@ class Block:
     values: list[Column] = field(default_factory=list)
     qualities: list[Column] = field(default_factory=list)
 
-    def qualities_of(self, value: Column) -> list[Column]:
-        """The quality columns that name `value`, follow it, or stand alone for all."""
-        shared = [column for column in self.qualities if not column.owner]
-        if len(self.values) > 1 and len({self._followed(column) for column in shared}) > 1:
-            shared = [column for column in shared if self._followed(column) == value.index]
-        elif shared and self.values[0].index <= self._followed(shared[0]) < self.values[-1].index:
-            shared = shared if self._followed(shared[0]) == value.index else []
-        return shared + [column for column in self.qualities if column.owner and column.owner == value.name.casefold()]
-
-    def _followed(self, quality: Column) -> int:
-        return max((value.index for value in self.values if value.index < quality.index), default=-1)
+    def qualities_by_value(self) -> dict[Column, list[Column]]:
+        """For each value column, the quality columns that name it, follow it, or stand alone for all."""
+        places = sorted(value.index for value in self.values)
+        named: dict[str, list[Column]] = defaultdict(list)
+        following: dict[int, list[Column]] = defaultdict(list)  # by the value column to their left
+        for column in self.qualities:
+            if column.owner:
+                named[column.owner].append(column)
+            else:
+                at = bisect(places, column.index)
+                following[places[at - 1] if at else -1].append(column)
+        for_all = len(places) == 1 or (len(following) == 1 and set(following) <= {-1, places[-1]})
+        shared = [column for columns in following.values() for column in columns]
+        return {
+            value: (shared if for_all else following[value.index]) + named[value.name.casefold()]
+            for value in self.values
+        }
 
 
 def find_blocks(table: Table, context: Context) -> list[Block]:
@@ -38,7 +46,7 @@ def find_blocks(table: Table, context: Context) -> list[Block]:
         _mark_empty_times(used)
     groups = [list(run) for _, run in groupby(used, key=lambda column: column.use is Use.TIME)]
     times = [group for group in groups if group[0].use is Use.TIME]
-    if long or len(times) <= 1:
+    if long or len(times) <= 1 or len(groups) - len(times) == 1:
         blocks = [_block([column for group in times for column in group], used)]
     else:
         rest = [group for group in groups if group[0].use is not Use.TIME]
@@ -56,12 +64,12 @@ def find_blocks(table: Table, context: Context) -> list[Block]:
 
 def _mark_empty_times(used: list[Column]) -> None:
     """Among pairs of time and value, a tag with no events leaves a time column with no time in it."""
-    times = [column.index for column in used if column.use is Use.TIME]
+    times = {column.index for column in used if column.use is Use.TIME}
     for column, after in pairwise(used):
         empty = {column.kind, after.kind} <= {Kind.EMPTY, Kind.STATE} and bool(column.name) != bool(after.name)
         if len(times) > 1 and empty and column.use is Use.VALUE and column.index - 1 not in times:
             column.use = Use.TIME
-            times.append(column.index)
+            times.add(column.index)
 
 
 def _block(times: list[Column], others: list[Column]) -> Block:

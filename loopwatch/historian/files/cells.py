@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from enum import Enum
+from collections.abc import Sequence
+from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 from ...core.types import Ints, Mask
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     EMPTY = 0
     NUMBER = 1
     TIME = 2
@@ -111,6 +112,13 @@ def filled(column: pa.Array) -> Mask:
 def pick(column: pa.Array, rows: Ints | Mask) -> pa.Array:
     indices = np.flatnonzero(rows) if rows.dtype == np.bool_ else np.ascontiguousarray(rows, np.int64)
     return column.take(pa.Array.from_buffers(pa.int64(), indices.size, [None, pa.py_buffer(indices)]))
+
+
+def text_column(texts: Sequence[str]) -> pa.Array:
+    """Built from buffers, since `pa.array` would import pandas."""
+    encoded = [text.encode(errors="replace") for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.Array.from_buffers(pa.string(), len(encoded), [None, *map(pa.py_buffer, (offsets, b"".join(encoded)))])
 
 
 def distinct(column: pa.Array) -> tuple[list[str], Ints]:

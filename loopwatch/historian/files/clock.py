@@ -98,7 +98,7 @@ def _by_tag(rows: Ints, wall_ns: Ints, tag_of: Ints | None) -> list[tuple[Ints, 
 
 
 def _mingled(tags: Ints) -> bool:
-    return np.count_nonzero(np.diff(tags)) >= np.unique(tags).size
+    return bool(np.count_nonzero(np.diff(tags)) >= np.unique(tags).size)
 
 
 def _second_pass(wall_ns: Ints, all_ns: Ints) -> Mask | None:
@@ -126,7 +126,7 @@ def _second_pass(wall_ns: Ints, all_ns: Ints) -> Mask | None:
 def _mean_step_near(wall_ns: Ints, all_ns: Ints) -> float:
     near = np.count_nonzero((all_ns > wall_ns[0] - HOUR_NS) & (all_ns < wall_ns[-1] + HOUR_NS)) - wall_ns.size
     span_ns = min(HOUR_NS, wall_ns[0] - all_ns.min()) + min(HOUR_NS, all_ns.max() - wall_ns[-1])
-    return float(span_ns / max(near, 1))
+    return float(span_ns / max(int(near), 1))
 
 
 def hour_repeats_at(times_ns: Ints) -> int | None:

@@ -4,18 +4,21 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...site.tagnames import split_tag
 from ..quality import Quality, quality_of_word
 from . import names
-from .cells import CUT_SHORT, Kind, is_state, kind_of, sample_of, tidy
+from .cells import CUT_SHORT, Kind, distinct, is_state, kind_of, sample_of, text_column, tidy
 from .sheet import Row, Sheet
 from .times import calendar_scale_s
 from .values import parse_values, shown_mark
 
+PACKED_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
 _OF_A_TAG = re.compile(r"(.+?)[ ._:/|-]+(quality|status|q|qual|confidence|conf|valuey?)", re.IGNORECASE)
 
 
@@ -68,6 +71,7 @@ def read_columns(sheet: Sheet) -> Table:
     ]
     others = _take_descriptions(head, at, columns)
     table = Table(sheet, columns, header, others[::-1])
+    _join_date_parts(columns)
     _mark_times(columns)
     _mark_tags(table)
     _mark_qualities(table)
@@ -131,13 +135,29 @@ def _is_prose(cell: str) -> bool:
     return kind_of(cell) is Kind.TEXT and "=" not in cell and not names.is_tag_like(names.without_label(cell))
 
 
+def _join_date_parts(columns: list[Column]) -> None:
+    """A column each for the year, the month and so on become one time, in the year's place."""
+    numbers = [column for column in columns[:20] if column.kind is Kind.NUMBER]
+    found = [next((column for column in numbers if column.called(words)), None) for words in names.DATE_PARTS]
+    parts = [column for column in found if column]
+    if None in found[:5] or any(column.kind is Kind.TIME for column in columns):
+        return
+    texts = [pc.ascii_trim_whitespace(part.cells.cast(pa.string())).fill_null("") for part in parts]
+    texts = [pc.replace_substring_regex(text, r"^(\d)([.,]|$)", r"0\1\2") for text in texts]
+    day, clock = pc.binary_join_element_wise(*texts[:3], "-"), pc.binary_join_element_wise(*texts[3:], ":")
+    for part in parts[1:]:
+        part.use = Use.NONE
+    parts[0].cells = pc.binary_join_element_wise(day, clock, " ")
+    parts[0].sample, parts[0].kind = sample_of(parts[0].cells), Kind.TIME
+
+
 def _mark_times(columns: list[Column]) -> None:
     for column in columns:
         if column.kind is Kind.TIME:
             column.use = Use.TIME
     dated = any(column.use is Use.TIME for column in columns)
     for column, after in zip(columns, [*columns[1:], None], strict=True):
-        if column.use is Use.TIME:
+        if column.use is not Use.VALUE:
             continue
         if dated and column.called(names.MILLISECONDS):
             column.use = Use.MILLISECONDS
@@ -156,10 +176,10 @@ def _counts_time(column: Column, after: Column | None, *, dated: bool) -> bool:
     unnamed = not column.name or (column.index == 0 and not split_tag(column.name) and column.name.isalpha())
     if not (column.called(names.TIME) or column.called(names.MAYBE_TIME) or paired or unnamed):
         return False
-    if column.called(names.TIME) and not dated:
+    if column.called(names.TIME) and (not dated or all(map(PACKED_DATE.fullmatch, column.sample))):
         return True
     mark = "," if any(shown_mark(cell) == "," for cell in column.sample) else "."
-    numbers = parse_values(pa.array(column.sample), mark).numbers
+    numbers = parse_values(text_column(column.sample), mark).numbers
     numbers = numbers[np.isfinite(numbers)]
     if column.called(names.TIME):
         return calendar_scale_s(numbers) is not None or (numbers.size > 0 and numbers.min() > 3e10)
@@ -183,6 +203,8 @@ def _mark_tags(table: Table) -> None:
     full = [column for column in signals if not all(map(names.is_bare, column.sample))]
     named = sorted((column for column in free if column.called(names.TAG) and column.sample), key=_is_number)
     alike = [column for column in texts if all(map(names.is_tag_like, column.sample)) and len(free) <= 6]
+    if any(names.is_bare(column.name) for column in free):  # one word throughout may as well be the plant's name
+        alike = [column for column in alike if len(distinct(column.cells)[0]) > 1]
     tag = next(iter(full or [column for column in named + alike if column not in signals] or signals), None)
     if tag is None:
         return
@@ -221,10 +243,13 @@ def _mark_qualities(table: Table) -> None:
             not column.name and _is_good(column)
         ):
             column.use = Use.QUALITY
+    for column, after in pairwise(free):  # piconfig names a digital state in the status column
+        if not after.name and "digital state" in map(str.lower, column.sample):
+            after.use = Use.QUALITY
 
 
 def _states_quality(cell: str) -> bool:
-    return is_state(cell) or quality_of_word(cell) is not Quality.BAD or cell.lower() == "false"
+    return is_state(cell) or quality_of_word(cell) is not Quality.BAD or cell.lower().startswith(("false", "0x"))
 
 
 def _is_good(column: Column) -> bool:

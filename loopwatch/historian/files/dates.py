@@ -52,7 +52,7 @@ def parse_day(before: str, after: str) -> Day | None:
 
 def _days(text: str) -> dict[DateOrder, int]:
     numbers = re.findall(r"\d+", text, re.ASCII)
-    months = [month for word in re.findall(r"[^\W\d_]{3,}", text) if (month := month_of(word))]
+    months = list(filter(None, map(month_of, re.findall(r"[^\W\d_]{3,}", text))))
     readings: dict[DateOrder, Sequence[str]]  # each as year, month, day
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]

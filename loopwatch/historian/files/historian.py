@@ -75,10 +75,10 @@ class FileHistorian:
                     continue
                 self.warnings += context.notes
                 shown.update([context.shown_order] if context.shown_order else [])
-        errors = {path: error for path, error in parsed.items() if isinstance(error, InputError)}
-        for path, error in errors.items():
+        errors = {path: found for path, found in parsed.items() if isinstance(found, InputError)}
+        for path in errors:
             if files[path] or len(errors) == len(files):
-                raise error
+                raise errors[path]
         self.warnings[:0] = [f"{error} The file was left out." for error in errors.values()]
         return [part for parts in parsed.values() if isinstance(parts, list) for part in parts]
 

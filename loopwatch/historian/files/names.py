@@ -19,6 +19,9 @@ TIME = _words(
     r"|epoch(?:s|ms)?|unix|(?:elapsed|t)?(?:seconds|secs?|milliseconds|minutes|hours)|elapsed"
 )
 MAYBE_TIME = _words(r"t|ts|s|ms|tms|min|tmin|h|hr|days?")  # or a temperature, a sampling time, a minimum
+DATE_PARTS = tuple(
+    map(_words, ("year|yyyy|yr", "month|mon?", "day|dd", "hours?|hr|hh", "minutes?|min", "seconds?|sec|ss"))
+)
 MILLISECONDS = _words(r"millitm|milliseconds?|msecs?|millis|ms")
 TAG = _words(
     r"(?:pi)?(?:tag|point|item|var|variable|signal|node|sensor|loop)(?:name|path)?|name|datasource|path|messstelle"

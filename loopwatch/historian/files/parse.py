@@ -34,6 +34,8 @@ def stem_of(path: Path) -> str:
 def parse_file(path: Path, context: Context, *, clock: str) -> list[Events]:
     """The events in a file, whose kind is told by its content. Elapsed time is counted by `clock`."""
     try:
+        if path.exists() and not path.is_file():
+            raise context.error("it is a pipe or a device. Save the export as a file.")
         size = path.stat().st_size
         if size > MAX_FILE_BYTES:
             raise context.error(f"it is {size >> 20:,} MB, and the limit is {MAX_FILE_BYTES >> 20:,} MB. {SPLIT_IT}")

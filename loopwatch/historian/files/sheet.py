@@ -84,8 +84,10 @@ def find_body(rows: Sequence[Row]) -> int | None:
 
 def lies_in_rows(rows: Sequence[Row]) -> bool:
     """Whether time runs to the right, with a tag to each row."""
-    for row in rows:
+    for row, below in zip_longest(rows, rows[1:], fillvalue=()):
         kinds = _kinds(row[:12])
+        if kinds == [Kind.EMPTY] + 11 * [Kind.NUMBER] and below and names.is_tag_like(below[0]):  # serials above tags
+            return True
         if kinds.count(Kind.TIME) >= 5 and Kind.NUMBER not in kinds and len(set(row[:12])) > 3 and _spans_time(row):
             return True
         labelled = len(kinds) == 12 and kinds[0] is Kind.TEXT and names.TIME.fullmatch(names.key(row[0]))
@@ -184,7 +186,7 @@ def _header_rows(sheet: Sheet) -> list[int]:
     suspects = np.zeros(len(column), dtype=np.bool_)
     if not _digits_at_both_ends(column):
         suspects = ~as_mask(pc.match_substring_regex(column, NUMBER_OR_TIME))
-    if is_text(sheet.columns[0]):
+    if anchor and is_text(sheet.columns[0]):
         suspects |= as_mask(pc.starts_with(sheet.columns[0], "*>"))
     where = np.flatnonzero(suspects)[: 10 * _MAX_SECTIONS]
     if not where.size:

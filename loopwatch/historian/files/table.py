@@ -8,6 +8,7 @@ import numpy as np
 from ...core.durations import NS_PER_S
 from ...core.types import Ints
 from ..protocol import TagInfo
+from . import names
 from .blocks import Block, find_blocks, overlong_rows
 from .cells import CUT_SHORT, Kind, distinct, pick, texts_of, tidy
 from .clock import HOUR_NS, MINUTE_NS, hour_repeats_at, newest_first, spelled, spread_within
@@ -24,8 +25,11 @@ from .values import Values, decimal_marks, parse_values
 def read_table(sheet: Sheet, context: Context, *, needs_time: bool = False) -> list[Events]:
     """The events of each tag. A tag that the table does not name has an empty name; elapsed time has the clock ""."""
     table = read_columns(sheet)
-    if needs_time and not table.of_use(Use.TIME):
+    times = table.of_use(Use.TIME)
+    if needs_time and all(column.called(names.MAYBE_TIME) and column.kind is Kind.NUMBER for column in times):
         return []
+    if table.of_use(Use.TAG) and not times:
+        raise NoDataError(context.at("each row names its tag, but none has a time. Export it with a time column."))
     blocks = find_blocks(table, context)
     left_out = overlong_rows(table, blocks, context)
     if not blocks:
@@ -37,8 +41,8 @@ def read_table(sheet: Sheet, context: Context, *, needs_time: bool = False) -> l
     found: list[Events] = []
     for block in blocks:
         values = {
-            column: with_gaps(parse_values(column.cells, marks[column]), block.qualities_of(column), context)
-            for column in block.values
+            column: with_gaps(parse_values(column.cells, marks[column]), qualities, context)
+            for column, qualities in block.qualities_by_value().items()
         }
         stamps = row_times(block, table, values.values(), context, tag_of=tag_of)
         valid = stamps.valid.copy()

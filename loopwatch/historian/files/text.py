@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from ...core.encodings import legacy_encoding
 from .cells import Kind, as_mask, kind_of
-from .options import Context
+from .options import MAX_COLUMNS, Context
 from .sheet import HEAD_ROWS, Row, Sheet, check_size, find_body, lies_in_rows, no_data, sheet_of_rows
 
 _MARKS = (
@@ -23,7 +24,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_EASTERN = ["gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1252"]
 _SEPARATORS = ("\t", ";", "|", ",")
 _SEP_LINE = re.compile(rb'"?sep=([\t;|,])"?(?=\n)')
 
@@ -66,18 +66,6 @@ def _as_utf8(data: bytes, context: Context) -> bytes:
     return data.decode(encoding, errors="replace").encode(errors="replace")
 
 
-def legacy_encoding(data: bytes) -> str:
-    """The Windows code page of text that is not Unicode. Western text has its accented letters one at a time."""
-    runs = re.findall(rb"[\x80-\xff]+", data[:1_000_000])
-    if sum(map(len, runs)) < 1.7 * len(runs) or max(map(len, runs), default=0) < 4:
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = re.findall(rb"[\x80-\xff][^\t,;\n]*", data[:1_000_000])[:500]
-    best = from_bytes(b" ".join(words), cp_isolation=_EASTERN).best()
-    return best.encoding if best else "cp1252"
-
-
 def _first_lines(data: bytes, count: int) -> list[str]:
     return [line.decode() for line in islice(io.BytesIO(data), count)]
 
@@ -104,7 +92,7 @@ def _separated(data: bytes, context: Context) -> tuple[bytes, str, list[str]]:
 
 
 def _share_of_values(lines: list[str], separator: str) -> float:
-    rows = (next(csv.reader([line], delimiter=separator), []) for line in lines)
+    rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines)
     kinds = [Kind.TEXT if _holds_more(cell) else kind_of(cell) for row in rows for cell in row[:40]]
     return (kinds.count(Kind.NUMBER) + kinds.count(Kind.TIME)) / max(len(kinds) - kinds.count(Kind.EMPTY), 1)
 
@@ -151,7 +139,8 @@ def _without_unfinished_row(data: bytes, separator: str, *, growing: bool) -> tu
 
 def _quick_sheet(data: bytes, lines: list[str], separator: str, context: Context) -> Sheet | None:
     """The table, by Arrow's reader, if its header is short and its rows are of one length."""
-    check_size(1, max((line.count(separator) for line in lines if line[:1].isdigit()), default=0) // 100, context)
+    if (widest := max(line.count(separator) for line in lines or [""]) + 1) > 2 * MAX_COLUMNS:  # too many to split
+        check_size(1, widest, context)
     rows: list[Row] = []
     ends = [0]
     try:

@@ -21,7 +21,7 @@ _SERIAL_OF_1970 = 25569
 _SECONDS = r"(?P<s>\d\d)(?:[.,:](?P<f>\d{1,9})\d*)?"
 _SPELLINGS = (
     rf"^(?P<before>.*?\d{{4}}:|.*?)(?P<h>\d{{1,4}}):(?P<m>\d\d)(?::{_SECONDS})?(?P<after>.*)$",
-    rf"^(?P<before>.*\d[ T])(?P<h>\d\d?)[.-](?P<m>\d\d)(?:[.-]{_SECONDS})?(?P<after>(?: .*)?)$",  # 14.30.05
+    rf"^(?P<before>.*\d[ T_]|\d{{4}}-\d\d-\d\d-)(?P<h>\d\d?)[.-](?P<m>\d\d)(?:[.-]{_SECONDS})?(?P<after>(?: .*)?)$",
     rf"^(?P<before>(?:19|20)\d{{6}})[ T_-]?(?P<h>\d\d)(?P<m>\d\d)(?:{_SECONDS})?(?P<after>(?:[ Z+-].*)?)$",
     r"^(?P<before>.*\d[-/. ].*)(?P<h>)(?P<m>)(?P<s>)(?P<f>)(?P<after>)$",  # midnight, as spreadsheets write it
 )

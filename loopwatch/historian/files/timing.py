@@ -12,8 +12,8 @@ from ...core.types import Ints, Mask
 from .blocks import Block
 from .cells import Kind, filled, is_state, is_text, pick, texts_of, tidy
 from .clock import to_utc
-from .columns import Column, Table, Use
-from .options import AmbiguousDatesError, Context, NoDataError, NoTimeError
+from .columns import PACKED_DATE, Column, Table, Use
+from .options import AmbiguousDatesError, Context, NoTimeError
 from .times import DAY_NS, Stamps, numeric_stamps, parse_stamps
 from .values import Values, parse_values, shown_mark
 
@@ -25,8 +25,6 @@ def row_times(
 ) -> Stamps:
     """Each row's time, in UTC or elapsed. A row with none is not valid."""
     if not block.times:
-        if tag_of is not None:
-            raise NoDataError(context.at("each row names its tag, but none has a time. Export it with a time column."))
         return _counted(np.logical_or.reduce([cells.present for cells in values]), context)
     stamps, column = _best(block.times, context)
     if not stamps.valid.all():
@@ -69,7 +67,7 @@ def _best(times: list[Column], context: Context) -> tuple[Stamps, Column]:
     clocks = [column for column in times if _most(column, r"\d{1,2}[:.]\d\d(?:[:.,]\d+){0,2} ?(?:[AaPp].{1,4})?")]
     clocks = [column for column in clocks if column.kind is Kind.TIME and not _most(column, r"\d+\.\d+\.\d{4}")]
     days = [column for column in times if _most(column, r"[^:]*(?:00:00:00[.0]*)?") and column not in clocks[-1:]]
-    if len(times) > 1 and clocks and days and (days[0].kind is Kind.TIME or _most(days[0], r"(?:19|20)\d{6}")):
+    if len(times) > 1 and clocks and days and (days[0].kind is Kind.TIME or _most(days[0], PACKED_DATE.pattern)):
         return parse_stamps(_joined(days[0].cells, clocks[-1].cells), context), clocks[-1]
     ranked = sorted(times, key=lambda column: (not _says_utc(column), column in clocks, column.kind is not Kind.TIME))
     try:

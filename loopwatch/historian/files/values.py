@@ -102,7 +102,10 @@ def parse_values(column: pa.Array, mark: str = ".") -> Values:
 
 def _odd_numbers(texts: list[str], counts: Ints, mark: str, total: int) -> Floats:
     """The numbers in cells that Arrow does not read. A unit after the number must be the column's usual one."""
-    read = [_number(text, mark) for text in texts]
+    # Where 0,479 stands among numbers with a point, 1,013 beside it is no thousand either.
+    other = "," if mark == "." else "."
+    shown = Counter(shown_mark(text) for text in texts[:1000] if other in text)
+    read = [_number(text, other if shown[other] > shown[mark] else mark) for text in texts]
     units: Counter[str] = Counter()
     for (_, unit), count in zip(read, counts, strict=True):
         units[unit] += int(count)

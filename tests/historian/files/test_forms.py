@@ -48,9 +48,12 @@ FORMS = {
     "long without a header": long(),
     "long with details above": [["Start", TIMES[0]], ["End", TIMES[-1]], ["tag", "time", "value"], *long()],
     "long in another language": [["Balise", "Horodatage", "Mesure"], *long()],
-    "long with ids": [["id", "TagName", "TagId", "DateTime", "Value"], *([n, t, 7, at, v] for n, (t, at, v) in enumerate(long()))],
-    "long with epoch times": [["tagpath", "t_stamp", "floatvalue", "intvalue"], *([*r, ""] for r in long(lambda t: ns([t])[0] // 10**6))],
-    "long with a parameter column": [["loop", "parameter", "time", "value"], *([*t.split("."), at, v] for t, at, v in long())],
+    "long with ids": [["id", "TagName", "TagId", "DateTime", "Value"],
+                      *([n, t, 7, at, v] for n, (t, at, v) in enumerate(long()))],
+    "long with epoch times": [["tagpath", "t_stamp", "floatvalue", "intvalue"],
+                              *([*r, ""] for r in long(lambda t: ns([t])[0] // 10**6))],
+    "long with a parameter column": [["loop", "parameter", "time", "value"],
+                                     *([*t.split("."), at, v] for t, at, v in long())],
     "a loop to each row": [["time", "loop", "PV", "SP", "OP"], *([at, "FIC101", *values] for at, *values in wide())],
     "PI Vision": [["Data Source", "Time", "Value"], *long()],
     "IP.21": [["NAME", "IP_TREND_TIME", "IP_TREND_VALUE"], *long(lambda time: pi_time(time).upper() + ".0")],
@@ -68,7 +71,8 @@ FORMS = {
     "DataLink in rows of serials": list(zip(*[["", *SIGNALS], *wide(serial)], strict=True)),
     "DataLink pairs in rows": list(zip(*[above_times(), *pairs(pi_time)], strict=True)),
     "DeltaV side by side": [above_times(3), ["Timestamp", "Value", "Parameter Status"] * 3, *pairs(extra=["Good"])],
-    "DeltaV in blocks": blocks(lambda tag: ([f"Tag: {tag}"], ["Timestamp", "Value", "Parameter Status"]), lambda *row: [*row, "Good"]),
+    "DeltaV in blocks": blocks(lambda tag: ([f"Tag: {tag}"], ["Timestamp", "Value", "Parameter Status"]),
+                               lambda *row: [*row, "Good"]),
     "blocks under their tags": blocks(lambda tag: (["Time", tag],), lambda *row: row),
     "piconfig": blocks(
         lambda tag: (["* (Ls - PIARC) PIconfig> @ostr value", " status", " time"], [f"*> {tag}", " *-1h", " *"]),
@@ -130,7 +134,7 @@ def test_piconfig_puts_a_mode_in_the_status_column(tmp_path):
 
 @pytest.mark.parametrize("form", ["%d.%m.%y %H:%M:%S", "%d/%m/%Y %H:%M:%S"])
 def test_wincc(tmp_path, form):
-    times = [time.replace(day=3, hour=time.hour and 7 or 8) for time in TIMES]  # 3 March, where only Time_ms tells
+    times = [time.replace(day=3, hour=7 if time.hour else 8) for time in TIMES]  # 3 April: only Time_ms tells
     times = [time.replace(month=4) for time in times]
     rows = [
         [f'"{tag}"', f'"{time:{form}}"', comma(value), 1, comma(round(serial(time) * 1e6, 4))]

@@ -192,7 +192,7 @@ FORMS = {
     "long by tag": lambda times: [["tag", "time", "value"], *long(wall, times=times)],
     "long by time": lambda times: [
         ["tag", "time", "value"],
-        *(long(wall, times=times)[row + tag * SIZE] for row in range(SIZE) for tag in range(3)),
+        *(row for _, row in sorted(enumerate(long(wall, times=times)), key=lambda pair: pair[0] % SIZE)),
     ],
 }
 
