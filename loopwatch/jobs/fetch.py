@@ -1,6 +1,7 @@
 """Copying one night from the historian into the store, a batch of tags at a time."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,14 +9,14 @@ import numpy as np
 
 from ..core.durations import NS_PER_S
 from ..core.window import Window
-from ..historian.protocol import Historian, RawSeries, Reading, Unreadable
+from ..historian.fetch import name_matcher
+from ..historian.protocol import Historian, RawSeries, Reading, TagInfo, Unreadable
 from ..site.discovery import signal_tag
 from ..site.loops import Layout
 from ..site.models import Site
-from ..store.trends import TrendWriter
+from ..store.trend_files import TAGS_PER_FILE, TrendWriter
 
 _FIRST_BATCH_TAGS = 40
-_LARGEST_BATCH_TAGS = 1000
 _BATCH_EVENTS = 8_000_000  # 128 MB
 _PROBED_TAGS = 40
 _MEASUREMENTS_PER_LOOP = 3
@@ -54,30 +55,64 @@ def _group_tags(layout: Layout, site: Site) -> Iterable[str]:
         yield from (signal_tag(name, layout) for name in names)
 
 
-def fetch_night(
-    source: Historian, tags: Sequence[str], window: Window, folder: Path, *, progress: Callable[[int, int], None]
-) -> Fetched:
-    """Write the events of `tags` in `window` to the new `folder`. Memory holds only one batch."""
-    newest: list[int] = []
-    reasons: list[str] = []
-    done, batch_size = 0, _FIRST_BATCH_TAGS
-    with TrendWriter(folder, expected_tags=len(tags)) as writer:
-        while batch := tags[done : done + batch_size]:
-            readings = source.read(batch, window)
+class NightFetch:
+    """A historian of one night, which copies `tags` from `source` to the new `folder` as they come to be needed.
+
+    So the workers assess one batch while the next is fetched, and they assess exactly what is stored. Memory holds
+    only one batch. The copying is done inside `timing`.
+    """
+
+    def __init__(
+        self,
+        source: Historian,
+        tags: Sequence[str],
+        window: Window,
+        folder: Path,
+        *,
+        timing: Callable[[], AbstractContextManager[None]],
+    ) -> None:
+        self._source, self._tags, self._window, self._timing = source, tags, window, timing
+        self._place = {tag: place for place, tag in enumerate(tags)}
+        self._writer = TrendWriter(folder)
+        self._done, self._batch_size = 0, _FIRST_BATCH_TAGS
+        self._newest_ns: list[int] = []
+        self._reasons: list[str] = []
+
+    def tags(self, pattern: str = "*") -> list[TagInfo]:
+        return [TagInfo(tag) for tag in filter(name_matcher(pattern), self._tags)]
+
+    def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
+        self._fetch(1 + max((self._place.get(tag, -1) for tag in tags), default=-1))
+        stored = self._writer.read(tags)
+        readings = {tag: stored.get(tag) or Unreadable(tag, f"{tag} was not fetched.") for tag in tags}
+        return {tag: one.within(window) if isinstance(one, RawSeries) else one for tag, one in readings.items()}
+
+    def close(self) -> None:
+        """The source is its opener's to close."""
+
+    def finish(self) -> Fetched:
+        """Fetch what nobody has asked for, and make the folder whole."""
+        self._fetch(len(self._tags))
+        self._writer.finish()
+        inside = [time_ns for time_ns in self._newest_ns if time_ns >= (self._window.start_ns or 0)]
+        return Fetched(max(inside, default=None), len(self._reasons), next(iter(self._reasons), None))
+
+    def _fetch(self, count: int) -> None:
+        while self._done < count:
+            batch = self._tags[self._done : self._done + self._batch_size]
+            with self._timing():
+                answers = self._source.read(batch, self._window)
+                readings = [_dated(tag, answers.get(tag), self._window) for tag in batch]
+                self._writer.add(readings)
             longest = 1
-            for tag in batch:
-                reading = _dated(tag, readings.pop(tag, None), window)
-                writer.add(reading)
-                if isinstance(reading, Unreadable):
-                    reasons.append(f"{tag}: {reading.reason}")
+            for one in readings:
+                if isinstance(one, Unreadable):
+                    self._reasons.append(f"{one.tag}: {one.reason}")
                 else:
-                    newest += reading.times_ns[np.isfinite(reading.values)][-1:].tolist()
-                    longest = max(longest, reading.times_ns.size)
-            done += len(batch)
-            batch_size = max(1, min(_BATCH_EVENTS // longest, 4 * batch_size, _LARGEST_BATCH_TAGS))
-            progress(done, len(tags))
-    inside = [time_ns for time_ns in newest if time_ns >= (window.start_ns or 0)]
-    return Fetched(max(inside, default=None), len(reasons), reasons[0] if reasons else None)
+                    self._newest_ns += one.times_ns[np.isfinite(one.values)][-1:].tolist()
+                    longest = max(longest, one.times_ns.size)
+            self._done += len(batch)
+            self._batch_size = max(1, min(_BATCH_EVENTS // longest, 4 * self._batch_size, TAGS_PER_FILE))
 
 
 def _dated(tag: str, reading: Reading | None, window: Window) -> Reading:

@@ -14,6 +14,7 @@ from typing import Any
 from ..core.durations import NS_PER_S
 from ..core.errors import LoopwatchError
 from ..core.window import Window
+from ..diagnosis.results import PlantResult
 from ..historian.protocol import Historian
 from ..site.loops import Layout
 from ..store.store import Store
@@ -21,7 +22,7 @@ from ..store.trends import day_bounds_ns
 from ..store.writer import NightResults, new_trend_folder, sweep, write_night
 from ..structure.results import ControlledVariables, GroupResult, Pairing
 from .assess import assess_plant
-from .fetch import Fetched, fetch_night, tags_to_fetch
+from .fetch import Fetched, NightFetch, tags_to_fetch
 from .slow_loops import WINDOWS_DAYS, assess_slow_loops
 
 StageProgress = Callable[[date, str, int, int], None]
@@ -45,11 +46,15 @@ class Cost:
 
     @contextmanager
     def timing(self, field: str) -> Iterator[None]:
-        started = time.perf_counter()
+        """Add the block's time to `field`, without what is timed inside it."""
+        started = self._untimed_s()
         try:
             yield
         finally:
-            setattr(self, field, getattr(self, field) + time.perf_counter() - started)
+            setattr(self, field, getattr(self, field) + self._untimed_s() - started)
+
+    def _untimed_s(self) -> float:
+        return time.perf_counter() - self.fetch_s - self.assess_s - self.store_s
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,15 +71,12 @@ class Workplace:
 
 def run_night(work: Workplace, day: date) -> None:
     """Do the night of `day`. The caller holds the run lock. If it fails, the store is as it was."""
-    store, site = work.store, work.store.site
+    store = work.store
     folder = new_trend_folder(store, day)
     try:
-        with work.cost.timing("fetch_s"):
-            tags, window = tags_to_fetch(work.layout, site), Window.of_days(day, day, site.zone)
-            fetched = fetch_night(work.source, tags, window, folder, progress=partial(work.progress, day, "Fetching"))
-        _require_data(fetched, day, store)
         with work.cost.timing("assess_s"):
-            night = _assess(work, day, folder)
+            night = _with_longer_views(work, day, folder, _fetch_and_assess(work, day, folder))
+            work.executor.submit(int).result()  # what failed because the workers were lost is no result
         work.progress(day, "Storing", 0, 1)
         with work.cost.timing("store_s"):
             trend_bytes = sum(file.stat().st_size for file in folder.iterdir())
@@ -99,17 +101,20 @@ def _require_data(fetched: Fetched, day: date, store: Store) -> None:
         )
 
 
-def _assess(work: Workplace, day: date, folder: Path) -> NightResults:
+def _fetch_and_assess(work: Workplace, day: date, folder: Path) -> PlantResult:
+    site, progress = work.store.site, partial(work.progress, day, "Fetching and assessing")
+    tags, window = tags_to_fetch(work.layout, site), Window.of_days(day, day, site.zone)
+    progress(0, len(work.layout.loops))
+    fetch = NightFetch(work.source, tags, window, folder, timing=partial(work.cost.timing, "fetch_s"))
+    plant = assess_plant(fetch, site, work.layout, window=window, executor=work.executor, progress=progress)
+    _require_data(fetch.finish(), day, work.store)
+    return plant
+
+
+def _with_longer_views(work: Workplace, day: date, folder: Path, plant: PlantResult) -> NightResults:
+    """Add what needs the earlier nights too: the slow loops and the groups."""
     store, site = work.store, work.store.site
     trends = store.trends(tonight=(day, folder))
-    plant = assess_plant(
-        trends,
-        site,
-        work.layout,
-        window=Window.of_days(day, day, site.zone),
-        executor=work.executor,
-        progress=partial(work.progress, day, "Assessing"),
-    )
     ages = ((day - night.day).days for night in store.nights() if night.trends)
     plant, window_days = assess_slow_loops(
         plant,

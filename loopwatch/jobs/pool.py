@@ -15,12 +15,12 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from ..core.errors import InputError, LoopwatchError
+from .cluster import Cluster
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 SMALL_JOB_S = 4.0  # a job that ends sooner is not worth the seconds that workers take to start
-CONNECT_TIMEOUT_S = 15.0
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -33,12 +33,11 @@ def worker_pool(workers: int | None = None, scheduler: str | None = None) -> Ite
     """
     if workers is not None and workers < 1:
         raise InputError(f"The number of workers must be 1 or more, not {workers}.")
-    if scheduler:
-        with _cluster(scheduler) as cluster:
-            yield cluster
-        return
     count = workers or _cores()
-    pool = InProcess() if count == 1 else Processes(count, in_process_s=0.0 if workers else SMALL_JOB_S)
+    if scheduler:
+        pool: Executor = Cluster(scheduler)
+    else:
+        pool = InProcess() if count == 1 else Processes(count, in_process_s=0.0 if workers else SMALL_JOB_S)
     try:
         yield pool
     finally:
@@ -136,28 +135,3 @@ def _exit_with_parent() -> None:
 def _cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A Dask cluster needs the dask extra: pip install "loopwatch[dask]"') from None
-    try:
-        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{address!r} is not a Dask scheduler's address, such as tcp://host:8786 ({error}).") from None
-    except OSError as error:
-        raise LoopwatchError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=CONNECT_TIMEOUT_S)
-        except TimeoutError:
-            raise LoopwatchError(f"The Dask scheduler at {address} has no workers; start some.") from None
-        executor = client.get_executor(pure=False)
-        executor.workers = sum(client.nthreads().values())
-        try:
-            yield executor
-        finally:
-            executor.shutdown(wait=False)

@@ -1,26 +1,31 @@
 """Longer windows for the loops that one day cannot judge."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 
 from ..conditioning.assemble import loop_record
+from ..conditioning.record import LoopRecord
 from ..core.types import CannotTell
 from ..core.window import Window
 from ..diagnosis.ranking import rank_loops
 from ..diagnosis.results import LoopResult, OscillationGroup, PlantResult, Verdict
-from ..historian.protocol import Historian
+from ..historian.fetch import batches
+from ..historian.protocol import Historian, Reading
 from ..site.loops import Layout, Loop
 from ..site.models import Site
 from .assess import assess_plant
+from .pool import run_in_order
 
 WINDOWS_DAYS = (1, 3, 7)
 _DAY_S = 86400.0
 _CYCLES = 12
 _DEAD_TIMES = 100
 _SAMPLES = 700
+_LOOPS_PER_TASK = 12
 _SLOW_TYPES = ("level", "temperature", "analyzer", "other")
 _TOLD_BY_ONE_DAY = (Verdict.MANUAL, Verdict.SATURATION, Verdict.SENSOR_FAULT, Verdict.QUANTIZATION)
 
@@ -44,13 +49,18 @@ def assess_slow_loops(
         return plant, {}
     night = Window.of_days(day, day, site.zone)
     results = {result.name: result for result in plant.loops}
-    wanted = {
-        name: min(days_needed(result, layout.loops[name], trends, site, night), stored_days)
-        for name, result in results.items()
-    }
+    needed_s = {name: span for name, one in results.items() if (span := _needed_s(one, layout.loops[name]))}
+    doubtful = [
+        (loop, results[name])
+        for name, loop in layout.loops.items()  # in the order of the stored trends
+        if name in needed_s and not _period_s(results[name]) and loop.type in _SLOW_TYPES and not loop.surge
+    ]
+    for name, period_s in _unseen_periods(doubtful, trends, site, night, executor):
+        needed_s[name] = max(needed_s[name], _CYCLES * period_s)
+    wanted = {name: min(_window_days(needed_s.get(name, 0.0)), stored_days) for name in results}
     groups, given = list(plant.oscillation_groups), {}
     for days in sorted(set(wanted.values()) - {1}, reverse=True):
-        slow = Layout({name: layout.loops[name] for name in results if wanted[name] == days})
+        slow = Layout({name: loop for name, loop in layout.loops.items() if wanted.get(name) == days})
         window = Window.of_days(day - timedelta(days=days - 1), day, site.zone)
         longer = assess_plant(trends, site, slow, window=window, executor=executor, progress=progress)
         for result in longer.loops:
@@ -60,17 +70,16 @@ def assess_slow_loops(
     return PlantResult(rank_loops(results.values()), tuple(groups)), given
 
 
-def days_needed(result: LoopResult, loop: Loop, trends: Historian, site: Site, night: Window) -> int:
-    """The shortest window that holds 12 cycles, 100 dead times and 700 samples, judging by one day's `result`."""
+def _needed_s(result: LoopResult, loop: Loop) -> float | None:
+    """The span that holds 12 cycles, 100 dead times and 700 samples; None where more days would not help."""
     data = result.data
     if result.verdict in _TOLD_BY_ONE_DAY or result.source or not data.interval_s or data.usable_share < 0.5:
-        return 1
+        return None
     dead_time_s = max(loop.dead_time or 0.0, loop.sample_time or 0.0)
-    needed_s = max(_DEAD_TIMES * dead_time_s, _SAMPLES * data.interval_s)
-    if period_s := _period_s(result):
-        needed_s = max(needed_s, _CYCLES * period_s)
-    elif loop.type in _SLOW_TYPES and not loop.surge:
-        needed_s = max(needed_s, _CYCLES * _unseen_period_s(result, loop, trends, site, night))
+    return max(_DEAD_TIMES * dead_time_s, _SAMPLES * data.interval_s, _CYCLES * (_period_s(result) or 0.0))
+
+
+def _window_days(needed_s: float) -> int:
     return next((days for days in WINDOWS_DAYS if days * _DAY_S >= needed_s), WINDOWS_DAYS[-1])
 
 
@@ -78,12 +87,39 @@ def _period_s(result: LoopResult) -> float | None:
     return result.oscillation.period_s if result.oscillation and result.oscillation.present else None
 
 
-def _unseen_period_s(result: LoopResult, loop: Loop, trends: Historian, site: Site, night: Window) -> float:
+@dataclass(frozen=True, slots=True)
+class _Doubts:
+    """Some loops with their data, for a worker."""
+
+    loops: Sequence[tuple[Loop, LoopResult]]
+    readings: Mapping[str, Reading]
+    site: Site
+    night: Window
+
+    def periods(self) -> list[tuple[str, float]]:
+        records = ((loop_record(loop, self.readings, self.site, self.night), result) for loop, result in self.loops)
+        return [(result.name, _unseen_period_s(record, result)) for record, result in records]
+
+
+def _unseen_periods(
+    loops: Sequence[tuple[Loop, LoopResult]], trends: Historian, site: Site, night: Window, executor: Executor
+) -> Iterator[tuple[str, float]]:
+    """Loops for which this fails keep their one day's result."""
+    bare = site.model_copy(update={"loops": {}, "groups": {}})
+    tasks = (
+        _Doubts(some, trends.read([tag for loop, _ in some for tag in loop.tags], night), bare, night)
+        for some in batches(loops, _LOOPS_PER_TASK)
+    )
+    for _, future in run_in_order(executor, _Doubts.periods, tasks):
+        if future.exception() is None:
+            yield from future.result()
+
+
+def _unseen_period_s(record: LoopRecord | CannotTell, result: LoopResult) -> float:
     """The period of a cycle that may be too slow to show as one in a day, or 0 if the error moves faster than that.
 
     A sine's autocorrelation stays above one half up to a sixth of its period.
     """
-    record = loop_record(loop, trends.read(loop.tags, night), site, night)
     if isinstance(record, CannotTell):
         return 0.0
     error = record.pv.copy() if record.sp is None else record.sp - record.pv

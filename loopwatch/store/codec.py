@@ -21,7 +21,18 @@ T = TypeVar("T")
 
 
 def pack(value: Any) -> bytes:
-    return zlib.compress(json.dumps(jsonable(value), allow_nan=False, separators=(",", ":")).encode("ascii"))
+    """`jsonable(value)`, compressed. Walking it in Python is slow, and only needed for a NaN."""
+    try:
+        text = json.dumps(value, default=_plainer, allow_nan=False, separators=(",", ":"))
+    except (ValueError, TypeError):
+        text = json.dumps(jsonable(value), allow_nan=False, separators=(",", ":"))
+    return zlib.compress(text.encode("ascii"))
+
+
+def _plainer(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {name: getattr(value, name) for name in value.__dataclass_fields__}
+    return jsonable(value)
 
 
 def unpack(content: bytes) -> Any:
@@ -29,8 +40,8 @@ def unpack(content: bytes) -> Any:
 
 
 def rebuild(kind: type[T], plain: Any) -> T:
-    """The inverse of `jsonable`. So that old documents stay readable, a field that has gone is ignored and a new one
-    takes its default."""
+    """The inverse of `jsonable`. So that old documents stay readable, a field that has gone is ignored, and a new one
+    takes its default or, if it has none, the blank of its type."""
     return typing.cast(T, _rebuild(kind, plain))
 
 
@@ -50,7 +61,11 @@ def _rebuild(kind: Any, plain: Any) -> Any:
     if kind == Floats:
         return np.array(plain, dtype=np.float64)
     if dataclasses.is_dataclass(kind):
-        fields = {name: _rebuild(hint, plain[name]) for name, hint in _fields(kind) if name in plain}
+        fields = {
+            name: _rebuild(hint, plain[name]) if name in plain else _blank(hint)
+            for name, hint, required in _fields(kind)
+            if required or name in plain
+        }
         return typing.cast(Any, kind)(**fields)
     if kind in (date, datetime):
         return kind.fromisoformat(plain)
@@ -59,12 +74,26 @@ def _rebuild(kind: Any, plain: Any) -> Any:
     return kind(plain) if isinstance(kind, type) and issubclass(kind, Enum) else plain
 
 
+def _blank(kind: Any) -> Any:
+    if kind in (str, int, bool):
+        return kind()
+    origin, _ = _parts(kind)
+    if origin is tuple:
+        return ()
+    return _rebuild(kind, {} if origin in (dict, Mapping) or dataclasses.is_dataclass(kind) else None)
+
+
 @cache
 def _parts(kind: Any) -> tuple[Any, tuple[Any, ...]]:
     return typing.get_origin(kind), typing.get_args(kind)
 
 
 @cache
-def _fields(kind: Any) -> tuple[tuple[str, Any], ...]:
+def _fields(kind: Any) -> tuple[tuple[str, Any, bool], ...]:
+    """Each field's name and type, and whether it lacks a default."""
     hints = typing.get_type_hints(kind)
-    return tuple((field.name, hints[field.name]) for field in dataclasses.fields(kind) if field.init)
+    return tuple(
+        (field.name, hints[field.name], field.default is field.default_factory is dataclasses.MISSING)
+        for field in dataclasses.fields(kind)
+        if field.init
+    )

@@ -177,7 +177,7 @@ run(load_site(Path(sys.argv[1])), 1)
 @pytest.mark.parametrize(
     ("killed_in", "nights_left"),
     [
-        ("loopwatch.store.trends._column_for", 1),  # with the Parquet files open
+        ("loopwatch.store.trend_files._column_for", 1),  # with the Parquet files open
         ("loopwatch.store.writer.step", 1),  # late in the transaction
         ("loopwatch.jobs.publish.mark_reported", 2),  # with the mail queued
     ],

@@ -22,7 +22,8 @@ from loopwatch.report.pages import night_html, valve_sheet_html
 from loopwatch.report.week import week_digest
 from loopwatch.site.loops import Loop
 from loopwatch.store.records import MarkKind
-from loopwatch.store.trends import TrendWriter, day_bounds_ns
+from loopwatch.store.trend_files import TrendWriter
+from loopwatch.store.trends import day_bounds_ns
 from loopwatch.store.writer import NightResults, new_trend_folder, write_night
 from loopwatch.structure.results import Advice, GroupResult, Pairing
 from tests.store.nights import day, open_store, play, result, write
@@ -54,9 +55,10 @@ def crowded(tmp_path_factory):
             ]
             folder = new_trend_folder(store, day(number))
             times_ns = day_bounds_ns(day(number), store.site.zone)[0] + 60 * 10**9 * np.arange(1440)
-            with TrendWriter(folder, expected_tags=2) as writer:
-                for tag, wave in (("PV", np.sin), ("OP", np.cos)):
-                    writer.add(RawSeries(tag, times_ns, 50 + wave(np.arange(1440) / 9)))
+            writer = TrendWriter(folder)
+            for tag, wave in (("PV", np.sin), ("OP", np.cos)):
+                writer.add([RawSeries(tag, times_ns, 50 + wave(np.arange(1440) / 9))])
+            writer.finish()
             loops = {one.name: Loop(name=one.name, pv="PV", op="OP") for one in results}
             loops["<b>25"] = Loop(name="<b>25")
             loops["<b>0"] = Loop(name="<b>0", pv="PV", op="OP", dead_time=number)

@@ -3,12 +3,14 @@
 from datetime import UTC
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from loopwatch.core.window import ALL_TIME, Window
 from loopwatch.historian.protocol import RawSeries, Unreadable
-from loopwatch.store.trends import StoredTrends, TrendWriter, day_bounds_ns
+from loopwatch.store.trend_files import TrendWriter
+from loopwatch.store.trends import StoredTrends, day_bounds_ns
 from tests.store.nights import day
 
 HOUR_NS = 3600 * 10**9
@@ -22,9 +24,9 @@ def series(hours, values, tag="A", **fields):
 def stored(folder, nights):
     """`nights` maps a night's number to its readings, each of which is cut to the night as a historian would."""
     for number, readings in nights.items():
-        with TrendWriter(folder / str(number), expected_tags=len(readings)) as writer:
-            for one in readings:
-                writer.add(one if isinstance(one, Unreadable) else one.within(Window.of_days(*[day(number)] * 2, UTC)))
+        writer, night = TrendWriter(folder / str(number)), Window.of_days(day(number), day(number), UTC)
+        writer.add([one if isinstance(one, Unreadable) else one.within(night) for one in readings])
+        writer.finish()
     return StoredTrends({day(number): folder / str(number) for number in nights}, UTC)
 
 
@@ -45,7 +47,7 @@ def test_nights_join_to_exactly_what_the_historian_held(tmp_path_factory, events
 
 def test_each_of_many_tags_is_found_in_its_file(tmp_path):
     trends = stored(tmp_path, {0: [series([1], [number], f"a/b:{number}°") for number in range(600)]})
-    assert len(list((tmp_path / "0").iterdir())) == 3
+    assert len(list((tmp_path / "0").glob("*.parquet"))) == 3
     read = trends.read([tag.name for tag in trends.tags("A/B:59?°")], ALL_TIME)
     assert {tag: one.values[0] for tag, one in read.items()} == {f"a/b:{n}°": n for n in range(590, 600)}
 
@@ -67,7 +69,8 @@ def test_each_nights_words_keep_their_meaning(tmp_path):
     assert [None if np.isnan(code) else read.words[int(code)] for code in read.values] == ["AUTO", "MAN", None, "AUTO"]
 
 
-def test_a_damaged_file_makes_its_tags_unreadable(tmp_path):
+@pytest.mark.parametrize("name", ["0.parquet", "tags.json"])
+def test_a_damaged_file_makes_its_tags_unreadable(tmp_path, name):
     trends = stored(tmp_path, {0: [series([1], [1])]})
-    next((tmp_path / "0").iterdir()).write_bytes(b"PAR1 and no more")
+    (tmp_path / "0" / name).write_bytes(b"PAR1 and no more")
     assert "damaged" in trends.read(["A"], ALL_TIME)["A"].reason
