@@ -3,9 +3,10 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from ..core.durations import NS_PER_S
@@ -23,8 +24,8 @@ from ..store.writer import sweep
 from .exports import no_loops_message
 from .fetch import newest_event_ns, nightly_layout
 from .mail import deliver, report_failure
-from .night import Cost, NoDataError, StageProgress, Workplace, run_night
-from .pool import worker_pool
+from .night import Cost, NoDataError, StageProgress, Workplace, load_code, run_night
+from .pool import capacity, worker_pool
 from .publish import publish, write_reports
 
 LOCK_WAIT_S = 1800.0
@@ -64,13 +65,16 @@ def run_site(site: Site, request: Request, listener: Listener | None = None, *, 
     listener = listener or Listener()
     yesterday = (now or datetime.now(UTC)).astimezone(site.zone).date() - _DAY
     _check_dates(request, yesterday)
-    try:
-        store = Store(site)
-    except LoopwatchError as error:
-        report_failure(site, None, request.last or yesterday, str(error))
-        raise
-    with store, store.runs.exclusive(wait_s=LOCK_WAIT_S, on_wait=lambda: listener.say("Waiting for another run.")):
-        return _Run(store, request, listener, yesterday).run()
+    with ExitStack() as held:
+        try:
+            store = held.enter_context(Store(site))
+            waiting = partial(listener.say, "Waiting for another run.")
+            held.enter_context(store.runs.exclusive(wait_s=LOCK_WAIT_S, on_wait=waiting))
+            run = _Run(store, request, listener, yesterday)
+        except LoopwatchError as error:
+            report_failure(site, None, request.last or yesterday, str(error))
+            raise
+        return run.run()
 
 
 def _check_dates(request: Request, yesterday: date) -> None:
@@ -99,6 +103,7 @@ def due_days(stored: set[date], request: Request, yesterday: date) -> list[date]
 class _Run:
     def __init__(self, store: Store, request: Request, listener: Listener, yesterday: date) -> None:
         self._store, self._request, self._listener = store, request, listener
+        self._yesterday = yesterday
         self._stored_before = {night.day for night in store.nights()}
         self._days = due_days(self._stored_before, request, yesterday)
         self._to_the_present = request.first is None and (request.last or yesterday) >= yesterday - _DAY
@@ -115,7 +120,7 @@ class _Run:
             self._attempt(self._do_nights)
         self._attempt(lambda: publish(store, written=self._written))
         if self._errors and self._worth_a_mail():
-            day = self._days[-1] if self._days else max(self._stored_before, default=date.today())
+            day = self._days[-1] if self._days else max(self._stored_before, default=self._yesterday)
             report_failure(store.site, store, day, self._causes())
         self._attempt(self._deliver)
         if self._run_id is not None:
@@ -160,6 +165,8 @@ class _Run:
         with cost.timing("fetch_s"):
             source = open_historian(store.site)
         with closing(source), worker_pool(request.workers, request.scheduler) as executor:
+            for _ in range(capacity(executor)):
+                executor.submit(load_code)  # the workers start while the tags are listed
             with cost.timing("fetch_s"):
                 layout = _layout(source, store.site)
             try:

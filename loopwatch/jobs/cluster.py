@@ -54,7 +54,8 @@ class Cluster(Executor):
             self._client.wait_for_workers(1, timeout=CONNECT_TIMEOUT_S)
         except TimeoutError:
             raise LoopwatchError(f"The Dask scheduler at {self._address} has no workers; start some.") from None
-        ours = version("loopwatch")
+        from .. import __version__ as ours
+
         for worker, theirs in self._client.run(version, "loopwatch", on_error="return").items():
             if theirs != ours and not isinstance(theirs, OSError):  # that one has just died
                 has = f"Loopwatch {theirs}" if isinstance(theirs, str) else "no Loopwatch"

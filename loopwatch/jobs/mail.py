@@ -1,5 +1,6 @@
 """Mail goes through the store's outbox, so that each letter is sent once and a dead server loses none."""
 
+import os
 import smtplib
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ from ..store.store import Store
 
 RETRY_PAUSES_S = (2.0, 8.0)  # within one run; later runs go on trying
 GIVE_UP_AFTER = timedelta(days=7)
+_TOLD = "failure-mailed-"
 
 
 def queue_night(store: Store, day: date, *, first: date) -> None:
@@ -41,13 +43,14 @@ def queue_week(store: Store, last: date) -> None:
 
 
 def report_failure(site: Site, store: Store | None, day: date, cause: str) -> None:
-    """Tell of a failed run, once a day. If the store itself is what failed, the letter goes straight to the server.
+    """Tell of a failed run, once a day. If the store cannot take the letter, it goes straight to the server.
 
     It raises nothing: the failure that it tells of matters more than its own.
     """
     mail = site.mail
     recipients = mail.to or tuple(dict.fromkeys(address for area in mail.areas.values() for address in area))
-    if not (mail.host and recipients):
+    told = site.resolve(site.store.path) / f"{_TOLD}{day}"  # empty, so that a full disk can still hold it
+    if not (mail.host and recipients) or os.path.exists(told):  # noqa: PTH110 (Path.exists can raise)
         return
     letter = failure_letter(site, day, cause, recipients)
     if store is not None:
@@ -55,15 +58,13 @@ def report_failure(site: Site, store: Store | None, day: date, cause: str) -> No
             if not store.outbox.has(day, "failure"):
                 _queue(store, day, "failure", recipients, letter)
             return
-    told = site.resolve(site.store.path) / "failure-mailed.txt"
-    with suppress(OSError, UnicodeError):
-        if told.read_text(encoding="ascii") == str(day):
-            return
     with suppress(LoopwatchError, OSError):
         with mail_server(site) as server:
             send(server, mail.sender or "", recipients, letter.as_bytes())
         told.parent.mkdir(parents=True, exist_ok=True)
-        told.write_text(str(day), encoding="ascii")
+        for earlier in told.parent.glob(f"{_TOLD}*"):
+            earlier.unlink()
+        told.touch()
 
 
 def deliver(store: Store, *, warn: Callable[[str], None]) -> int:

@@ -69,6 +69,10 @@ class Workplace:
     progress: StageProgress
 
 
+def load_code() -> None:
+    """A task whose unpickling makes a worker import all that a night needs."""
+
+
 def run_night(work: Workplace, day: date) -> None:
     """Do the night of `day`. The caller holds the run lock. If it fails, the store is as it was."""
     store = work.store
@@ -76,7 +80,7 @@ def run_night(work: Workplace, day: date) -> None:
     try:
         with work.cost.timing("assess_s"):
             night = _with_longer_views(work, day, folder, _fetch_and_assess(work, day, folder))
-            work.executor.submit(int).result()  # what failed because the workers were lost is no result
+            work.executor.submit(load_code).result()  # what failed because the workers were lost is no result
         work.progress(day, "Storing", 0, 1)
         with work.cost.timing("store_s"):
             trend_bytes = sum(file.stat().st_size for file in folder.iterdir())

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -115,8 +116,10 @@ class Database:
 def _remedy(cause: str) -> str:
     if "malformed" in cause or "not a database" in cause:
         return "The file is damaged; restore the store from a backup."
-    if "full" in cause or "space" in cause or "disk I/O" in cause:
+    if any(words in cause for words in ("full", "space", "disk I/O", "could not write", "could not extend")):
         return "Free some disk space or lower [store] keep_trends, then run again."
+    if "server closed" in cause or "terminating connection" in cause:
+        return "Look at the database server's log and its free disk space, then run again."
     return "Check [store] in the site file, and that this account may write there."
 
 
@@ -126,9 +129,22 @@ def _sqlite(path: str) -> Engine:
     @event.listens_for(engine, "connect")
     def _prepare(connection: sqlite3.Connection, _record: object) -> None:
         connection.isolation_level = None  # `writing` begins its own transactions, so that they cover DDL too
-        connection.execute("PRAGMA journal_mode=WAL")
+        _use_write_ahead_log(connection)
 
     return engine
+
+
+def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
+    """On a new file this takes a lock for which SQLite will not wait, and two runs may be making the file at once."""
+    deadline = time.monotonic() + _BUSY_TIMEOUT_S
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+        time.sleep(0.05)
 
 
 def _postgresql(site: Site) -> Engine:

@@ -37,7 +37,7 @@ class Run:
     first_day: date | None
     last_day: date | None
     day: date | None  # the night in hand, or the one that failed
-    stage: str  # such as "Fetching", with `done` of `total`
+    stage: str  # such as "Storing", with `done` of `total`
     done: int
     total: int
     error: str | None

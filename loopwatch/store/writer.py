@@ -11,6 +11,7 @@ import secrets
 import shutil
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from datetime import UTC, date, datetime, timedelta
 from itertools import islice
@@ -102,7 +103,7 @@ def mark_reported(store: Store, day: date) -> None:
 
 
 def sweep(store: Store) -> None:
-    """Remove trends past their retention, and those of nights that were replaced or never finished.
+    """Remove trends past their retention, those of nights replaced or never finished, and half-written reports.
 
     Call it only while holding the run lock. A folder that a reader has open on Windows goes on a later sweep.
     """
@@ -115,6 +116,9 @@ def sweep(store: Store) -> None:
     for folder in store.trend_root.glob("*"):
         if folder.name not in kept and fullmatch(r"\d{4}-\d\d-\d\d\.[0-9a-f]{8}", folder.name):
             shutil.rmtree(folder, ignore_errors=True)
+    for draft in store.report_root.glob(".*.part"):
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _insert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:

@@ -1,10 +1,7 @@
 """Runs of a small simulated plant, in which FIC101 is known to stick."""
 
 import shutil
-import subprocess
-import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -17,7 +14,7 @@ from loopwatch.historian.connect import open_historian
 from loopwatch.jobs import fetch
 from loopwatch.jobs.assess import assess_plant
 from loopwatch.jobs.background import start_run
-from loopwatch.jobs.catch_up import Listener, Request, due_days
+from loopwatch.jobs.catch_up import Request, due_days
 from loopwatch.site.discovery import find_loops
 from loopwatch.site.loops import Layout, Loop
 from loopwatch.site.models import Site
@@ -160,78 +157,6 @@ def test_a_whole_historians_other_tags_are_left_alone():
     site = Site.model_validate({"groups": {"g": {"loops": ["A"], "disturbances": ["T7"]}}})
     assert fetch.nightly_layout(layout, site) == Layout({"A": layout.loops["A"]}, ("T7",))
     assert len(fetch.nightly_layout(replace(layout, measurements=("T1", "T2")), site).measurements) == 2
-
-
-KILLED_RUN = """
-import importlib, os, sys
-from pathlib import Path
-from loopwatch.site.load import load_site
-from tests.support.small_plant import run
-
-module, name = sys.argv[2].rsplit(".", 1)
-setattr(importlib.import_module(module), name, lambda *args, **kwargs: os.kill(os.getpid(), 9))
-run(load_site(Path(sys.argv[1])), 1)
-"""
-
-
-@pytest.mark.parametrize(
-    ("killed_in", "nights_left"),
-    [
-        ("loopwatch.store.trend_files._column_for", 1),  # with the Parquet files open
-        ("loopwatch.store.writer.step", 1),  # late in the transaction
-        ("loopwatch.jobs.publish.mark_reported", 2),  # with the mail queued
-    ],
-)
-def test_after_a_kill_the_next_run_finishes_the_job(tmp_path, mail_server, request, killed_in, nights_left):  # noqa: F811
-    mail_server.start()
-    site = make_site(tmp_path, [0, 1], mail_server.settings())
-    run(site, 0)
-    killed = subprocess.run([sys.executable, "-c", KILLED_RUN, site.file, killed_in], cwd=request.config.rootpath)
-    assert abs(killed.returncode) == 9
-    assert len(stored_days(site)) == nights_left
-
-    run(site, 1)
-    with Store(site) as store:
-        assert [(night.day, night.reported) for night in store.nights()] == [(day(0), True), (day(1), True)]
-        assert "interrupted" in [logged.status for logged in store.runs.recent()]
-        assert (len(list(store.trend_root.iterdir())), len(store.reports())) == (2, 2)
-    assert [subject.split(":")[0] for subject in mail_server.subjects()] == ["Test plant, 2 Mar", "Test plant, 3 Mar"]
-
-
-@pytest.mark.parametrize(
-    ("stage", "room_bytes"), [("Fetching", 60_000), ("Storing", 1000), ("Writing the report", 1000)]
-)
-def test_after_a_full_disk_the_next_run_finishes_the_job(tmp_path, stage, room_bytes):
-    """The kernel refuses to let any file grow, from that stage on."""
-    resource = pytest.importorskip("resource")
-    site = make_site(tmp_path, [0, 1])
-    run(site, 0)
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-
-    def fill_the_disk(night, now_at, done, total):
-        if now_at == ("Finding loops" if stage == "Fetching" else stage):
-            resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, usual[1]))
-
-    try:
-        with pytest.raises(LoopwatchError, match="disk space"):
-            run(site, 1, Listener(progress=fill_the_disk))
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
-    run(site, 1)
-    with Store(site) as store:
-        assert [night.reported for night in store.nights()] == [True, True]
-        assert (len(list(store.trend_root.iterdir())), len(list(store.report_root.iterdir()))) == (2, 2)
-
-
-def test_two_runs_at_once_do_the_night_once(tmp_path, mail_server):  # noqa: F811
-    mail_server.start()
-    site = make_site(tmp_path, [0], mail_server.settings())
-    arguments = ("run", "--site", site.file, "--to", day(0), "--workers", 1)
-    with ThreadPoolExecutor(2) as pool:
-        both = list(pool.map(lambda _: cli(*arguments), range(2)))
-    assert [(done.returncode, done.stderr.replace("Waiting for another run.\n", "")) for done in both] == [(0, "")] * 2
-    assert sorted("Nothing to do" in done.stdout for done in both) == [False, True]
-    assert (stored_days(site), len(mail_server.inbox)) == ([day(0)], 1)
 
 
 def test_a_run_in_the_background_shows_in_the_log(tmp_path):

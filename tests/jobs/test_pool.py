@@ -67,9 +67,6 @@ def test_only_a_few_tasks_are_drawn_ahead():
     assert max(ahead) == 6  # three for each of two workers
 
 
-def test_bad_settings_are_input_errors():
+def test_no_workers_is_an_input_error():
     with pytest.raises(InputError, match="1 or more"), worker_pool(0):
-        pass
-    pytest.importorskip("distributed")
-    with pytest.raises(InputError, match="not a Dask scheduler's address"), worker_pool(scheduler="nonsense://"):
         pass

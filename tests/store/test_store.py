@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import event, make_url, text
+from sqlalchemy import event, text
 
 from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.core.jsonable import jsonable
@@ -15,18 +15,12 @@ from loopwatch.store.records import MarkKind, State
 from loopwatch.store.store import Store
 from loopwatch.structure.results import Advice, GroupResult, Mode, Pairing
 from tests.store.nights import day, open_store, play, result, write
-from tests.support.postgres import postgres_server, postgres_url  # noqa: F401
+from tests.support.postgres import postgres_server, postgres_url, store_settings  # noqa: F401
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
-def store(request, tmp_path, monkeypatch):
-    site = ""
-    if request.param == "postgresql":
-        url = make_url(request.getfixturevalue("postgres_url"))
-        monkeypatch.setenv("STORE_PASSWORD", url.password)
-        address = f"postgresql://{url.username}@{url.host}:{url.port}/{url.database}"
-        site = f'[store]\nurl = "{address}"\npassword_env = "STORE_PASSWORD"'
-    with open_store(tmp_path, site) as opened:
+@pytest.fixture
+def store(tmp_path, store_settings):  # noqa: F811
+    with open_store(tmp_path, store_settings) as opened:
         yield opened
 
 
@@ -84,7 +78,7 @@ def test_only_one_run_holds_the_lock_and_a_dead_one_shows(store):
         assert other.runs.recent()[0].status == "interrupted"
 
 
-@pytest.mark.parametrize("store", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("store_settings", ["postgresql"], indirect=True)
 def test_a_run_on_another_machine_is_kept_out_too(store, tmp_path):
     (tmp_path / "elsewhere").mkdir()
     with open_store(tmp_path / "elsewhere", store.site.file.read_text(encoding="utf-8")) as other:
@@ -94,7 +88,7 @@ def test_a_run_on_another_machine_is_kept_out_too(store, tmp_path):
             pass
 
 
-@pytest.mark.parametrize("store", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("store_settings", ["postgresql"], indirect=True)
 def test_a_wrong_password_is_told_but_not_shown(store, monkeypatch):
     monkeypatch.setenv("STORE_PASSWORD", "not-the-secret")
     with pytest.raises(LoopwatchError, match="password authentication failed") as raised:
@@ -135,7 +129,7 @@ def test_sweeping_keeps_the_retention_and_what_is_not_ours(tmp_path):
         assert [night.trends is not None for night in store.nights()] == [False, True, True]
 
 
-@pytest.mark.parametrize("store", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
 def test_no_reader_scans_a_table_that_grows_with_the_loops(store):
     """That is what keeps a year-old store as quick as a new one."""
     play(store, "SS.")

@@ -14,10 +14,12 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from sqlalchemy import make_url
 
 
 def free_port():
@@ -96,6 +98,19 @@ class PostgresServer:
         finally:
             restart_with("")
 
+    def forbid_writes(self, backend_pid):
+        """As on a full disk, no file takes another byte from that one of the server's processes."""
+        if not shutil.which("prlimit"):
+            pytest.skip("prlimit is not installed (Debian's package util-linux)")
+        subprocess.run(["prlimit", f"--pid={backend_pid}", "--fsize=0"], cwd=self._folder, check=True, **self._account)
+
+    def wait_until_ready(self):
+        """After a failed write to its log, the server restarts itself."""
+        deadline = time.monotonic() + 120
+        while subprocess.run([self.binaries / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(self.port)]).returncode:
+            assert time.monotonic() < deadline, "PostgreSQL did not come back"
+            time.sleep(0.1)
+
     def new_database(self):
         """The SQLAlchemy URL, password included, of a new empty database."""
         import psycopg
@@ -137,3 +152,14 @@ def postgres_server():
 def postgres_url(postgres_server):
     """The URL of an empty database."""
     return postgres_server.new_database()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def store_settings(request, monkeypatch):
+    """The site file's `[store]` table for an empty store of each kind."""
+    if request.param == "sqlite":
+        return ""
+    url = make_url(request.getfixturevalue("postgres_url"))
+    monkeypatch.setenv("STORE_PASSWORD", url.password)
+    address = f"postgresql://{url.username}@{url.host}:{url.port}/{url.database}"
+    return f'[store]\nurl = "{address}"\npassword_env = "STORE_PASSWORD"\n'
