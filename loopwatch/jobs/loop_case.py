@@ -43,14 +43,19 @@ class LoopCase:
         return self._record(self.window)
 
     def trend(self, window: Window) -> tuple[LoopRecord, LoopResult] | CannotTell:
-        """The signals in any `window`, and the result with its left-out stretches counted from their start."""
-        record = self.record if window == self.window else self._record(window)
+        """Signals that hold what there is of `window`, and the result with its left-out stretches on their grid."""
+        record = self.record if self._covers(window) else self._record(window)
         if isinstance(record, CannotTell):
             return record
         if record.grid.clock is not None:
             return record, self.result
-        stretches = self.left_out(window) if self.left_out else _stretches(self.result)
+        stretches = self.left_out(window) if self.left_out and not self._covers(window) else _stretches(self.result)
         return record, replace(self.result, data=replace(self.result.data, left_out=_on_grid(stretches, record.grid)))
+
+    def _covers(self, window: Window) -> bool:
+        own = self.window
+        starts_in = own.start_ns is None or (window.start_ns is not None and window.start_ns >= own.start_ns)
+        return starts_in and (own.end_ns is None or (window.end_ns is not None and window.end_ns <= own.end_ns))
 
     def _record(self, window: Window) -> LoopRecord | CannotTell:
         loop = self.loop.model_copy(update={"pid": None, "disturbances": ()})  # nothing draws those
@@ -87,9 +92,8 @@ def assess_again(store: Store, loop: Loop, window: Window, *, beside: Sequence[L
 
     The data is the store's if it covers the window, and otherwise the historian's.
     """
+    check_range(window)
     assert window.start_ns is not None and window.end_ns is not None
-    if window.end_ns - window.start_ns > (LONGEST_RANGE_DAYS + 0.5) * _DAY_NS:
-        raise InputError(f"Choose at most {LONGEST_RANGE_DAYS} days to assess.")
     layout = Layout({one.name: one for one in (loop, *beside)})
     tags = list(dict.fromkeys(tag for one in layout.loops.values() for tag in one.tags))
     with closing(
@@ -98,6 +102,13 @@ def assess_again(store: Store, loop: Loop, window: Window, *, beside: Sequence[L
         held = _Held(source.read(tags, window))
     result = next(one for one in assess_plant(held, store.site, layout, window=window).loops if one.name == loop.name)
     return LoopCase(site=store.site, loop=loop, result=result, source=held, window=window)
+
+
+def check_range(window: Window) -> None:
+    """Refuse a range that is too long to assess while someone waits."""
+    start_ns, end_ns = window.start_ns, window.end_ns
+    if start_ns is None or end_ns is None or end_ns - start_ns > (LONGEST_RANGE_DAYS + 0.5) * _DAY_NS:
+        raise InputError(f"Choose at most {LONGEST_RANGE_DAYS} days to assess.")
 
 
 def _is_kept(store: Store, start_ns: int, end_ns: int) -> bool:

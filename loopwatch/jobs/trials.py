@@ -15,13 +15,14 @@ from typing import IO, get_args
 from ..core.errors import InputError, LoopwatchError
 from ..diagnosis.results import PlantResult
 from ..site.loops import Layout, LoopType
-from .assessment import assess_exports
+from .assessment import Assessment, assess_exports
 from .exports import Exports, open_exports
 from .loop_case import LoopCase
 
 MOST_KEPT = 8
 KEPT_HOURS = 12
 MOST_FILES = 100
+OPTION_NAMES = {"interval": "Interval", "timezone": "Time zone", "date-order": "Date order", "quality": "Quality codes"}
 _log = logging.getLogger(__name__)
 
 
@@ -80,19 +81,28 @@ class Trial:
         thread.start()
         return thread
 
-    def case(self, name: str) -> LoopCase | None:
+    def outcome(self) -> tuple[Exports, PlantResult]:
         if self.assessed is None:
-            return None
-        exports, plant = self.assessed
+            raise InputError("The file has not been assessed yet. Confirm its loops under “Try a file”.")
+        return self.assessed
+
+    def case(self, name: str) -> LoopCase:
+        exports, plant = self.outcome()
         result = next((one for one in plant.loops if one.name == name), None)
         if result is None:
-            return None
+            raise InputError(f"No loop named {name!r} was assessed in this file.")
         loop = exports.layout.loops[name]
         return LoopCase(site=exports.site, loop=loop, result=result, source=exports.source, window=exports.window)
 
+    def report(self) -> str:
+        """The page of `loopwatch assess --html`."""
+        exports, plant = self.outcome()
+        return Assessment(plant, replace(exports, warnings=tuple(map(self.tidy, exports.warnings)))).to_html()
+
     def tidy(self, message: str) -> str:
-        """`message` with the files under the names that the user knows."""
-        return re.sub(re.escape(str(self.folder)) + r"[/\\]\d+[/\\]", "", message)
+        """`message` with the files and the options under the names that the user sees."""
+        message = re.sub(re.escape(str(self.folder)) + r"[/\\]\d+[/\\]", "", message)
+        return re.sub(r"--(interval|timezone|date-order|quality)\b", lambda flag: f"“{OPTION_NAMES[flag[1]]}”", message)
 
     def _require_idle(self) -> None:
         if self.progress:

@@ -1,7 +1,7 @@
 """One look for every figure: calm greys, with colour kept for the abnormal, in the manner of ISA-101."""
 
 import html
-from datetime import tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ PAPER = "#ffffff"
 ABNORMAL = "#c2500a"
 ABNORMAL_WASH = "rgba(194, 80, 10, 0.12)"
 LEFT_OUT_WASH = "rgba(107, 116, 125, 0.18)"
-FONT = "system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+FONT = "Inter, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif"
 
 CONFIG = {
     "displaylogo": False,
@@ -86,6 +86,14 @@ def time_title(grid: Grid, zone: tzinfo) -> str:
     if grid.clock is not None:
         return f"Elapsed time ({time_unit(grid.size * grid.interval_s)[0]})"
     return plain(f"Plant time ({zone})")
+
+
+def night_axis(first: date, last: date) -> dict[str, Any]:
+    """An axis of nights, whose ticks never fall within a day."""
+    days, half_day = (last - first).days, timedelta(hours=12)
+    limits = [datetime.combine(first, time()) - half_day, datetime.combine(last, time()) + half_day]
+    ticks = {"tickformat": "%-d %b", "dtick": 86_400_000 * (days // 4 + 1), "tick0": str(last)} if days < 120 else {}
+    return {"type": "date", "title": "Night", "range": [str(limit) for limit in limits], **ticks}
 
 
 def period_axis(shortest_s: float, longest_s: float) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ...conditioning.record import Grid, LoopRecord
+from ...core.window import ALL_TIME, Window
 from ...diagnosis.results import LeftOut, LoopResult
 from .style import INK, LEFT_OUT_WASH, MID, PALE, axis_times, new_figure, plain, thinned, time_title, with_unit
 
@@ -15,13 +16,20 @@ MOST_SHADED = 100  # a browser slows with each shape
 
 
 def trend_figure(
-    record: LoopRecord, result: LoopResult | None = None, *, zone: tzinfo = UTC, most_points: int = 3000
+    record: LoopRecord,
+    result: LoopResult | None = None,
+    *,
+    zone: tzinfo = UTC,
+    shown: Window = ALL_TIME,
+    most_points: int = 3000,
 ) -> go.Figure:
     """SP and PV above OP, in plant time, with the stretches that `result` left out shaded.
 
-    `result` must come from a record that starts when this one does. Each line has about `most_points` at most.
+    `result` must come from a record that starts when this one does. Each line has about `most_points` at most,
+    all within `shown`, so a narrower one has more detail.
     """
     grid = record.grid
+    first, after = _samples(grid, shown)
     figure = new_figure(
         f"{result.name}: trend" if result else "Trend",
         height=400,
@@ -38,12 +46,22 @@ def trend_figure(
     )
     for name, values, axis, line in lines:
         if values is not None:
-            kept = thinned(values, most_points)
+            kept = first + thinned(values[first:after], most_points)
             x = axis_times(grid, kept, zone)
             figure.add_scatter(x=x, y=values[kept], name=name, yaxis=axis, mode="lines", line=line, yhoverformat=".5~g")
     if result:
-        figure.update_layout(shapes=_shading(grid, result.data.left_out, zone))
+        figure.update_layout(shapes=_shading(grid, first, after - 1, result.data.left_out, zone))
     return figure
+
+
+def on_one_scale(figures: Sequence[go.Figure]) -> None:
+    """Give trends the same PV and OP ranges, so that they can be compared by eye."""
+    for axis, name in (("y", "yaxis"), ("y2", "yaxis2")):
+        lines = [np.asarray(line.y, float) for figure in figures for line in figure.data if line.yaxis == axis]
+        values = np.concatenate([np.zeros(0), *lines])
+        if (values := values[np.isfinite(values)]).size and (margin := 0.05 * np.ptp(values)):
+            for figure in figures:
+                figure.layout[name].range = [values.min() - margin, values.max() + margin]
 
 
 def op_title(record: LoopRecord) -> str:
@@ -53,14 +71,24 @@ def op_title(record: LoopRecord) -> str:
     return with_unit("OP", "%" if in_percent else "")
 
 
-def _shading(grid: Grid, stretches: Sequence[LeftOut], zone: tzinfo) -> list[dict[str, Any]]:
+def _samples(grid: Grid, shown: Window) -> tuple[int, int]:
+    """The first sample to draw, and the one after the last: those in `shown`, and enough to reach its edges."""
+    first = 0 if shown.start_ns is None else (shown.start_ns - grid.start_ns) // grid.interval_ns
+    after = grid.size if shown.end_ns is None else 1 - (grid.start_ns - shown.end_ns) // grid.interval_ns
+    first = max(min(first, grid.size - 2), 0)
+    return first, min(max(after, first + 2), grid.size)
+
+
+def _shading(grid: Grid, first: int, last: int, stretches: Sequence[LeftOut], zone: tzinfo) -> list[dict[str, Any]]:
+    clipped = [(np.clip(np.array([one.start_s, one.end_s]) / grid.interval_s, first, last), one) for one in stretches]
     shapes = []
-    for stretch in sorted(stretches, key=lambda x: x.start_s - x.end_s)[:MOST_SHADED]:
-        ends = np.clip(np.array([stretch.start_s, stretch.end_s]) / grid.interval_s, 0, grid.size - 1)
+    for ends, stretch in sorted(clipped, key=lambda pair: pair[0][0] - pair[0][1])[:MOST_SHADED]:
+        if ends[0] == ends[1]:
+            break
         start, end = axis_times(grid, ends, zone).tolist()
         shape = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
         shape |= {"fillcolor": LEFT_OUT_WASH, "line": {"width": 0}}
-        if ends[1] - ends[0] > 0.06 * grid.size:
+        if ends[1] - ends[0] > 0.06 * (last - first):
             shape["label"] = {"text": plain(stretch.reason), "textposition": "top center", "font": {"color": MID}}
         shapes.append(shape)
     if shapes:

@@ -1,0 +1,86 @@
+"""Putting the app together."""
+
+import logging
+from pathlib import Path
+
+import dash
+import dash_mantine_components as dmc
+from dash import Input, dcc
+from dash._dash_renderer import _set_react_version
+from flask import Flask
+
+from loopwatch.site.models import Site
+
+from . import pages
+from .plant import Plant
+from .web import files, guards, login
+from .wiring import NOTICES, VISIT, add_callbacks, tell_failure
+
+_FOLDER = Path(__file__).parent
+_SLATE = ["#f3f5f7", "#e7eaee", "#ced4db", "#b1bac4", "#8f9ba8", "#6b7886", "#3b4754", "#2f3a45", "#262f39", "#1c232b"]
+_THEME = {
+    "colors": {"slate": _SLATE},
+    "primaryColor": "slate",
+    "fontFamily": "var(--font)",
+    "defaultRadius": "sm",
+    "fontSizes": {"xs": "13px", "sm": "14px"},
+    "components": {
+        name: {"defaultProps": {"size": "xs"}}
+        for name in (
+            "Button",
+            "Checkbox",
+            "DateInput",
+            "NumberInput",
+            "SegmentedControl",
+            "Select",
+            "TagsInput",
+            "Textarea",
+            "TextInput",
+        )
+    },
+}
+_INDEX = """<!doctype html>
+<html lang="en">
+<head>{%metas%}<title>{%title%}</title><link rel="icon" href="/assets/logo.svg">{%css%}</head>
+<body>
+<noscript>The dashboard needs JavaScript. The nightly report (loopwatch report) needs none.</noscript>
+<div id="connection" role="alert" hidden>The server does not answer. Check that it is running, then reload.</div>
+{%app_entry%}<footer>{%config%}{%scripts%}{%renderer%}</footer>
+</body>
+</html>"""
+
+
+def create_app(site: Site, *, login_required: bool = False) -> dash.Dash:
+    """The dashboard of `site`. Users log in if the site file has a login; with `login_required` it must have one."""
+    _set_react_version("19.2.4")  # Mantine needs 19; Dash ships it, but starts with 18
+    server = Flask(__name__, static_folder=None)
+    Plant(site).attach(server)
+    guards.add_guards(server, site, script_hashes=lambda: app.csp_hashes())
+    if login_required or site.server.has_login:
+        login.add_login(server, site)
+    server.register_blueprint(files.routes)
+    app = dash.Dash(
+        __name__,
+        server=server,
+        title="Loopwatch",
+        update_title=None,
+        index_string=_INDEX,
+        assets_folder=str(_FOLDER / "assets"),
+        use_pages=True,
+        pages_folder="",
+        include_pages_meta=False,
+        routing_callback_inputs={VISIT: Input(VISIT, "data")},
+        suppress_callback_exceptions=True,
+        serve_locally=True,
+        enable_mcp=False,
+        on_error=tell_failure,
+        add_log_handler=False,
+    )
+    app.logger.setLevel(logging.WARNING)
+    pages.register()
+    add_callbacks(app)
+    notices = dmc.NotificationContainer(id=NOTICES, position="bottom-right")
+    app.layout = dmc.MantineProvider(
+        [dash.page_container, notices, dcc.Store(VISIT), dcc.Store("address")], theme=_THEME, forceColorScheme="light"
+    )
+    return app

@@ -1,0 +1,59 @@
+// Moving between views without a reload, keeping the address bar true, and showing when the server is slow or gone.
+(() => {
+  const here = () => location.pathname + location.search;
+  const setProps = (id, props) => window.dash_clientside.set_props(id, props);
+  let drawn = here(); // the address that the page was drawn for; filters and zoom change the address after that
+
+  const go = (href) => {
+    if (href !== here()) history.pushState(null, "", href);
+    dispatchEvent(new PopStateEvent("popstate"));
+    scrollTo(0, 0);
+  };
+
+  addEventListener("popstate", () => {
+    if (here() === drawn) setProps("visit", { data: Date.now() }); // Dash sees no change, so it must be told
+    drawn = here();
+  });
+
+  addEventListener("click", (event) => {
+    const link = event.target.closest("a[href^='/']");
+    const modified = event.button || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey;
+    if (!link || modified || link.pathname.startsWith("/download/")) return;
+    event.preventDefault();
+    go(link.pathname + link.search);
+  });
+
+  const address = (wish) => {
+    if (!wish) return;
+    if (wish.go) return go(wish.go);
+    const like = new URL(wish.like, location.href);
+    if (decodeURIComponent(like.pathname) !== decodeURIComponent(location.pathname)) return; // the user has moved on
+    const query = new URLSearchParams(location.search);
+    for (const key of wish.keys) {
+      like.searchParams.has(key) ? query.set(key, like.searchParams.get(key)) : query.delete(key);
+    }
+    const search = query.toString().replaceAll("%3A", ":");
+    history.replaceState(null, "", location.pathname + (search && `?${search}`));
+  };
+
+  let waiting = 0;
+  const wait = (change) => document.body.classList.toggle("busy", (waiting += change) > 0);
+  const plainFetch = window.fetch;
+  window.fetch = async (...request) => {
+    const banner = document.getElementById("connection");
+    wait(1);
+    try {
+      const response = await plainFetch(...request);
+      if (response.status === 401) location.reload(); // the session is over, and the server leads to the login
+      banner.hidden = response.status < 502;
+      return response;
+    } catch (error) {
+      banner.hidden = false;
+      throw error;
+    } finally {
+      wait(-1);
+    }
+  };
+
+  window.dash_clientside = { ...window.dash_clientside, loopwatch: { address, go } };
+})();

@@ -1,0 +1,90 @@
+"""One loop: the verdict, the evidence for it, and what has been done about it."""
+
+from collections.abc import Callable
+from datetime import date
+
+from dash import Input, Output, State, dcc, html
+
+from loopwatch.diagnosis.results import LoopResult
+from loopwatch.jobs.loop_case import LoopCase
+from loopwatch.store.periods import day_name
+
+from ... import reading
+from ...address import Query, href, loop_path
+from ...frame import night_stepper
+from ...parts import Part, box, heading, link_button, notice, tabs
+from ...plant import plant
+from ...wiring import on, remember
+from .cases import Subject
+from .evidence import evidence_panel, methods_panel
+from .handling import handling_card
+from .history import history_panel, repairs_panel
+from .trend import trend_card
+from .tuning import tuning_panel
+from .verdict import verdict_card
+
+_PANELS: dict[str, tuple[str, Callable[[LoopCase], Part]]] = {
+    "evidence": ("Evidence", evidence_panel),
+    "methods": ("Methods", methods_panel),
+    "tuning": ("Tuning", tuning_panel),
+    "history": ("History", history_panel),
+    "repairs": ("Before and after", repairs_panel),
+}
+_OF_STORED_LOOPS = ("history", "repairs")
+
+
+def page(query: Query) -> Part:
+    subject = Subject(query["name"], query.get("night", ""), query.get("assess", ""))
+    night, case = reading.stored_night(subject.night), subject.case()
+    result, stepper = case.result, night_stepper(night, loop_path(subject.loop))
+    sheet = href("/download/valve-sheet", loop=result.name, night=night.day)
+    printable = result.verdict.is_valve_fault and link_button("Valve sheet", sheet, target="_blank")
+    return box(
+        "stack",
+        _heading(result, *(() if subject.assess else (printable, stepper))),
+        _caveat(subject, result, night.day),
+        box(
+            "with-side",
+            box("stack", verdict_card(subject, result), trend_card(subject, case, query)),
+            handling_card(result.name),
+        ),
+        _panels(subject, query),
+    )
+
+
+def uploaded_page(query: Query) -> Part:
+    """The same for a loop in an uploaded file, which has no past."""
+    subject = Subject(query["loop"], file=query["file"])
+    case, back = subject.case(), link_button("Back to the file's loops", href("/try", file=subject.file))
+    parts = verdict_card(subject, case.result), trend_card(subject, case, query), _panels(subject, query)
+    return box("stack", _heading(case.result, back), *parts)
+
+
+def _heading(result: LoopResult, *aside: Part) -> Part:
+    kind = "Loop" if result.type == "other" else f"{result.type.capitalize()} loop"
+    detail = " · ".join(filter(None, (kind, result.area, f"importance {result.importance} of 5")))
+    return heading([result.name, " ", html.Small(result.description)], detail, *aside)
+
+
+def _caveat(subject: Subject, result: LoopResult, day: date) -> Part:
+    """Why this page may differ from the work list."""
+    if subject.assess:
+        back = html.A("Back to the night's result.", href=subject.href(assess=None))
+        return notice(f"Assessed again from {subject.assess.replace('/', ' to ')}. This result is not stored. ", back)
+    finding = plant().store.finding(result.name, day)
+    if finding is None or finding.last_seen == day:
+        return None
+    last = html.A(f"on {day_name(finding.last_seen)}.", href=subject.href(night=finding.last_seen))
+    return notice(f"The open finding, {finding.verdict.label.lower()}, did not show this night. It last did ", last)
+
+
+def _panels(subject: Subject, query: Query) -> Part:
+    labels = {name: label for name, (label, _) in _PANELS.items() if not (subject.file and name in _OF_STORED_LOOPS)}
+    return [tabs("loop-tab", labels, query.get("tab")), dcc.Store("subject", data=subject.as_data())]
+
+
+@on(Output("loop-tab-panel", "children"), Input("loop-tab", "value"), State("subject", "data"), at_first=True)
+def _show_panel(tab: str, data: dict[str, str]) -> Part:
+    subject = Subject(**data)
+    remember(subject.href(tab=None if tab == "evidence" else tab), "tab")
+    return box("stack", _PANELS[tab][1](subject.case()), id=f"panel-{tab}")

@@ -1,0 +1,63 @@
+"""Which loop a page is about. The latest few are kept with their data, so that zooming does not read it again."""
+
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass
+from datetime import date
+from functools import lru_cache
+
+from loopwatch.core.errors import InputError
+from loopwatch.core.window import Window
+from loopwatch.jobs.loop_case import LoopCase, assess_again, stored_case
+from loopwatch.site.loops import Loop
+from loopwatch.store.revision import nights_revision
+from loopwatch.store.store import Store
+
+from ... import reading
+from ...address import href, loop_path, parse_range
+from ...plant import plant
+
+MOST_BESIDE = 12  # loops that are assessed again with one whose oscillation they share
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    """It travels to the browser and back, so it is all text."""
+
+    loop: str
+    night: str = ""  # by default the latest
+    assess: str = ""  # START/END, to assess again on
+    file: str = ""  # the upload that the loop is from
+
+    def as_data(self) -> dict[str, str]:
+        return asdict(self)
+
+    def href(self, **more: object) -> str:
+        if self.file:
+            return href("/try", {"file": self.file, "loop": self.loop} | more)
+        return href(loop_path(self.loop), {"night": self.night, "assess": self.assess} | more)
+
+    def case(self) -> LoopCase:
+        if self.file:
+            return plant().trials.get(self.file).case(self.loop)
+        day, store = reading.stored_night(self.night).day, plant().store
+        start, _, end = self.assess.partition("/")
+        window = parse_range(start, end, store.site.zone) if self.assess else None
+        return _stored(store, self.loop, day, window, nights_revision(store))
+
+
+@lru_cache(maxsize=6)
+def _stored(store: Store, name: str, day: date, window: Window | None, _revision: Hashable) -> LoopCase:
+    loops = reading.loops(day)
+    loop = next((loops[one] for one in store.names(name) if one in loops), None)
+    if loop and window:
+        return assess_again(store, loop, window, beside=_beside(store, loop, day))
+    if loop is None or (case := stored_case(store, loop, day)) is None:
+        raise InputError(f"The night of {day} has no loop named {name!r}. Search for it on the overview.")
+    return case
+
+
+def _beside(store: Store, loop: Loop, day: date) -> list[Loop]:
+    """Without them, an oscillation that comes from another loop could not be traced to it."""
+    names = [name for group in store.oscillation_groups(day) if loop.name in group.members for name in group.members]
+    loops = reading.loops(day)
+    return [loops[name] for name in dict.fromkeys(names) if name in loops and name != loop.name][:MOST_BESIDE]

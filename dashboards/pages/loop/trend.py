@@ -1,0 +1,158 @@
+"""The trend. The browser holds a few thousand points of it; each zoom fetches those of the new range."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State
+from dash.exceptions import PreventUpdate
+from plotly.graph_objects import Figure
+
+from loopwatch.conditioning.record import Grid
+from loopwatch.core.durations import NS_PER_S
+from loopwatch.core.errors import InputError
+from loopwatch.core.types import CannotTell
+from loopwatch.core.window import Window
+from loopwatch.jobs.loop_case import LoopCase, check_range
+from loopwatch.report.figures import trend_figure
+from loopwatch.report.figures.style import message_figure, time_unit
+
+from ...address import Query, clock_text, parse_range
+from ...parts import Part, box, card, graph, untitled
+from ...wiring import go, on, remember, trigger
+from .cases import Subject
+
+CLOSE_UP_CYCLES = 15
+LONGEST_DAYS = 62
+_HEIGHT = 340
+_DAY_NS = 86400 * NS_PER_S
+_CONFIG = {"doubleClick": "autosize", "displayModeBar": False, "showTips": False}
+_SHOWN = [Output(*target, allow_duplicate=True) for target in (("trend", "figure"), ("from", "value"), ("to", "value"))]
+_SUBJECT = State("subject", "data")
+
+View = tuple[Figure, str, str]  # with its start and end as text
+
+
+def trend_card(subject: Subject, case: LoopCase, query: Query) -> Part:
+    asked = "from" in query or "to" in query
+    figure, start, end = _view(case, _read(case, query.get("from"), query.get("to")) if asked else _close_up(case))
+    spans = {"close": "Close-up"} if _close_up(case) != _whole(case) else {}
+    spans |= {"whole": "All"} if subject.file or subject.assess else {"whole": "Night", "7": "7 days", "30": "30 days"}
+    buttons = [dmc.Button(label, id={"span": span}, variant="default", px=10) for span, label in spans.items()]
+    ends = [
+        dmc.TextInput(id=name, value=text, w=156, inputProps={"aria-label": name.capitalize()})
+        for name, text in (("from", start), ("to", end))
+    ]
+    again = not subject.file and dmc.Button("Assess this range", id="assess-again", variant="default")
+    return card(
+        None,
+        box("row", dmc.ButtonGroup(buttons), box("row end", ends[0], "to", ends[1], again)),
+        graph(figure, id="trend", config=_CONFIG),
+    )
+
+
+@on(_SHOWN, Input("trend", "relayoutData"), _SUBJECT)
+def _zoom(change: dict[str, Any] | None, data: dict[str, str]) -> View:
+    subject, change = Subject(**data), change or {}
+    if change.get("xaxis.autorange"):
+        return _show(subject, _whole(subject.case()))
+    start, end = change.get("xaxis.range") or (change.get("xaxis.range[0]"), change.get("xaxis.range[1]"))
+    if start is None and end is None:
+        raise PreventUpdate
+    case = subject.case()
+    whole = _texts(case, _whole(case))  # dragging one end of the axis reports only that end
+    return _show(subject, _read(case, str(whole[0] if start is None else start), str(whole[1] if end is None else end)))
+
+
+@on(_SHOWN, Input({"span": ALL}, "n_clicks"), _SUBJECT)
+def _choose_span(_clicks: list[int], data: dict[str, str]) -> View:
+    span, subject = trigger()["span"], Subject(**data)
+    return _show(subject, _span(subject.case(), span))
+
+
+@on(_SHOWN, Input("from", "n_submit"), Input("to", "n_submit"), State("from", "value"), State("to", "value"), _SUBJECT)
+def _type_range(_from: int, _to: int, start: str, end: str, data: dict[str, str]) -> View:
+    trigger()
+    subject = Subject(**data)
+    return _show(subject, _read(subject.case(), start, end))
+
+
+@on(Input("assess-again", "n_clicks"), State("from", "value"), State("to", "value"), _SUBJECT)
+def _assess_again(_clicks: int, start: str, end: str, data: dict[str, str]) -> None:
+    trigger()
+    subject = Subject(**data)
+    check_range(window := _read(subject.case(), start, end))
+    go(subject.href(assess="/".join(_texts(subject.case(), window))))
+
+
+def _show(subject: Subject, window: Window) -> View:
+    figure, start, end = _view(subject.case(), window)
+    remember(subject.href(**{"from": start, "to": end}), "from", "to")
+    return untitled(figure), start, end
+
+
+def _view(case: LoopCase, window: Window) -> View:
+    """The part of `window` that has data."""
+    start_ns, end_ns = window.start_ns or 0, window.end_ns or 0
+    if case.window.end_ns is not None and end_ns - start_ns > LONGEST_DAYS * _DAY_NS:
+        raise InputError(f"Choose at most {LONGEST_DAYS} days to show.")
+    found = case.trend(window)
+    if isinstance(found, CannotTell) or start_ns >= found[0].grid.end_ns or end_ns <= found[0].grid.start_ns:
+        reason = found.reason.replace(" with --from and --to", "") if isinstance(found, CannotTell) else ""
+        figure = message_figure("Trend", f"There is no trend to show for this range. {reason}")
+        return figure.update_layout(height=_HEIGHT), *_texts(case, window)
+    record, result = found
+    window = Window(max(start_ns, record.grid.start_ns), min(end_ns, record.grid.end_ns))
+    figure = trend_figure(record, result, zone=case.site.zone, shown=window)
+    figure.update_layout(height=_HEIGHT, yaxis_fixedrange=True, yaxis2_fixedrange=True)
+    return figure, *_texts(case, window)
+
+
+def _span(case: LoopCase, span: str) -> Window:
+    if span.isdecimal() and (end_ns := case.window.end_ns):
+        return Window(end_ns - int(span) * _DAY_NS, end_ns)
+    return _close_up(case) if span == "close" else _whole(case)
+
+
+def _whole(case: LoopCase) -> Window:
+    if case.window.end_ns is not None or isinstance(case.record, CannotTell):
+        return case.window
+    return Window(case.record.grid.start_ns, case.record.grid.end_ns)
+
+
+def _close_up(case: LoopCase) -> Window:
+    """The last cycles of an oscillation: a whole day of them is a solid band that shows nothing."""
+    oscillation = case.result.oscillation
+    if oscillation and oscillation.present and oscillation.components and not isinstance(case.record, CannotTell):
+        cycle, grid = oscillation.components[0], case.record.grid
+        length_s = 60 * math.ceil(CLOSE_UP_CYCLES * cycle.period_s / 60)
+        if 2 * length_s < grid.size * grid.interval_s:
+            end_ns = min(grid.start_ns + round(max(cycle.end_s, length_s)) * NS_PER_S, grid.end_ns)
+            return Window(end_ns - length_s * NS_PER_S, end_ns)
+    return _whole(case)
+
+
+def _elapsed_unit_ns(case: LoopCase) -> float | None:
+    """The unit of the time axis, for data that has no dates."""
+    grid: Grid | None = None if isinstance(case.record, CannotTell) else case.record.grid
+    return None if grid is None or grid.clock is None else time_unit(grid.size * grid.interval_s)[1] * NS_PER_S
+
+
+def _read(case: LoopCase, start: str | None, end: str | None) -> Window:
+    if (unit_ns := _elapsed_unit_ns(case)) is None:
+        return parse_range(start, end, case.site.zone)
+    with suppress(ValueError, OverflowError):
+        start_ns, end_ns = (round(float(text or "") * unit_ns) for text in (start, end))
+        if start_ns < end_ns:
+            return Window(start_ns, end_ns)
+    raise InputError("This file has no dates: give the range as two rising numbers, in the unit of the time axis.")
+
+
+def _texts(case: LoopCase, window: Window) -> tuple[str, str]:
+    unit_ns = _elapsed_unit_ns(case)
+    start, end = (
+        "" if ns is None else f"{ns / unit_ns:.6g}" if unit_ns else clock_text(ns, case.site.zone)
+        for ns in (window.start_ns, window.end_ns)
+    )
+    return start, end

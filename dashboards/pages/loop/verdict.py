@@ -1,0 +1,40 @@
+"""The verdict in a sentence, with its confidence, the action and the numbers behind it."""
+
+from dataclasses import replace
+
+from dash import html
+
+from loopwatch.diagnosis.results import LoopResult
+
+from ... import words
+from ...parts import Part, badge, box, card, facts, quiet, tone_of
+from .cases import Subject
+
+
+def verdict_card(subject: Subject, result: LoopResult) -> Part:
+    label = badge(result.verdict.label, tone_of(result.verdict, minor=bool(result.source)))
+    sure = result.confidence is not None and quiet(f"{words.chance(result.confidence)} confidence")
+    source = result.source and html.A(f"Go to {result.source}", href=replace(subject, loop=result.source).href())
+    return card(
+        None,
+        box("row", label, sure, source and box("row end", source)),
+        html.P(result.summary, className="lead"),
+        result.action and html.P([html.B("What to do: "), result.action], className="action"),
+        _key_numbers(result),
+        id="verdict-card",
+    )
+
+
+def _key_numbers(result: LoopResult) -> Part:
+    cycle = result.oscillation if result.oscillation and result.oscillation.present else None
+    valve, harris = result.valve, result.harris
+    return facts(
+        {
+            "Period": cycle and words.duration(cycle.period_s),
+            "Amplitude": cycle and f"±{words.number(cycle.amplitude, result.unit, figures=2)}",
+            "Band, in OP units": valve and result.verdict.is_valve_fault and words.number(valve.band, figures=2),
+            "Chance of a valve fault": valve and words.chance(valve.fault_probability),
+            "Harris index": harris and f"{harris.index:.2f} ({harris.low:.2f} to {harris.high:.2f})",
+            "Usable data": words.percent(result.data.usable_share),
+        }
+    )

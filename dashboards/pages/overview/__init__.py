@@ -1,0 +1,52 @@
+"""The overview: how the plant is doing, what changed, and what to do first."""
+
+from datetime import UTC, datetime
+
+from dash import html
+
+from loopwatch.jobs.schedule import due_night
+from loopwatch.store.periods import day_name
+from loopwatch.store.records import Night
+from loopwatch.store.runs import RunStatus
+
+from ... import reading, words
+from ...address import Query
+from ...frame import night_stepper
+from ...parts import Part, box, heading, notice
+from ...plant import plant
+from ...selection import Selection, by_view
+from .areas import areas_card
+from .changes import changes_card
+from .health import health_card
+from .work_list import work_list_card
+
+
+def page(query: Query) -> Part:
+    night, selection = reading.stored_night(query.get("night")), Selection.of(query)
+    items, named = reading.work_list(night.day), query.get("night")
+    to_do = by_view(items)["todo"]
+    title = f"{words.count(len(to_do), 'loop')} to work on" if to_do else "No loop needs work"
+    read = (
+        f"{night.assessed:,} of {words.count(night.loops, 'loop')} assessed · "
+        f"data last read {words.moment(night.stored_at)} ({plant().site.zone})"
+    )
+    return box(
+        "stack overview",
+        heading(title if night.assessed else "No loop could be assessed", read, night_stepper(night, "/")),
+        None if named else _warning(night),
+        box("summary", health_card(night, named), changes_card(night, items, named), areas_card(night, to_do, named)),
+        work_list_card(night, selection, named),
+    )
+
+
+def _warning(night: Night) -> Part:
+    """An old list must not pass for today's."""
+    last_run, runs = next(iter(plant().store.runs.recent(1)), None), html.A("See the runs.", href="/runs")
+    if last_run and last_run.status in (RunStatus.FAILED, RunStatus.INTERRUPTED):
+        cause = (last_run.error or "").partition("\n")[0]
+        return notice(f"The last run did not finish. {cause} ", runs, alarm=True)
+    if last_run and last_run.status is RunStatus.RUNNING:
+        return notice("A run is going now. ", runs)
+    if night.day < (due := due_night(plant().site_now(), datetime.now(UTC))):
+        return notice(f"These results are old: the night of {day_name(due)} should be done by now. ", runs, alarm=True)
+    return None

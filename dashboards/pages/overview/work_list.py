@@ -1,0 +1,108 @@
+"""The ranked work list, with its search, filters and export."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, dcc, html
+
+from loopwatch.diagnosis.results import Verdict
+from loopwatch.report import wording
+from loopwatch.store.records import Night, WorkItem
+
+from ... import reading, words
+from ...address import href, loop_path
+from ...frame import aria
+from ...grids import Row, ranked_grid
+from ...parts import Part, box, card, link_button, notice, tone_of
+from ...selection import VIEWS, Picked, Selection
+from ...wiring import on, remember
+
+_NOTHING = {
+    "todo": "No finding needs work. “All loops” has every verdict.",
+    "watching": "No fault is waiting to be confirmed by further nights.",
+    "aside": "No finding is snoozed, marked fixed or marked wrong.",
+    "all": "This night has no loops.",
+}
+
+
+def work_list_card(night: Night, selection: Selection, named: str | None) -> Part:
+    items = reading.work_list(night.day)
+    rows, views, remark, exports = _shown(night, selection, named)
+    areas = sorted({words.area_name(item.night.area) for item in items} | {selection.area} - {""})
+    present = {item.verdict.value for item in items} | {selection.verdict}
+    verdicts: Any = [{"value": one.value, "label": one.label} for one in Verdict if one.value in present]
+    choice: dict[str, Any] = {"clearable": True, "w": 170}
+    tools = box(
+        "row tools",
+        dmc.SegmentedControl(id="show", data=views, value=selection.show),
+        dmc.TextInput(
+            id="search", value=selection.q, placeholder="Search tag, description or owner", debounce=250, w=250
+        ),
+        dmc.Select(id="area", data=areas, value=selection.area or None, placeholder="Any area", **choice),
+        dmc.Select(id="verdict", data=verdicts, value=selection.verdict or None, placeholder="Any verdict", **choice),
+        box("row end", exports, id="exports"),
+    )
+    return card(
+        None,
+        tools,
+        html.Div(remark, id="list-remark"),
+        ranked_grid("work-list", rows, nightly=True),
+        dcc.Store("list-night", data={"day": str(night.day), "named": named}),
+        style="work-list",
+        **aria("Work list"),
+    )
+
+
+@on(
+    Output("work-list", "rowData"),
+    Output("show", "data"),
+    Output("list-remark", "children"),
+    Output("exports", "children"),
+    *(Input(name, "value") for name in ("show", "search", "area", "verdict")),
+    State("list-night", "data"),
+)
+def _filter(show: str, search: str, area: str, verdict: str, night: dict[str, str]) -> tuple[Any, ...]:
+    selection = Selection.of({"show": show, "q": search, "area": area, "verdict": verdict})
+    remember(href("/", selection.as_query()), *selection.as_query())
+    return _shown(reading.stored_night(night["day"]), selection, night["named"])
+
+
+def _shown(night: Night, selection: Selection, named: str | None) -> tuple[list[Row], Any, Part, Part]:
+    picked = selection.pick(reading.work_list(night.day))
+    rows = [_row(place, item, named) for place, item in enumerate(picked.items, start=1)]
+    views = [{"value": view, "label": f"{label} · {picked.counts[view]:,}"} for view, label in VIEWS.items()]
+    exports = [
+        link_button(label, href(f"/download/work-list.{kind}", selection.as_query(), night=night.day))
+        for kind, label in (("csv", "Export CSV"), ("xlsx", "Export Excel"))
+    ]
+    return rows, views, _remark(selection, picked), exports
+
+
+def _remark(selection: Selection, picked: Picked) -> Part:
+    if picked.widened:
+        return notice(f"Nothing under “{VIEWS[selection.show]}” matches, so these are from all loops.")
+    if picked.items:
+        return None
+    if selection == Selection(selection.show):
+        return notice(_NOTHING[selection.show])
+    return notice("No loop matches. Clear the search or a filter.")
+
+
+def _row(place: int, item: WorkItem, named: str | None) -> Row:
+    """It links to the night whose verdict it shows."""
+    seen = item.finding.last_seen if item.finding and item.finding.last_seen != item.night.day else named
+    return {
+        "place": place,
+        "href": href(loop_path(item.loop), night=seen),
+        "loop": item.loop,
+        "description": item.description,
+        "verdict": item.verdict.label,
+        "tone": tone_of(item.verdict, minor=not item.needs_work or bool(item.night.source)),
+        "sure": "" if item.confidence is None else f"{words.chance(item.confidence)} confidence",
+        "summary": item.summary,
+        "action": item.action,
+        "area": item.night.area,
+        "type": item.night.type.capitalize(),
+        "state": wording.state(item),
+        "handling": wording.handling(item),
+    }

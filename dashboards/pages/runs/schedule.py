@@ -1,0 +1,78 @@
+"""The schedule and its recipients, which are saved to the site file."""
+
+import re
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, dcc, html
+
+from loopwatch.jobs.save_schedule import Plan, save_plan
+from loopwatch.jobs.schedule import next_start
+from loopwatch.site.operations import WEEKDAYS
+
+from ... import words
+from ...address import parse_day
+from ...parts import Part, box, card, date_input, notice, quiet
+from ...plant import plant
+from ...wiring import on, tell, trigger
+
+
+def schedule_card() -> Part:
+    return card("Schedule and recipients", box("stack", _form(), id="schedule"))
+
+
+@on(
+    Output("schedule", "children"),
+    Input("save-schedule", "n_clicks"),
+    *(State(name, "value") for name in ("run-at", "weekly", "turnaround", "mail-to")),
+    State({"mail-area": ALL}, "value"),
+    State("plan-shown", "data"),
+)
+def _save(_clicks: int, at: str, weekly: str, turnaround: str, to: str, by_area: list[str], shown: Any) -> Part:
+    trigger()
+    areas = {area: _addresses(text) for area, text in zip(shown["listed"], by_area, strict=True)}
+    plan = Plan(at=(at or "").strip(), turnaround=parse_day(turnaround), weekly=weekly, to=_addresses(to), areas=areas)
+    before = Plan(**shown["plan"] | {"turnaround": parse_day(shown["plan"]["turnaround"])})
+    path = plant().site_file
+    tell(f"Saved to {path.name}." if save_plan(path, plan, shown=before) else "Nothing was changed.")
+    return _form()
+
+
+def _addresses(text: str | None) -> list[str]:
+    return list(dict.fromkeys(re.findall(r"[^\s,;]+", text or "")))
+
+
+def _form() -> list[Part]:
+    site = plant().site_now()
+    plan, areas = Plan.of(site), list(dict.fromkeys([*site.mail.areas, *site.areas]))
+    days: Any = [{"value": day, "label": day.capitalize()} for day in (*WEEKDAYS, "never")]
+    by_area = [
+        dmc.TextInput(id={"mail-area": place}, label=area, value=", ".join(plan.areas.get(area, ())))
+        for place, area in enumerate(areas)
+    ]
+    named = sum(bool(to) for to in plan.areas.values())
+    upcoming = words.moment(next_start(site, datetime.now(UTC)))
+    return [
+        box(
+            "three",
+            dmc.TextInput(id="run-at", label="Run each day at", value=plan.at),
+            dmc.Select(id="weekly", label="Weekly summary", data=days, value=plan.weekly, allowDeselect=False),
+            date_input("turnaround", "Next turnaround", plan.turnaround, placeholder="Not set"),
+        ),
+        dmc.Textarea(
+            id="mail-to",
+            label="Recipients for the whole plant",
+            value=", ".join(plan.to),
+            placeholder="Addresses, with commas between",
+            autosize=True,
+        ),
+        html.Details(
+            [html.Summary(f"Recipients for one area ({named} of {len(areas)} set)"), *by_area], hidden=not areas
+        ),
+        None if site.mail.host else notice("No mail is sent until the site file names a server under [mail]."),
+        quiet(f"The next run is due {upcoming}, if `loopwatch schedule` is running."),
+        box("row", dmc.Button("Save to the site file", id="save-schedule")),
+        dcc.Store("plan-shown", data={"plan": asdict(plan), "listed": areas}),
+    ]

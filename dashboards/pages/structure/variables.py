@@ -1,0 +1,63 @@
+"""Which variables to hold, ranked by what is lost when disturbances and errors come."""
+
+import math
+
+from dash import html
+
+from loopwatch.structure.results import Advice, Combination
+
+from ... import words
+from ...parts import Part, badge, bar, card, empty, facts, quiet, table
+from .question import Question
+
+MOST_RANKED = 12
+
+
+def variables_panel(question: Question) -> Part:
+    variables, today = question.group.controlled_variables, set(question.group.pairing.current)
+    if not variables.ranking:
+        return empty("The variables cannot be ranked", variables.reason)
+    shown = list(variables.ranking[:MOST_RANKED])
+    if variables.current and all(set(entry.variables) != today for entry in shown):
+        shown.append(variables.current)
+    decades = [math.log10(entry.average_loss) for entry in shown if 0 < entry.average_loss < math.inf] or [0.0]
+    low, high = min(decades) - 0.5, max(decades)
+    rows = []
+    for entry in shown:
+        is_today = set(entry.variables) == today
+        suggested = entry is shown[0] and variables.advice is Advice.CHANGE
+        length = (math.log10(entry.average_loss) - low) / (high - low) if entry.average_loss > 0 else 0.0
+        rows.append(
+            (
+                html.B(", ".join(entry.variables)),
+                badge("Today", "none") if is_today else badge("Suggested", "bad") if suggested else None,
+                bar(length, strong=is_today or suggested),
+                words.number(entry.average_loss),
+                words.number(entry.worst_case_loss),
+            )
+        )
+    return [
+        card(
+            "Variables to hold, best first",
+            quiet("The loss is the cost above the optimum when these are held constant, in the cost's own unit."),
+            table(("Variables", "", "Average loss, logarithmic", "Average loss", "Worst case"), rows, numbers={3, 4}),
+        ),
+        _combination(variables.combination),
+    ]
+
+
+def _combination(combination: Combination | None) -> Part:
+    if combination is None or len(combination.variables) <= len(combination.h):
+        return None
+    head = ("Measurement", *(f"Weight in sum {number + 1}" for number in range(len(combination.h))))
+    rows = [
+        (name, *map(words.number, weights))
+        for name, weights in zip(combination.variables, combination.h.T, strict=True)
+    ]
+    losses = {"Average loss": combination.average_loss, "Worst case": combination.worst_case_loss}
+    return card(
+        "The best combination",
+        quiet("Hold these weighted sums of the measurements constant, in place of single variables."),
+        facts({name: loss is not None and words.number(loss) for name, loss in losses.items()}),
+        table(head, rows, numbers=range(1, len(head))),
+    )

@@ -1,0 +1,117 @@
+"""The pieces that pages are built from. Each takes plain text, which the browser shows as written."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import dash_mantine_components as dmc
+import plotly.graph_objects as go
+from dash import dcc, html
+
+from loopwatch.diagnosis.results import Verdict
+from loopwatch.report.figures.style import CONFIG
+
+Part = Any  # a component, a text, None, or a list of those
+Tone = Literal["bad", "minor", "ok", "none"]  # each has a shape of its own, so colour is never the only signal
+
+
+def box(style: str, *children: Part, **props: Any) -> html.Div:
+    """A div of the classes `style`."""
+    return html.Div(_flat(children), className=style, **props)
+
+
+def quiet(*children: Part) -> html.P:
+    return html.P(_flat(children), className="quiet")
+
+
+def card(title: Part, *children: Part, aside: Part = None, style: str = "", **props: Any) -> html.Section:
+    head = box("card-head", html.H2(title), aside) if title else None
+    return html.Section(_flat([head, *children]), className=f"card {style}", **props)
+
+
+def heading(title: Part, detail: Part = None, *aside: Part) -> html.Div:
+    return box("heading", box("", html.H1(title), detail and quiet(detail)), box("row", *aside))
+
+
+def badge(label: str, tone: Tone) -> html.Span:
+    return html.Span(label, className=f"badge {tone}")
+
+
+def tone_of(verdict: Verdict, *, minor: bool = False) -> Tone:
+    """`minor` is for a fault that needs no work of its own."""
+    if verdict.is_fault:
+        return "minor" if minor else "bad"
+    return "ok" if verdict is Verdict.OK else "none"
+
+
+def notice(*children: Part, alarm: bool = False) -> html.Div:
+    return box("notice alarm" if alarm else "notice", html.Span(_flat(children)), role="alert" if alarm else "status")
+
+
+def empty(title: str, *advice: Part) -> html.Section:
+    """What stands in for content: why there is none, and what to do."""
+    lines = [html.P(line) if isinstance(line, str) else line for line in advice]
+    return card(None, html.H2(title), *lines, style="empty")
+
+
+def link_button(label: str, to: str, **props: Any) -> html.A:
+    return html.A(label, href=to, className="button", **props)
+
+
+def facts(values: Mapping[str, Part]) -> html.Dl:
+    """Those that are None are left out."""
+    return html.Dl([html.Div([html.Dt(name), html.Dd(one)]) for name, one in values.items() if one], className="facts")
+
+
+def bullets(lines: Iterable[Part]) -> html.Ul:
+    return html.Ul([html.Li(line) for line in lines], className="bullets")
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[Part]], *, numbers: Collection[int] = ()) -> html.Div:
+    """`numbers` are the columns to align right."""
+
+    def cells(kind: Any, row: Sequence[Part]) -> html.Tr:
+        return html.Tr([kind(cell, className="number" if i in numbers else None) for i, cell in enumerate(row)])
+
+    body = html.Tbody([cells(html.Td, row) for row in rows])
+    return box("scroll", html.Table([html.Thead(cells(html.Th, head)), body] if head else body, className="table"))
+
+
+def bar(share: float, *, strong: bool = False) -> html.Div:
+    return box("bar strong" if strong else "bar", html.I(style={"width": f"{100 * min(max(share, 0), 1):.1f}%"}))
+
+
+def graph(figure: go.Figure, **props: Any) -> dcc.Graph:
+    config: Any = CONFIG | props.pop("config", {"displayModeBar": False})
+    return dcc.Graph(figure=untitled(figure), config=config, style={"height": figure.layout.height}, **props)
+
+
+def untitled(figure: go.Figure) -> go.Figure:
+    """For a card, whose heading takes the title's place."""
+    return figure.update_layout(title=None, margin={"t": 28, "r": 8})
+
+
+def plot(title: str, how_to_read: str, figure: go.Figure, *, style: str = "") -> html.Section:
+    return card(title, quiet(how_to_read), graph(figure), style=style)
+
+
+def tabs(name: str, labels: Mapping[str, str], chosen: str | None, **props: Any) -> html.Div:
+    """Tabs, and the empty `name`-panel that a callback fills."""
+    row = dmc.TabsList([dmc.TabsTab(label, value=value) for value, label in labels.items()])
+    value = chosen if chosen in labels else next(iter(labels))
+    return box("stack", dmc.Tabs(row, id=name, value=value), box("stack panel", id=f"{name}-panel"), **props)
+
+
+def date_input(name: str | dict[str, str], label: str, value: object = None, **props: Any) -> dmc.DateInput:
+    shown = str(value) if value else None
+    return dmc.DateInput(id=name, label=label, value=shown, valueFormat="YYYY-MM-DD", clearable=True, **props)
+
+
+def choices(entries: Iterable[tuple[str, bool, Part]]) -> html.Nav:
+    """A column of links, each given by its address, whether it is the one shown, and its content."""
+    links = [html.A(content, href=to, className="chosen" if chosen else None) for to, chosen, content in entries]
+    return html.Nav(links, className="card choices")
+
+
+def _flat(children: Iterable[Part]) -> list[Any]:
+    nested = (child if isinstance(child, list) else [child] for child in children)
+    return [one for some in nested for one in some if one is not None and one is not False and one != ""]

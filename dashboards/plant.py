@@ -1,0 +1,69 @@
+"""The site that the app serves: its store, opened on first use, and its uploads."""
+
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from flask import Flask, current_app
+
+from loopwatch.core.errors import InputError, LoopwatchError
+from loopwatch.jobs.trials import Trials
+from loopwatch.site.load import load_site
+from loopwatch.site.models import Site
+from loopwatch.store.store import Store, store_exists
+
+_NO_SITE = "The dashboard was started with no site file. Start it with: loopwatch serve --site FILE"
+
+
+class Plant:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.trials = Trials()
+        self._store: Store | None = None
+        self._latest = self._written(), site
+        self._lock = threading.Lock()
+
+    def attach(self, server: Flask) -> None:
+        server.extensions["loopwatch"] = self
+
+    @property
+    def has_store(self) -> bool:
+        return self._store is not None or (self.site.file is not None and store_exists(self.site))
+
+    @property
+    def store(self) -> Store:
+        """Asking for it creates it, so a page that only reads asks `has_store` first."""
+        if self.site.file is None:
+            raise InputError(_NO_SITE)
+        with self._lock:
+            self._store = self._store or Store(self.site)
+        return self._store
+
+    @property
+    def site_file(self) -> Path:
+        if self.site.file is None:
+            raise InputError(_NO_SITE)
+        return self.site.file
+
+    def site_now(self) -> Site:
+        """The site file as it now stands, or as it last could be read."""
+        with suppress(LoopwatchError):
+            if (written := self._written()) != self._latest[0]:
+                self._latest = written, load_site(self.site.file)
+        return self._latest[1]
+
+    def close(self) -> None:
+        if self._store:
+            self._store.close()
+
+    def _written(self) -> tuple[int, int] | None:
+        try:
+            status = self.site.file and self.site.file.stat()
+        except OSError:
+            return None
+        return status and (status.st_mtime_ns, status.st_size)
+
+
+def plant() -> Plant:
+    """The plant of the app that is serving this request."""
+    return current_app.extensions["loopwatch"]

@@ -1,0 +1,57 @@
+"""What the pages read of a night. Whatever grows with the plant is kept until the store changes."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from datetime import date
+from functools import lru_cache
+
+from loopwatch.core.errors import InputError
+from loopwatch.site.loops import Loop
+from loopwatch.store.records import Night, WorkItem
+from loopwatch.store.revision import marks_revision, nights_revision
+from loopwatch.store.store import Store
+from loopwatch.structure.results import GroupResult
+
+from .address import parse_day
+from .plant import plant
+
+
+class NoNightsError(InputError):
+    """Nothing is stored yet."""
+
+
+def stored_night(text: str | None) -> Night:
+    """The night that an address names, by default the latest."""
+    day = parse_day(text)
+    if plant().has_store and (night := plant().store.night(day)):
+        return night
+    if not (nights := plant().store.nights() if plant().has_store else []):
+        raise NoNightsError("No night is stored yet.")
+    raise InputError(f"The night of {day} is not stored. The store has {nights[0].day} to {nights[-1].day}.")
+
+
+def work_list(day: date) -> Sequence[WorkItem]:
+    store = plant().store
+    return _work_list(store, day, (nights_revision(store), marks_revision(store)))
+
+
+def loops(day: date) -> Mapping[str, Loop]:
+    return _loops(plant().store, day, nights_revision(plant().store))
+
+
+def groups(day: date) -> Sequence[GroupResult]:
+    return _groups(plant().store, day, nights_revision(plant().store))
+
+
+@lru_cache(maxsize=3)
+def _work_list(store: Store, day: date, _revision: Hashable) -> Sequence[WorkItem]:
+    return store.work_list(day)
+
+
+@lru_cache(maxsize=3)
+def _loops(store: Store, day: date, _revision: Hashable) -> Mapping[str, Loop]:
+    return store.loops(day)
+
+
+@lru_cache(maxsize=3)
+def _groups(store: Store, day: date, _revision: Hashable) -> Sequence[GroupResult]:
+    return store.group_results(day)

@@ -1,0 +1,66 @@
+"""Which rows of the work list to show. The page and its export ask the same question of it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+
+from loopwatch.diagnosis.results import Verdict
+from loopwatch.store.records import WorkItem
+
+from .address import Query
+from .words import area_name
+
+VIEWS = {"todo": "To do", "watching": "Watching", "aside": "Set aside", "all": "All loops"}
+
+
+@dataclass(frozen=True, slots=True)
+class Picked:
+    items: Sequence[WorkItem]
+    counts: dict[str, int]  # by view
+    widened: bool  # the view had no match, so `items` are from all loops
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    show: str = "todo"
+    q: str = ""
+    area: str = ""
+    verdict: str = ""
+
+    @classmethod
+    def of(cls, query: Query) -> "Selection":
+        given = {field.name: text for field in fields(cls) if (text := query.get(field.name))}
+        return cls(**{key: text for key, text in given.items() if key != "show" or text in VIEWS})
+
+    def as_query(self) -> dict[str, str]:
+        return asdict(self) | ({"show": ""} if self.show == "todo" else {})
+
+    def pick(self, items: Sequence[WorkItem]) -> Picked:
+        views = by_view(items)
+        if narrowed := bool(self.q.strip() or self.area or self.verdict):
+            matching = {item.loop for item in items if self._matches(item)}
+            views = {view: [item for item in some if item.loop in matching] for view, some in views.items()}
+        widened = narrowed and not views[self.show] and bool(views["all"])
+        return Picked(views["all" if widened else self.show], {view: len(views[view]) for view in views}, widened)
+
+    def _matches(self, item: WorkItem) -> bool:
+        area = area_name(item.night.area)
+        if self.area not in ("", area) or self.verdict not in ("", item.verdict.value):
+            return False
+        handling = (item.finding.owner, item.finding.work_order) if item.finding else ()
+        text = " ".join((item.loop, item.description, area, item.verdict.label, item.night.type, *handling)).casefold()
+        return all(word in text for word in self.q.casefold().split())
+
+
+def by_view(items: Sequence[WorkItem]) -> dict[str, Sequence[WorkItem]]:
+    """A loop that is only disturbed by another on the list is not a job of its own."""
+    sources = {item.loop for item in items if item.needs_work and not item.night.source}
+    return {
+        "todo": [
+            item
+            for item in items
+            if item.needs_work and not (item.verdict is Verdict.EXTERNAL_OSCILLATION and item.night.source in sources)
+        ],
+        "watching": [item for item in items if item.watching],
+        "aside": [item for item in items if item.finding and not item.needs_work],
+        "all": items,
+    }

@@ -1,0 +1,66 @@
+"""Files going out, and coming in."""
+
+import io
+from dataclasses import replace
+from typing import Any
+
+from flask import Blueprint, Response, request, send_file
+
+from loopwatch.core.errors import InputError, LoopwatchError
+from loopwatch.report.digest import night_digest
+from loopwatch.report.pages import valve_sheet_html
+from loopwatch.report.workbook import csv_bytes, workbook_bytes
+
+from ..address import href, parse_day
+from ..plant import plant
+from ..reading import stored_night
+from ..selection import Selection
+from .guards import UPLOAD_PATH, refusal
+
+routes = Blueprint("files", __name__)
+
+
+@routes.errorhandler(LoopwatchError)
+def _refuse(error: LoopwatchError) -> Response:
+    return refusal(400 if isinstance(error, InputError) else 500, str(error))
+
+
+@routes.get("/download/work-list.<any(csv, xlsx):kind>")
+def work_list(kind: str) -> Response:
+    day = stored_night(request.args.get("night")).day
+    digest = night_digest(plant().store, day)
+    digest = replace(digest, items=Selection.of(request.args).pick(digest.items).items)
+    return _attachment((csv_bytes if kind == "csv" else workbook_bytes)(digest), f"loopwatch-{day}.{kind}")
+
+
+@routes.get("/download/report/<any(night, week):kind>/<day>")
+def report(kind: str, day: str) -> Response:
+    path = plant().store.report_path(parse_day(day) or stored_night(None).day, kind)
+    try:
+        return Response(path.read_bytes(), mimetype="text/html")
+    except OSError:
+        return refusal(404, f"No such report is kept. `loopwatch report --date {path.name[:10]}` writes one.")
+
+
+@routes.get("/download/valve-sheet")
+def valve_sheet() -> str:
+    day = stored_night(request.args.get("night")).day
+    try:
+        return valve_sheet_html(plant().store, request.args.get("loop", ""), day)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("--valve: ")) from None
+
+
+@routes.get("/download/trial/<name>")
+def trial_report(name: str) -> Response:
+    return _attachment(plant().trials.get(name).report().encode(), "loopwatch-assessment.html")
+
+
+@routes.post(UPLOAD_PATH)
+def upload() -> dict[str, Any]:
+    trial = plant().trials.add((file.filename or "", file.stream) for file in request.files.getlist("file"))
+    return {"go": href("/try", file=trial.id)}
+
+
+def _attachment(content: bytes, name: str) -> Response:
+    return send_file(io.BytesIO(content), as_attachment=True, download_name=name)

@@ -1,0 +1,74 @@
+"""How callbacks are declared, and what any of them may ask of the browser."""
+
+import logging
+import secrets
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from dash import ClientsideFunction, Dash, Input, ctx, set_props
+from dash.exceptions import PreventUpdate
+
+from loopwatch.core.errors import LoopwatchError
+
+NOTICES = "notices"
+VISIT = "visit"  # a store; any change of it draws the page again
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_callbacks: list[tuple[Callable[..., Any], tuple[Any, ...], bool]] = []
+_log = logging.getLogger(__name__)
+
+
+def on(*dependencies: Any, at_first: bool = False) -> Callable[[Function], Function]:
+    """As `dash.callback`, but for every app of the process. With `at_first` it also runs when its inputs appear."""
+
+    def declare(function: Function) -> Function:
+        _callbacks.append((function, dependencies, at_first))
+        return function
+
+    return declare
+
+
+def add_callbacks(app: Dash) -> None:
+    for function, dependencies, at_first in _callbacks:
+        app.callback(*dependencies, prevent_initial_call=not at_first)(function)
+    app.clientside_callback(ClientsideFunction("loopwatch", "address"), Input("address", "data"))
+
+
+def trigger() -> Any:
+    """The id of what the user pressed or changed. A button that has merely appeared ends the callback."""
+    if not any(one["value"] for one in ctx.triggered):
+        raise PreventUpdate
+    return ctx.triggered_id
+
+
+def go(href: str) -> None:
+    """Open another view."""
+    set_props("address", {"data": {"go": href, "once": secrets.token_hex(4)}})
+
+
+def remember(href: str, *keys: str) -> None:
+    """Copy `keys` from `href` to the address bar, so that it names what is now shown. The page is not drawn again."""
+    set_props("address", {"data": {"like": href, "keys": keys, "once": secrets.token_hex(4)}})
+
+
+def redraw() -> None:
+    set_props(VISIT, {"data": secrets.token_hex(4)})
+
+
+def tell(message: str, *, failed: bool = False) -> None:
+    notice = {"id": secrets.token_hex(4), "action": "show", "message": message, "withBorder": True}
+    look = {"title": "That did not work", "color": "orange.8", "autoClose": 15000} if failed else {"autoClose": 5000}
+    set_props(NOTICES, {"sendNotifications": [notice | look]})
+
+
+def tell_failure(error: Exception) -> None:
+    tell(explained(error), failed=True)
+
+
+def explained(error: Exception) -> str:
+    """What the user reads of `error`. One that Loopwatch did not foresee goes to the log, with its trace."""
+    if isinstance(error, LoopwatchError):
+        return str(error)
+    _log.error("Loopwatch met a fault of its own; please report it with this trace.", exc_info=error)
+    return f"Loopwatch met a fault of its own ({type(error).__name__}). The server's log has the trace to report."

@@ -1,0 +1,112 @@
+"""The figures behind a group's structure advice. Today's pairing is dark and solid; another is coloured and dashed."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ...core.types import CannotTell
+from ...store.records import GainNight
+from ...structure import views
+from ...structure.measures import rga_over_frequency
+from ...structure.results import Advice, GroupResult
+from ...structure.simc import Response, simulate_pairing
+from .style import ABNORMAL, INK, LEFT_OUT_WASH, MID, PALE, new_figure, night_axis, plain, time_unit
+
+_TODAY = {"color": INK, "width": 1.6}
+_OTHER = {"color": ABNORMAL, "width": 1.6, "dash": "dash"}
+_SETTLED = 0.03  # of the step
+
+
+def rga_frequency_figure(group: GroupResult, *, base: str = "Today") -> go.Figure | CannotTell:
+    """The size of each paired relative gain against frequency. `base` is what to call the current pairing."""
+    curves, pairing = group.rga_over_frequency or rga_over_frequency(group), group.pairing
+    if curves is None:
+        return CannotTell("This needs every lag and dead time of the loops, and some are not known.")
+    figure = new_figure(
+        "Relative gains over frequency",
+        height=270,
+        xaxis={"title": "Frequency (rad/s)", "type": "log", "dtick": 1, "exponentformat": "power"},
+        yaxis={"title": "Size of the relative gain", "rangemode": "tozero"},
+    )
+    suggested = pairing.best if pairing.best and pairing.advice is Advice.CHANGE else {}
+    for label, pairs, line in ((base, pairing.current, _TODAY), ("Suggested", suggested, _OTHER)):
+        shown = [pair for pair in pairs.items() if label == base or pair not in pairing.current.items()]
+        for output, input in shown:
+            figure.add_scatter(
+                x=curves.frequencies_rad_s,
+                y=curves.magnitude[:, list(pairing.current).index(output), group.inputs.index(input)],
+                mode="lines",
+                line=line,
+                name=label,
+                legendgroup=label,
+                showlegend=(output, input) == shown[0],
+                hovertemplate=plain(f"{output} with {input}") + ": %{y:.2f}<extra></extra>",
+            )
+    return figure.add_hline(1, line={"color": PALE, "width": 1}, layer="below")
+
+
+def response_figures(
+    group: GroupResult, pairings: Mapping[str, Mapping[str, str]], *, stepped: str
+) -> dict[str, go.Figure] | CannotTell:
+    """Each controlled output after a step in the setpoint of `stepped`, under the named pairings, today's first."""
+    plant, outputs = views.lag_plant(group), list(group.pairing.current)
+    if plant is None:
+        return CannotTell("This needs every lag and dead time of the loops, and they are not known.")
+    responses = {}
+    for label, pairs in pairings.items():
+        response = simulate_pairing(plant, [group.inputs.index(pairs[output]) for output in outputs])
+        if isinstance(response, CannotTell):
+            return response
+        responses[label] = response
+    step = outputs.index(stepped)
+    end_s = max(_settling_s(response, step) for response in responses.values())
+    unit, unit_s = time_unit(end_s)
+    figures = {}
+    for row, output in enumerate(outputs):
+        xaxis = {"title": f"Time after the step ({unit})", "range": [0, end_s / unit_s]}
+        figure = new_figure(output, height=260, xaxis=xaxis, yaxis={"title": "Response (in its own steps)"})
+        for (label, response), line in zip(responses.items(), (_TODAY, _OTHER), strict=False):
+            name, values = label if response.stable else f"{label} (unstable)", response.outputs[step, row]
+            values = np.where(np.abs(values) < 5, values, np.nan)  # a runaway would flatten the other line
+            figure.add_scatter(
+                x=response.time_s / unit_s, y=values, name=name, mode="lines", line=line, showlegend=True
+            )
+        figures[output] = figure.add_hline(int(row == step), line={"color": PALE, "width": 1}, layer="below")
+    return figures
+
+
+def _settling_s(response: Response, step: int) -> float:
+    error = np.abs(response.outputs[step] - np.eye(len(response.outputs))[step][:, None]).max(axis=0)
+    return float(min(1.3 * response.time_s[error > _SETTLED].max(initial=response.time_s[1]), response.time_s[-1]))
+
+
+def gain_history_figure(nights: Sequence[GainNight], output: str, column: str) -> go.Figure:
+    """One gain, night by night, in its 95% interval. A night that could not tell it is a gap."""
+
+    def series(field: str) -> list[float | None]:
+        values = (
+            matrix[night.outputs.index(output), night.columns.index(column)]
+            if (matrix := getattr(night, field)) is not None and output in night.outputs and column in night.columns
+            else np.nan
+            for night in nights
+        )
+        return [float(value) if np.isfinite(value) else None for value in values]
+
+    days, gains = [str(night.day) for night in nights], series("gain")
+    yaxis = {"title": plain(f"Per unit of {column}"), "rangemode": "tozero"}
+    figure = new_figure(column, height=250, xaxis=night_axis(nights[0].day, nights[-1].day), yaxis=yaxis)
+    bounds = [(day, *pair) for day, *pair in zip(days, series("gain_low"), series("gain_high"), strict=True)]
+    bounds = [(day, low, high) for day, low, high in bounds if low is not None and high is not None]
+    figure.add_bar(
+        x=[day for day, *_ in bounds],
+        y=[high - low for _, low, high in bounds],
+        base=[low for _, low, _ in bounds],
+        width=86_400_000,
+        name="95% interval",
+        marker={"color": LEFT_OUT_WASH, "line": {"width": 0}},
+        hoverinfo="skip",
+    )
+    dots = {"line": {"color": MID, "width": 1.2}, "marker": {"color": INK, "size": 5 if len(days) < 60 else 2}}
+    hover = "%{x|%-d %b %Y}: %{y:.3~g}<extra></extra>"
+    return figure.add_scatter(x=days, y=gains, name="Gain", mode="lines+markers", hovertemplate=hover, **dots)
