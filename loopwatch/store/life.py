@@ -114,9 +114,13 @@ def _restamped(track: Track, tonight: LoopNight) -> Track:
     """Numbers from another version or other settings are no yardstick: start the comparisons afresh."""
     finding = track.finding
     if finding and _same_fault(finding.verdict, tonight.verdict):
-        finding = replace(finding, told_severity=tonight.severity, told_band=tonight.band)
+        finding = _band_told(replace(finding, told_severity=tonight.severity), tonight)
     logged_tuning = track.tuning if track.tuning and not track.tuning.inferred else None
     return Track(finding, tuning=logged_tuning, stamp=tonight.stamp, revised_on=tonight.day if track.stamp else None)
+
+
+def _band_told(finding: OpenFinding, night: LoopNight) -> OpenFinding:
+    return replace(finding, told_band=night.band, told_band_from=night.band_from)
 
 
 def _same_fault(one: Verdict, other: Verdict) -> bool:
@@ -184,7 +188,8 @@ def _raise(track: Track, shown: Sequence[LoopNight], news: list[News]) -> OpenFi
         confidence=tonight.confidence,
         priority=tonight.priority,
         told_severity=max(night.severity for night in shown),
-        told_band=max((night.band for night in shown if night.band is not None), default=None),
+        told_band=max((n.band for n in shown if n.band is not None and n.band_from == tonight.band_from), default=None),
+        told_band_from=tonight.band_from,
         owner=old.owner if old else "",
         work_order=old.work_order if old else "",
         last_mark=old.last_mark if old else 0,
@@ -199,8 +204,10 @@ def _seen_again(finding: OpenFinding, nights: Sequence[LoopNight], news: list[Ne
         last_seen=tonight.day,
         confidence=tonight.confidence,
         priority=tonight.priority,
-        told_band=tonight.band if finding.told_band is None else finding.told_band,
     )
+    measured_anew = all(night.band is not None and night.band_from != finding.told_band_from for night in nights[-2:])
+    if finding.told_band is None or measured_anew:
+        finding = _band_told(finding, tonight)
     shown = [night for night in nights if _same_fault(night.verdict, tonight.verdict)]
     if finding.state is State.FIXED and finding.fixed_on:
         after = [night for night in shown if (night.day - finding.fixed_on).days >= night.window_days]
@@ -217,7 +224,8 @@ def _seen_again(finding: OpenFinding, nights: Sequence[LoopNight], news: list[Ne
 def _worsened(finding: OpenFinding, pair: Sequence[LoopNight], news: list[News]) -> OpenFinding:
     """Both of the last two nights must be clearly worse than what the engineer was last told."""
     tonight = pair[-1]
-    if tonight.verdict.is_valve_fault and all(band_grew(finding.told_band, night.band) for night in pair):
+    bands = (night.band if night.band_from == finding.told_band_from else None for night in pair)
+    if tonight.verdict.is_valve_fault and all(band_grew(finding.told_band, band) for band in bands):
         text = f"the band has grown from {finding.told_band:.2g} to {tonight.band:.2g}"
     elif all(night.severity >= finding.told_severity + _SEVERITY_STEP for night in pair):
         text = f"its severity has risen from {finding.told_severity:.0%} to {tonight.severity:.0%}"
@@ -225,7 +233,7 @@ def _worsened(finding: OpenFinding, pair: Sequence[LoopNight], news: list[News])
         return finding
     news.append((ChangeKind.WORSE, f"{tonight.verdict.label}: {text}."))
     state = State.SNOOZED if finding.state is State.SNOOZED else State.WORSE
-    return replace(finding, state=state, told_severity=tonight.severity, told_band=tonight.band)
+    return _band_told(replace(finding, state=state, told_severity=tonight.severity), tonight)
 
 
 def _has_cleared(finding: OpenFinding, since: Sequence[LoopNight]) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
-from statistics import median
+from statistics import median, mode
 
 from .records import LoopNight, Period, Repair, Standing
 
@@ -22,13 +22,15 @@ def typical(values: Iterable[float | None]) -> float | None:
 
 
 def period_of(nights: Sequence[LoopNight]) -> Period:
+    band_from = mode([night.band_from for night in nights if night.band is not None] or [None])
     return Period(
         nights[0].day,
         nights[-1].day,
         len(nights),
         typical(night.error for night in nights),
         typical(night.harris for night in nights),
-        typical(night.band for night in nights),
+        typical(night.band if night.band_from == band_from else None for night in nights),
+        band_from,
     )
 
 
@@ -44,7 +46,9 @@ def update_standing(standing: Standing, nights: Sequence[LoopNight]) -> Standing
     best, narrowest = standing.best, standing.narrowest
     if now.error and (best is None or now.error < (best.error or 0)):
         best = now
-    if now.band is not None and (narrowest is None or now.band < (narrowest.band or 0)):
+    if now.band is not None and (
+        narrowest is None or narrowest.band_from != now.band_from or now.band < (narrowest.band or 0)
+    ):
         narrowest = now
     return Standing(now, best, narrowest, _band_decay(narrowest, now) or _error_decay(best, now))
 
@@ -83,7 +87,7 @@ def before_and_after(before: Period, after: Period) -> str:
     pairs = (
         ("mean error", before.error, after.error, _figure),
         ("Harris index", before.harris, after.harris, "{:.2f}".format),
-        ("band", before.band, after.band, _figure),
+        ("band", before.band, after.band if after.band_from == before.band_from else None, _figure),
     )
     text = "; ".join(f"{name} {show(old)} → {show(new)}" for name, old, new, show in pairs if old and new is not None)
     return text and f"{text[0].upper()}{text[1:]}."

@@ -64,6 +64,7 @@ class LoopNight:
     tuning_from: str | None = None
     window_days: int = 1  # days of data behind the result, ending with `day`
     stamp: str = ""  # of the version and settings that made it; only equal stamps are compared
+    band_from: str | None = None  # as in `ValveResult`; only bands found in the same way are compared
 
     @classmethod
     def of(cls, day: date, result: LoopResult, *, window_days: int, stamp: str) -> "LoopNight":
@@ -96,6 +97,7 @@ class LoopNight:
             tuning_from=tuning.in_use_from if tuning and in_use else None,
             window_days=window_days,
             stamp=stamp,
+            band_from=valve.band_from if valve else None,
         )
 
 
@@ -136,6 +138,7 @@ class OpenFinding:
     owner: str = ""
     work_order: str = ""
     last_mark: int = 0  # the newest mark that this already reflects
+    told_band_from: str | None = None
 
 
 class MarkKind(StrEnum):
@@ -202,6 +205,7 @@ class Period:
     error: float | None
     harris: float | None
     band: float | None
+    band_from: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

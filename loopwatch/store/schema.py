@@ -120,6 +120,7 @@ loop_nights = Table(
     Column("tuning_from", Text),
     Column("window_days", Integer, nullable=False),
     Column("stamp", Text, nullable=False),
+    Column("band_from", Text),
     Index("loop_nights_by_loop", "loop", "day"),
 )
 

@@ -38,7 +38,8 @@ def follow_tuning(known: Tuning | None, nights: Sequence[LoopNight]) -> tuple[Tu
         return now, None
     moved = []
     if _ratio(known.gain, now.gain) >= (_INFERRED_GAIN_RATIO if now.inferred else _LOGGED_RATIO):
-        moved.append(f"gain {known.gain:.3g} → {now.gain:.3g}")
+        times = abs(now.gain / known.gain)
+        moved.append(f"gain × {times:.3g} ({known.gain:.3g} → {now.gain:.3g} OP units per PV unit)")
     if _integral_moved(known, now, nights):
         moved.append(f"integral time {_integral(known)} → {_integral(now)}")
     if not moved:

@@ -40,7 +40,9 @@ def open_store(folder, text=""):
     return Store(load_site(folder / "site.toml"))
 
 
-def result(letter, name="FIC1", *, band=None, error=0.2, harris=0.6, gain=None, tuning_from="tags", **fields):
+def result(
+    letter, name="FIC1", *, band=None, band_from="model", error=0.2, harris=0.6, gain=None, tuning_from="tags", **fields
+):
     """A loop's result. A capital letter is a fault with strong evidence, a small one a fault with weak evidence."""
     verdict = LETTERS[letter.lower()]
     made = LoopResult(
@@ -53,7 +55,7 @@ def result(letter, name="FIC1", *, band=None, error=0.2, harris=0.6, gain=None, 
         data=DataSummary(8640, 10.0, None, 1.0),
         evidence=(f"A fact about {name}.",),
         harris=HarrisResult(harris, harris, harris, 4.0, "site", harris, harris, (1.0, 0.5), 10.0),
-        valve=ValveResult(0.9 if verdict.is_valve_fault else 0.05, band),
+        valve=ValveResult(0.9 if verdict.is_valve_fault else 0.05, band, None, band and band_from),
         tuning=TuningResult(PiSettings(gain, 60.0), tuning_from) if gain else None,
         statistics=Statistics(mean_absolute_error=error),
         severity=0.5 if verdict.is_fault else 0.0,

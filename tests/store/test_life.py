@@ -84,6 +84,15 @@ def test_a_growing_band_is_worse_once_it_lasts_and_reopens_an_acknowledged_findi
     assert "from 2 to 3.2" in store.changes()[0].text
 
 
+def test_a_band_that_is_measured_in_another_way_has_not_grown(store):
+    bands = [(1.8, "position")] * 5 + [(2.9, "model")] * 5 + [(4.5, "model")] * 2
+    for number, (band, band_from) in enumerate(bands):
+        write(store, number, result("S", band=band, band_from=band_from))
+    assert store.standing("FIC1", day(9)).decay is None
+    (worse,) = store.loop_changes("FIC1")[1:]
+    assert (worse.day, worse.text) == (day(11), "Stiction: the band has grown from 2.9 to 4.5.")
+
+
 def test_a_band_that_creeps_is_decay_before_it_is_a_fault(store):
     for number in range(28):
         write(store, number, result(".", band=0.5 * 1.04**number))  # 4% a night: no night stands out
@@ -208,6 +217,12 @@ def test_the_tuning_log(store, source, gains, nights):
     for number, gain in enumerate(gains):
         write(store, number, result(".", gain=gain, tuning_from=source))
     assert told(store) == [(number, "tuning") for number in nights]
+
+
+def test_a_change_of_gain_names_its_unit(store):
+    for number, gain in enumerate([2.0, 5.0]):
+        write(store, number, result(".", gain=gain))
+    assert store.changes()[0].text == "Retuned on 3 Mar: gain × 2.5 (2 → 5 OP units per PV unit)."
 
 
 def test_history_follows_a_rename(store):

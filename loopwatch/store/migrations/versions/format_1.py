@@ -80,6 +80,7 @@ def upgrade() -> None:
         sa.Column("tuning_from", sa.Text(), nullable=True),
         sa.Column("window_days", sa.Integer(), nullable=False),
         sa.Column("stamp", sa.Text(), nullable=False),
+        sa.Column("band_from", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("day", "loop"),
     )
     op.create_index("loop_nights_by_loop", "loop_nights", ["loop", "day"], unique=False)
