@@ -9,7 +9,6 @@ from datetime import date, datetime
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from ..core.durations import NS_PER_S
 from ..core.errors import LoopwatchError
@@ -20,9 +19,9 @@ from ..site.loops import Layout
 from ..store.store import Store
 from ..store.trends import day_bounds_ns
 from ..store.writer import NightResults, new_trend_folder, sweep, write_night
-from ..structure.results import ControlledVariables, GroupResult, Pairing
 from .assess import assess_plant
 from .fetch import Fetched, NightFetch, tags_to_fetch
+from .night_groups import start_group_updates
 from .slow_loops import WINDOWS_DAYS, assess_slow_loops
 
 StageProgress = Callable[[date, str, int, int], None]
@@ -119,6 +118,9 @@ def _with_longer_views(work: Workplace, day: date, folder: Path, plant: PlantRes
     """Add what needs the earlier nights too: the slow loops and the groups."""
     store, site = work.store, work.store.site
     trends = store.trends(tonight=(day, folder))
+    if site.groups:
+        work.progress(day, "Checking structure", 0, len(site.groups))
+    updates = start_group_updates(store, trends, work.layout, day, work.executor)
     ages = ((day - night.day).days for night in store.nights() if night.trends)
     plant, window_days = assess_slow_loops(
         plant,
@@ -131,9 +133,9 @@ def _with_longer_views(work: Workplace, day: date, folder: Path, plant: PlantRes
         progress=partial(work.progress, day, "Assessing slow loops"),
     )
     groups = []
-    for done, name in enumerate(site.groups):
-        work.progress(day, "Checking structure", done, len(site.groups))
-        groups.append(_update_group(name, work, trends, day))
+    for update in updates:
+        work.progress(day, "Checking structure", len(groups), len(updates))
+        groups.append(update.outcome())
     return NightResults(
         day=day,
         version=version("loopwatch"),
@@ -143,18 +145,3 @@ def _with_longer_views(work: Workplace, day: date, folder: Path, plant: PlantRes
         groups=groups,
         trends=folder,
     )
-
-
-def _update_group(
-    name: str, work: Workplace, trends: Historian, day: date
-) -> tuple[GroupResult, dict[str, Any] | None]:
-    """A group that fails says why, and keeps what it has learnt."""
-    from .structure import update_group  # slow to import, and many sites have no group
-
-    site, state = work.store.site, work.store.group_state(name, before=day)
-    try:
-        return update_group(name, trends, site, work.layout, window=Window.of_days(day, day, site.zone), state=state)
-    except Exception as error:
-        reason = f"The group could not be checked: {error if isinstance(error, LoopwatchError) else repr(error)}"
-        unknown = {"pairing": Pairing(reason=reason), "controlled_variables": ControlledVariables(reason=reason)}
-        return GroupResult(name=name, outputs=(), inputs=(), **unknown), state
