@@ -49,6 +49,8 @@ def candidates(signal: Floats, *, interval_s: float) -> list[Oscillation]:
     if known.sum() < 24 or np.ptp(signal[known]) == 0:
         return []
     clean = _prepared(signal)
+    if not clean.any():  # a straight line, perhaps with a spike
+        return []
     padded = fft.next_fast_len(3 * signal.size // 2, real=True)
     spectrum = fft.rfft(clean, padded)
     power = np.abs(spectrum) ** 2
