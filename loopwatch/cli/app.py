@@ -1,12 +1,18 @@
 """The `loopwatch` program and its exit codes."""
 
+import atexit
+import gc
 import importlib
+import io
+import os
 import pkgutil
 import sys
+from typing import Annotated, NoReturn
 
 import typer
 
 from ..core.errors import InputError, LoopwatchError
+from ..core.text import printable
 from . import commands
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -14,14 +20,38 @@ for _module in pkgutil.iter_modules(commands.__path__):
     app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from .. import __version__
+
+        print(f"loopwatch {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _program() -> None:
+def _program(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     """Find the bad control loops in a plant's historian, why they are bad, and what to do first."""
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # by default, the numerical libraries' objects are searched over and over as they load
+    atexit.register(gc.freeze)  # and again on the way out
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a tag may hold a letter that the console's code page lacks
     try:
         app(prog_name="loopwatch")
     except LoopwatchError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        _fail("The machine ran out of memory. Take fewer files, a shorter time range or fewer workers.", 1)
+    except Exception as error:
+        if os.environ.get("LOOPWATCH_DEBUG"):
+            raise
+        _fail(f"Loopwatch failed ({type(error).__name__}: {error}). Set LOOPWATCH_DEBUG=1 to see where.", 1)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    sys.exit(code)

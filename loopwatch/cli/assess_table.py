@@ -1,6 +1,5 @@
 """An assessment as a ranked table in the terminal."""
 
-import re
 from collections.abc import Sequence
 
 from rich import box
@@ -9,24 +8,32 @@ from rich.table import Table
 from rich.text import Text
 
 from ..core.durations import format_duration
+from ..core.text import printable
 from ..diagnosis.ranking import plant_health, tally
 from ..diagnosis.results import LoopResult, OscillationGroup, PlantResult, Verdict
 
-MOST_OK_ROWS = 12  # more healthy loops than this are listed by name alone
+MOST_PLAIN_ROWS = 12  # more healthy loops than this are listed by name alone; likewise those not assessed
+MOST_NAMES = 100
 MOST_EVIDENCE_LOOPS = 3  # up to this many loops, the evidence is shown too
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+DATA_WARNINGS = ("tag_problem", "compressed", "held", "slow_sampling")  # findings that weaken any verdict
 
 
 def print_assessment(plant: PlantResult, console: Console) -> None:
     """The work list, the oscillations that spread, and a closing count."""
-    healthy = [loop for loop in plant.loops if loop.verdict is Verdict.OK]
-    by_name_alone = len(healthy) > MOST_OK_ROWS
-    rows = [loop for loop in plant.loops if not (by_name_alone and loop.verdict is Verdict.OK)]
+    by_name_alone = {
+        verdict: names
+        for verdict in (Verdict.OK, Verdict.NOT_ASSESSED)
+        if len(names := [loop.name for loop in plant.loops if loop.verdict is verdict]) > MOST_PLAIN_ROWS
+    }
+    rows = [loop for loop in plant.loops if loop.verdict not in by_name_alone]
     if rows:
         console.print(_table(rows, console.width, evidence=len(plant.loops) <= MOST_EVIDENCE_LOOPS))
         console.print()
-    if by_name_alone:
-        console.print(Text.assemble(("OK: ", "bold"), text(", ".join(loop.name for loop in healthy))), end="\n\n")
+    for verdict, names in by_name_alone.items():
+        more = f" and {len(names) - MOST_NAMES:,} more" if len(names) > MOST_NAMES else ""
+        why = " (--loop NAME tells why)" if verdict is Verdict.NOT_ASSESSED else ""
+        listed = text(", ".join(names[:MOST_NAMES]) + more)
+        console.print(Text.assemble((f"{verdict.label}{why}: ", "bold"), listed), end="\n\n")
     for group in plant.oscillation_groups:
         console.print(_group(group), end="\n\n")
     console.print(_closing(plant))
@@ -34,7 +41,7 @@ def print_assessment(plant: PlantResult, console: Console) -> None:
 
 def text(value: str, style: str = "") -> Text:
     """`value` as written: no markup is read in it, and no control character reaches the terminal."""
-    return Text(_CONTROL.sub(" ", value), style)
+    return Text(printable(value), style)
 
 
 def _table(loops: Sequence[LoopResult], width: int, *, evidence: bool) -> Table:
@@ -64,7 +71,8 @@ def _finding(loop: LoopResult, *, evidence: bool) -> Text:
     lines = [text(loop.summary)]
     if evidence:
         lines += [text(f"- {line}", "dim") for line in loop.evidence if line != loop.summary]
-    if loop.verdict.is_fault:
+    lines += [text(f"Note: {finding.text}") for finding in loop.findings if finding.code in DATA_WARNINGS]
+    if loop.verdict is not Verdict.OK:
         lines.append(Text.assemble(("Do: ", "bold"), text(loop.action)))
     return Text("\n").join(lines)
 

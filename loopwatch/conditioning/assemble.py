@@ -47,8 +47,9 @@ def loop_record(
     if isinstance(logged := readings.get(loop.mode or ""), RawSeries):
         mode, unknown = modes_on_grid(logged, chosen, site.historian.modes)
         if unknown:
-            values = ", ".join(unknown[:5])
-            notes.append(f"The meaning of mode {values} is not known; give it under `modes` in [historian].")
+            notes.append(
+                f"The meaning of mode {', '.join(unknown[:5])} is not known; give it under `modes` in [historian]."
+            )
     elif logged is not None:
         notes.append(f"Its mode tag {loop.mode} could not be read: {logged.reason}")
 
@@ -63,11 +64,11 @@ def loop_record(
         mode=mode,
         position=optional("position", loop.position),
         running=_running(loop.running, optional("running", loop.running.tag, hold=True)) if loop.running else None,
-        disturbances={tag: values for tag in loop.disturbances if (values := optional("disturbance", tag)) is not None},
+        disturbances={tag: found for tag in loop.disturbances if (found := optional("disturbance", tag)) is not None},
         settings={
-            name: float(values[np.isfinite(values)][-1])
+            name: float(found[np.isfinite(found)][-1])
             for name in ("gain", "integral_time", "derivative_time")
-            if isinstance(tag := pid.get(name), str) and (values := optional("tuning", tag, hold=True)) is not None
+            if isinstance(pid.get(name), str) and (found := optional("tuning", pid[name], hold=True)) is not None
         },
         bad_words=dict(Counter(pv.bad_words) + Counter(op.bad_words)),
         notes=tuple(notes),

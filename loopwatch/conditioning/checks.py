@@ -150,7 +150,7 @@ def _is_clamp(op: Floats, error: Floats, here: Mask, automatic: Mask) -> bool:
     here = here & automatic
     if here.sum() < 0.03 * automatic.sum() or len(runs(here)) < 2 or np.unique(op[automatic]).size < 50:
         return False
-    return _moving_share(op, automatic & ~here) > 0.7 and abs(np.mean(np.sign(error[here]))) > 0.4
+    return _moving_share(op, automatic & ~here) > 0.7 and abs(float(np.mean(np.sign(error[here])))) > 0.4
 
 
 def _unattended(op: Floats, error: Floats, pv: Floats, still: Mask, live: Mask) -> Mask:

@@ -23,10 +23,12 @@ RECOMMENDED_INTERVAL_S = {
 
 def quantum(values: Floats) -> float:
     """The step between neighbouring values if they lie on a lattice, else the smallest step. 0 for a constant."""
-    steps = np.diff(np.unique(values[np.isfinite(values)]))
+    steps = np.diff(np.sort(values[np.isfinite(values)]))
+    steps = steps[steps > 0]
     if not steps.size:
         return 0.0
-    usual = float(np.quantile(steps, 0.25, method="lower"))
+    quartile = (steps.size - 1) // 4
+    usual = float(np.partition(steps, quartile)[quartile])
     multiples = steps / usual
     on_lattice = np.mean((np.abs(multiples - np.round(multiples)) < 0.15) & (multiples > 0.5)) > 0.8
     return usual if on_lattice else float(steps.min())

@@ -16,6 +16,8 @@ MAX_SAMPLES = 5_000_000
 
 _DENSE_EVENTS = 30
 _STRAY_SHARE = 0.01
+_HUGE = 1e30
+_FOREVER_NS = 2**63 - 1
 
 
 def choose_grid(series: Sequence[RawSeries], window: Window = ALL_TIME) -> Grid | CannotTell:
@@ -53,12 +55,12 @@ def resample(series: RawSeries, grid: Grid, *, hold: bool = False) -> Floats:
     With `hold` (setpoints, modes) each value lasts until the next event. Otherwise the historian's own setting applies,
     straight lines by default, and a silence much longer than the tag's usual spacing is a gap.
     """
-    times_ns, values = series.times_ns, np.where(np.isfinite(series.values), series.values, np.nan)
+    times_ns, values = series.times_ns, _sound(series.values)
     if series.clock != grid.clock or not times_ns.size:
         return np.full(grid.size, np.nan)
-    at_ns = grid.times_ns
-    if np.array_equal(times_ns, at_ns):
+    if _lies_on(times_ns, grid):
         return values
+    at_ns = grid.times_ns
     before = np.searchsorted(times_ns, at_ns + grid.interval_ns // 10, side="right") - 1
     held = np.where(before >= 0, values[before], np.nan)
     if hold:
@@ -73,7 +75,7 @@ def resample(series: RawSeries, grid: Grid, *, hold: bool = False) -> Floats:
 def silent(series: RawSeries, grid: Grid) -> Mask:
     """Where the tag logged nothing for far longer than it usually does: a gap, or a steady value."""
     times_ns = series.times_ns
-    if times_ns.size < _DENSE_EVENTS:
+    if times_ns.size < _DENSE_EVENTS or _lies_on(times_ns, grid):
         return np.zeros(grid.size, dtype=bool)
     scan_ns, is_even = _scan(times_ns)
     spacing = np.diff(times_ns.astype(float), append=max(grid.end_ns, int(times_ns[-1])))
@@ -84,10 +86,24 @@ def silent(series: RawSeries, grid: Grid) -> Mask:
     return mask_of(np.clip(spans, 0, grid.size).astype(np.int64), grid.size)
 
 
+def _sound(values: Floats) -> Floats:
+    """A copy without what no instrument gives: a huge value is unknown, and a filter's dying tail is zero."""
+    sizes = np.abs(values)
+    sound = values.copy()
+    sound[sizes >= _HUGE] = np.nan
+    sound[sizes < 1 / _HUGE] = 0.0
+    return sound
+
+
+def _lies_on(times_ns: Ints, grid: Grid) -> bool:
+    whole = times_ns.size == grid.size and times_ns[0] == grid.start_ns
+    return bool(whole and (times_ns[1:] - times_ns[:-1] == grid.interval_ns).all())
+
+
 def _times_inside(series: RawSeries, window: Window) -> Ints:
     times_ns = series.within(window).times_ns
     if series.clock is None and window.start_ns is not None:
-        return times_ns[times_ns >= window.start_ns]
+        return times_ns[np.searchsorted(times_ns, window.start_ns) :]
     return times_ns
 
 
@@ -116,5 +132,6 @@ def _extent(times: Sequence[Ints]) -> tuple[int, int]:
     low = min(int(one[stray]) for one, stray in dense)
     high = max(int(one[-1 - stray]) for one, stray in dense)
     reach = high - low
-    kept = [near for one in times if (near := one[(one >= low - reach) & (one <= high + reach)]).size]
+    bounds = (max(low - reach, -_FOREVER_NS), min(high + reach + 1, _FOREVER_NS))
+    kept = [near for one in times if (near := one[slice(*np.searchsorted(one, bounds))]).size]
     return min(int(one[0]) for one in kept), max(int(one[-1]) for one in kept)

@@ -4,14 +4,23 @@ import numpy as np
 
 from .types import Ints, Mask
 
+_FEW_SPANS = 100  # that are quicker to fill one by one
+
 
 def runs(mask: Mask) -> Ints:
     """One row per run: its first index, and the index after its last."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(mask.size + 2, dtype=np.bool_)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def mask_of(spans: Ints, size: int) -> Mask:
     """The inverse of `runs`; spans may touch or overlap."""
+    if len(spans) <= _FEW_SPANS:
+        mask = np.zeros(size, dtype=np.bool_)
+        for first, after in spans.tolist():
+            mask[first:after] = True
+        return mask
     edges = np.bincount(spans[:, 0], minlength=size + 1) - np.bincount(spans[:, 1], minlength=size + 1)
     return np.cumsum(edges[:size]) > 0
 

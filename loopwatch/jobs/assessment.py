@@ -1,14 +1,13 @@
 """Assessing exported data, for the command line and for Python."""
 
 import os
+import re
 import warnings
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import pandas as pd
 
 from ..conditioning.assemble import loop_record
 from ..core.errors import InputError
@@ -22,6 +21,7 @@ from .pool import worker_pool
 from .signals import read_together
 
 if TYPE_CHECKING:
+    import pandas as pd
     import plotly.graph_objects as go
 
 MOST_GROUPS_PLOTTED = 10
@@ -64,8 +64,10 @@ class Assessment:
         """All of it, as `loopwatch assess --json` gives it."""
         return {"format": self._plant.format, **jsonable(self._plant), "health": jsonable(self.health)}
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """The ranked list: a row per loop, indexed by name. What does not apply is missing."""
+        import pandas as pd  # the command line does without it, and starts sooner
+
         loops = self._plant.loops
         columns = {column: [_field(loop, path) for loop in loops] for column, path in _COLUMNS.items()}
         frame = pd.DataFrame(columns, index=pd.Index([loop.name for loop in loops], name="loop"))
@@ -137,7 +139,7 @@ class Assessment:
 
 
 def assess(
-    data: pd.DataFrame | str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    data: "pd.DataFrame | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]",
     *,
     site: str | os.PathLike[str] | None = None,
     first: str | date | None = None,
@@ -145,7 +147,7 @@ def assess(
     loops: str | Sequence[str] | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
-    interval: str | float | None = None,
+    interval: str | float | timedelta | None = None,
     quality: str | None = None,
     workers: int = 1,
 ) -> Assessment:
@@ -158,7 +160,7 @@ def assess(
         first: The first day, or a time.
         last: The last day, which is included, or a time.
         loops: Only these loops; `*` is a wildcard.
-        timezone: The zone of times that carry none, such as "Europe/Oslo". Default: the site's, or UTC.
+        timezone: The zone of times that carry none, such as "Europe/Oslo". Default: the site's, the index's, or UTC.
         date_order: "dmy", "mdy" or "ymd", for dates written as text.
         interval: The time between rows, such as "20s", for data with no times.
         quality: What the numbers in a quality column mean, such as "opc".
@@ -167,19 +169,27 @@ def assess(
     Raises:
         InputError: The data cannot be read or holds no loop; the message says what to change.
     """
-    exports = open_exports(
-        data if isinstance(data, pd.DataFrame) else _paths(data),
-        site_file=None if site is None else Path(site),
-        first=first,
-        last=last,
-        loops=[loops] if isinstance(loops, str) else loops,
-        timezone=timezone,
-        date_order=date_order,
-        interval=interval,
-        quality=quality,
-    )
+    import pandas as pd
+
+    if timezone is None and site is None and isinstance(data, pd.DataFrame):
+        zone = getattr(data.index, "tz", None)
+        timezone = getattr(zone, "key", None) or getattr(zone, "zone", None)  # from zoneinfo, or from pytz
+    try:
+        exports = open_exports(
+            data if isinstance(data, pd.DataFrame) else _paths(data),
+            site_file=None if site is None else Path(site),
+            first=first,
+            last=last,
+            loops=None if loops is None else [loops] if isinstance(loops, str) else list(loops),
+            timezone=None if timezone is None else str(timezone),
+            date_order=date_order,
+            interval=interval.total_seconds() if isinstance(interval, timedelta) else interval,
+            quality=quality,
+        )
+    except InputError as error:
+        raise InputError(_in_python(str(error))) from None
     for warning in exports.warnings:
-        warnings.warn(warning, stacklevel=2)
+        warnings.warn(_in_python(warning), stacklevel=2)
     return Assessment(assess_exports(exports, workers=workers), exports)
 
 
@@ -193,6 +203,17 @@ def assess_exports(
         return assess_plant(
             exports.source, exports.site, exports.layout, window=exports.window, executor=executor, progress=progress
         )
+
+
+def _in_python(message: str) -> str:
+    """A message with the command line's options spelled as the arguments of `assess`."""
+
+    def argument(match: re.Match[str]) -> str:
+        name = {"from": "first", "to": "last", "loop": "loops"}.get(match[1], match[1].replace("-", "_"))
+        return f'{name}="{match[2]}"' if match[2] else f"`{name}`"
+
+    options = r"(?<!\S)--(from|to|loop|timezone|date-order|interval|quality)\b(?: (20s|dmy|mdy|Europe/Oslo)\b)?"
+    return re.sub(options, argument, message)
 
 
 def _paths(data: Any) -> list[Path]:

@@ -12,11 +12,12 @@ from typing import Any, get_args
 
 from ..core.durations import NS_PER_S, parse_duration
 from ..core.errors import InputError
-from ..core.window import Window
+from ..core.window import ALL_TIME, Window
 from ..historian.files import FileHistorian, FileOptions
+from ..historian.files.events import overlaps
 from ..historian.files.listing import own_files
 from ..historian.files.options import DateOrder
-from ..historian.protocol import Historian
+from ..historian.protocol import Historian, RawSeries
 from ..site.discovery import find_loops
 from ..site.historian import QualityScheme
 from ..site.load import load_site
@@ -59,10 +60,32 @@ def open_exports(
     layout = find_loops(tags, site)
     if {loop.pv for loop in layout.loops.values()}.isdisjoint(names):
         raise InputError("\n".join([no_loops_message(names, site), *source.warnings[:5]]))
-    warnings = [*source.warnings, *unknown_loops(site, layout)]
+    chosen = select_loops(layout, loops)
+    warnings = [*source.warnings, *unknown_loops(site, layout), *_check_window(source, chosen, window, site.zone)]
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"There are {more:,} more warnings."]
-    return Exports(source, site, select_loops(layout, loops), window, tuple(warnings))
+    return Exports(source, site, chosen, window, tuple(warnings))
+
+
+def _check_window(source: Historian, layout: Layout, window: Window, zone: tzinfo) -> list[str]:
+    """Refuse a window that misses all the data, and warn of the data to which it cannot apply."""
+    if window == ALL_TIME:
+        return []
+    spans, elapsed = [], False
+    for tag in filter(None, (loop.pv for loop in layout.loops.values())):
+        series = source.read([tag], ALL_TIME)[tag]
+        if isinstance(series, RawSeries) and series.times_ns.size:
+            elapsed |= series.clock is not None
+            spans.append((int(series.times_ns[0]), int(series.times_ns[-1])))
+    if elapsed:
+        return ["--from and --to do not apply to data without dates, which is assessed whole."]
+    if spans and not any(overlaps(*span, window) for span in spans):
+        first, last = (datetime.fromtimestamp(ns // NS_PER_S, zone) for ns in (min(spans)[0], max(s[1] for s in spans)))
+        raise InputError(
+            "No data lies between --from and --to. "
+            f"It runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} ({zone})."
+        )
+    return []
 
 
 def open_files(paths: Sequence[Path | str], site: Site, options: FileOptions) -> FileHistorian:
@@ -99,7 +122,7 @@ def file_options(
     given: dict[str, Any] = {}
     for key, value, allowed in (("date_order", date_order, DateOrder), ("quality", quality, QualityScheme)):
         if value is not None:
-            if value.lower() not in get_args(allowed):
+            if str(value).lower() not in get_args(allowed):
                 raise InputError(f"--{key.replace('_', '-')}: {value!r} is not one of {', '.join(get_args(allowed))}.")
             given[key] = value.lower()
     if interval is not None:
@@ -124,8 +147,8 @@ def parse_window(first: str | date | None, last: str | date | None, zone: tzinfo
 def _instant_ns(option: str, given: str | date, zone: tzinfo, *, end: bool) -> int:
     moment = given
     try:
-        if isinstance(moment, str):
-            text = moment.strip()
+        if not isinstance(moment, date):
+            text = str(moment).strip()
             moment = date.fromisoformat(text) if re.fullmatch(r"[\d-]+", text) else datetime.fromisoformat(text)
         if not 1900 <= moment.year <= 2200:
             raise ValueError

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from .loops import Layout, Loop, LoopSettings
 from .models import Site
-from .tagnames import ROLES, Role, loop_type, short_name, split_tag
+from .tagnames import ROLES, Role, is_io_block, loop_type, short_name, split_tag
 
 Signals = dict[Role, str]
 
@@ -54,7 +54,7 @@ def find_loops(tags: Sequence[Described], site: Site) -> Layout:
     claimed = {getattr(loop, role) for loop in found.values() for role in ("pv", "op")}
     for key, signals in catalog.signals.items():
         name = catalog.names[key]
-        is_loop = "pv" in signals and ("op" in signals or "sp" in signals)
+        is_loop = "pv" in signals and ("op" in signals or "sp" in signals) and not is_io_block(name)
         if is_loop and key not in taken and name not in found and signals["pv"] not in claimed:
             found[name] = _loop(_settled(name, LoopSettings(), site, masters), signals, catalog)
             taken.add(key)

@@ -1,5 +1,6 @@
 """Reading a site file."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ def load_site(path: Path | str | None) -> Site:
 
 def parse_site(text: str, path: Path) -> Site:
     """The site that `text` describes if it lies at `path`. `InputError` lists what is wrong, each with its line."""
+    text = re.sub(r"\r\n?", "\n", text)
     document = _parse_toml(text, path)
     try:
         site = Site.model_validate(document)
@@ -40,7 +42,7 @@ def parse_site(text: str, path: Path) -> Site:
         raise _refusal(explain(error, Site), text, path) from None
     site._file = path.resolve()
     if site.site.loop_list:
-        listed = read_loop_list(site.resolve(site.site.loop_list))
+        listed = read_loop_list(site.resolve(site.site.loop_list), encoding=site.site.encoding)
         site = site.model_copy(update={"loops": listed | {n: _over(s, listed.get(n)) for n, s in site.loops.items()}})
     if problems := list(check_references(site)):
         raise _refusal(problems, text, path, loop_list=site.site.loop_list)
@@ -52,6 +54,8 @@ def _parse_toml(text: str, path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = next((hint for starts, hint in _SYNTAX_HINTS if str(error).startswith(starts)), "")
+        if (place := re.search(r"line (\d+)", str(error))) and "\xa0" in text.split("\n")[int(place[1]) - 1]:
+            hint = "The line holds a no-break space, as text copied from a page may. Type its spaces again."
         raise InputError(f"{path}: this is not valid TOML: {error}. {hint}".strip()) from None
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,9 @@ _NUMBERS = ("dead_time", "sample_time", "pid.gain", "pid.integral_time", "pid.de
 _BOUNDS = ("running.above", "running.below")
 
 
-def read_loop_list(path: Path) -> dict[str, LoopSettings]:
-    rows = _rows(path)
-    line, header = next(rows, (1, []))
+def read_loop_list(path: Path, *, encoding: str | None = None) -> dict[str, LoopSettings]:
+    rows = _rows(path, encoding)
+    line, header = next(((line, row) for line, row in rows if _is_header(row)), (1, []))  # after any title
     columns = _columns(header, f"{path}, line {line}")
     loops: dict[str, LoopSettings] = {}
     for line, row in rows:
@@ -44,13 +45,17 @@ def read_loop_list(path: Path) -> dict[str, LoopSettings]:
     return loops
 
 
-def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
-    text = read_small_text(path, missing="Check loop_list in the site file.")
+def _is_header(row: list[str]) -> bool:
+    return any(cell.lower() in _NAME_COLUMNS for cell in row)
+
+
+def _rows(path: Path, encoding: str | None) -> Iterator[tuple[int, list[str]]]:
+    text = read_small_text(path, missing="Check loop_list in the site file.", legacy=encoding).replace("\0", "")
     if text.startswith("PK\x03\x04"):
         raise InputError(f"{path}: the loop list must be a CSV file. Save the workbook as one.")
     text = re.sub(r"\Asep=.(?=[\r\n])", "", text)
-    header = re.search(r"(?m)^[^#\s].*", text)
-    separator = max(",;\t", key=(header[0] if header else "").count)
+    lines = [line for line in text[:100_000].splitlines() if _is_header(re.split(r'\s*[,;\t"]\s*', line.strip()))]
+    separator = max(",;\t", key=(lines[0] if lines else "").count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True)
     try:
         for row in reader:
@@ -68,7 +73,7 @@ def _columns(header: list[str], place: str) -> list[str]:
     columns = [re.sub(r"^(pid|running)_", r"\1.", column) for column in columns]
     columns = ["name" if column in _NAME_COLUMNS else column for column in columns]
     if "name" not in columns:
-        raise InputError(f"{place}: the first row must name the columns, and one of them must be name.")
+        raise InputError(f"{place}: no row names the columns. Add one, such as name,type,description.")
     for column in filter(None, columns):
         if column not in (*_COLUMNS, "name"):
             hint = nearest(column, _COLUMNS, otherwise=f"The columns are name, {', '.join(_COLUMNS)}.")
@@ -94,6 +99,9 @@ def _value(column: str, cell: str) -> object:
     if column in ("aliases", "disturbances"):
         parts = re.split(r"[,;|]" if re.search(r"[,;|]", cell) else r"\s+", cell.strip("[]"))
         return [name for part in parts if (name := part.strip(" \"'"))]
+    if column == "importance":
+        with suppress(ValueError):
+            return float(cell.replace(",", "."))
     if column in _NUMBERS + _BOUNDS:
         return re.sub(r"^(-?\d+),(\d+)", r"\1.\2", cell)
     if column in ("surge", "exclude") and cell.lower() == "x":

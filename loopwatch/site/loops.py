@@ -38,6 +38,13 @@ class Pid(Table):
     form: Literal["ideal", "series", "parallel"] = "ideal"
     time_unit: Literal["s", "min"] = "s"
 
+    @field_validator("gain", mode="before")
+    @classmethod
+    def _no_flag(cls, gain: object) -> object:
+        if isinstance(gain, bool):
+            raise ValueError("write a number, or a tag in quotes")
+        return gain
+
 
 class AreaSettings(Table):
     """`[areas.NAME]`: defaults for the loops of one area."""

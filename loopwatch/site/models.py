@@ -69,4 +69,5 @@ class Site(Table):
 
     def resolve(self, path: str) -> Path:
         """A path written in the site file, which is relative to that file."""
-        return (self._file.parent if self._file else Path.cwd()) / Path(path).expanduser()
+        home = self._file.parent if self._file else Path.cwd()
+        return home / (Path(path).expanduser() if path.startswith(("~/", "~\\")) else path)

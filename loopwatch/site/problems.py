@@ -11,6 +11,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from ..core.encodings import legacy_encoding
 from ..core.errors import InputError
 
 MAX_BYTES = 20 << 20
@@ -40,8 +41,8 @@ class Problem:
     text: str
 
 
-def read_small_text(path: Path, *, missing: str) -> str:
-    """A file that people edit, in whichever encoding Notepad or Excel gave it."""
+def read_small_text(path: Path, *, missing: str, legacy: str | None = None) -> str:
+    """A file that people edit, in whichever encoding Notepad or Excel gave it; `legacy` if that is not Unicode."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -51,16 +52,16 @@ def read_small_text(path: Path, *, missing: str) -> str:
         raise InputError(f"{path}: it cannot be read ({getattr(error, 'strerror', error)}).") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: it is larger than the limit of {MAX_BYTES >> 20} MB. Is it the right file?")
-    return data.decode(encoding_of(data), errors="replace").removeprefix("\ufeff")
+    return data.decode(encoding_of(data, legacy), errors="replace").removeprefix("\ufeff")
 
 
-def encoding_of(data: bytes) -> str:
+def encoding_of(data: bytes, legacy: str | None = None) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16-le" if data.startswith(codecs.BOM_UTF16_LE) else "utf-16-be"
     try:
         data.decode()
     except UnicodeDecodeError:
-        return "cp1252"
+        return legacy or legacy_encoding(data)
     return "utf-8"
 
 
@@ -82,7 +83,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
         elif detail["type"] == "missing" and isinstance(keys[-1], int):
             text = "the list is too short."
         elif keys == ("format",):
-            text = "this version of Loopwatch reads format 1. Upgrade it to read this file."
+            newer = isinstance(detail["input"], int) and detail["input"] > 1
+            text = "this version of Loopwatch reads format 1. Upgrade it to read this file." if newer else "write 1."
         else:
             said = detail["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
             text = _PLAIN_WORDS.get(detail["type"], said.replace("Tuple", "the list").replace(" after validation", ""))

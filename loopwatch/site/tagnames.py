@@ -54,6 +54,11 @@ def split_tag(tag: str) -> Signal | None:
     return Signal(_BLOCK.sub("", stem), role, rank)
 
 
+def is_io_block(name: str) -> bool:
+    """Whether `name` is an input or output block, such as FIC101/AI1, which has a PV and an OUT and is no loop."""
+    return re.search(r"(?:/[AD][IO]\d?|\.DACA)$", name, _FLAGS) is not None
+
+
 def short_name(name: str) -> str:
     """`name` without the server, unit or folder before it."""
     return re.split(r"[./:\\]", name)[-1]

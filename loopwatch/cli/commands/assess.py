@@ -1,7 +1,5 @@
 """`loopwatch assess`."""
 
-import io
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -67,8 +65,6 @@ def command(
     if as_json:
         print(to_json(assessment.to_dict()))
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")  # a tag may hold a letter that the console's code page lacks
         print_assessment(plant, Console(width=min(Console().width, 140)))
     if html:
         with progress_bar("Drawing"):

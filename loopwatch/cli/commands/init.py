@@ -1,6 +1,5 @@
 """`loopwatch init`."""
 
-import io
 import sys
 from collections import Counter
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ...core.text import printable
 from .. import data_options as options
 
 SiteFile = Annotated[Path, typer.Option("--site", metavar="FILE", help="The site file to write or add to.")]
@@ -47,10 +47,8 @@ def command(
         interval=interval,
         quality=quality,
     )
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
     for warning in done.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
     if not done.added and not done.created:
         print(f"No new loop was found; {site} has {done.known:,} and is unchanged.")
         return
@@ -61,4 +59,5 @@ def command(
         print(f"No OP was found for {', '.join(without_op[:10])}{' and others' * (len(without_op) > 10)}; set op.")
     if done.measurements:
         print(f"Tags that belong to no loop, and count as plain measurements: {done.measurements:,}.")
-    print(f"Next: look through the file, then run `loopwatch check --site {site}`.")
+    step = "assess DATA" if data else "check"
+    print(f"Next: look through the file, then run `loopwatch {step} --site {site}`.")

@@ -4,7 +4,7 @@ import re
 from bisect import bisect
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 
 from . import names
 from .cells import Kind, filled
@@ -118,9 +118,8 @@ def _name_from_above(block: Block, table: Table) -> None:
     short = [column for column in block.values if _is_short(column)]
     start = min((column.index for column in block.times + block.values), default=0)
     for row in table.others if short else ():
-        above = {at: cell for at, cell in enumerate(row) if cell and at >= start}
-        owners = [above.get(max((at for at in above if at <= column.index), default=-1), "") for column in short]
-        owners = [names.without_label(owner) for owner in owners]
+        above = list(accumulate(row[start : short[-1].index + 1], lambda left, cell: cell or left)) or [""]
+        owners = [names.without_label(above[min(column.index - start, len(above) - 1)]) for column in short]
         repeated = len({names.key(column.name) for column in short}) < len(short)
         if all(owners) and (all(map(names.is_tag_like, owners)) or (repeated and len(set(owners)) > 1)):
             for column, owner in zip(short, owners, strict=True):

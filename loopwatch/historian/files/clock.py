@@ -141,10 +141,11 @@ def hour_repeats_at(times_ns: Ints) -> int | None:
     return row if same_hour and at_night and steps[row - 1] < -45 * MINUTE_NS else None
 
 
-def spread_within(times_ns: Ints, tick_ns: int) -> Ints:
+def spread_within(times_ns: Ints, tick_ns: int, *, may_drift: bool) -> Ints:
     """Rising times that were cut to whole ticks (minutes, as a rule), with what they lost put back.
 
-    Where the rows fit one interval, they get it. Elsewhere each tick's rows are spread evenly over it.
+    Where the rows fit one interval, they get it. Elsewhere each tick's rows are spread evenly over it. With
+    `may_drift`, the fit allows for a logger whose clock gains or loses a little.
     """
     ticks, starts, counts = np.unique(times_ns // tick_ns, return_index=True, return_counts=True)
     place = np.arange(times_ns.size) - np.repeat(starts, counts)
@@ -156,12 +157,13 @@ def spread_within(times_ns: Ints, tick_ns: int) -> Ints:
     place += np.repeat(np.where(opens, slots - counts, 0), counts)
     spread_ns = times_ns + place * tick_ns // np.repeat(slots, counts)
     for first, after in pairwise([0, *starts[breaks], times_ns.size]):
-        if (even_ns := _one_interval(times_ns[first:after], tick_ns)) is not None:
+        drift_ns = min((times_ns[-1] - times_ns[0]) // 1000, tick_ns // 2) if may_drift and not breaks.size else 0
+        if (even_ns := _one_interval(times_ns[first:after], tick_ns, drift_ns)) is not None:
             spread_ns[first:after] = even_ns
     return spread_ns
 
 
-def _one_interval(times_ns: Ints, tick_ns: int) -> Ints | None:
+def _one_interval(times_ns: Ints, tick_ns: int, drift_ns: int) -> Ints | None:
     inner = np.count_nonzero((times_ns > times_ns[0]) & (times_ns < times_ns[-1]))
     if inner == 0:
         return None
@@ -169,6 +171,6 @@ def _one_interval(times_ns: Ints, tick_ns: int) -> Ints | None:
     for unit_ns in (NS_PER_S, NS_PER_S // 10, NS_PER_S // 1000):
         counted_ns = np.arange(times_ns.size) * (round(rough_ns / unit_ns) * unit_ns)
         starts_ns = times_ns - counted_ns
-        if np.ptp(starts_ns) < tick_ns and counted_ns[-1] > 0:
+        if np.ptp(starts_ns) < tick_ns + drift_ns and counted_ns[-1] > 0:
             return starts_ns.max() + counted_ns
     return None

@@ -97,7 +97,7 @@ def _header_at(head: list[Row]) -> int | None:
 
 
 def _column(index: int, cells: pa.Array, header: Row) -> Column:
-    name, unit = names.split_unit(header[index] if index < len(header) else "")
+    name, unit, description = names.split_description(*names.split_unit(header[index] if index < len(header) else ""))
     if re.fullmatch(r"Unnamed: \d+", name):
         name = ""
     sample = sample_of(cells)
@@ -107,7 +107,7 @@ def _column(index: int, cells: pa.Array, header: Row) -> Column:
         kind = Kind.TIME
     elif not kinds[kind]:
         kind = Kind.STATE if sample else Kind.EMPTY
-    return Column(index, cells, sample, kind, name, unit)
+    return Column(index, cells, sample, kind, name, unit, description)
 
 
 def _take_descriptions(head: list[Row], header_at: int | None, columns: list[Column]) -> list[Row]:
@@ -193,7 +193,7 @@ def _counts_time(column: Column, after: Column | None, *, dated: bool) -> bool:
 def _mark_tags(table: Table) -> None:
     """Find the columns that name each row's tag, if the table is a long one."""
     free = table.of_use(Use.VALUE)
-    if any((signal := split_tag(column.name)) and signal.loop for column in free):
+    if any(names.is_signal(column.name) for column in free):
         return
     texts = [column for column in free if column.kind is Kind.TEXT]
     signals = [

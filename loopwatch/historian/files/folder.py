@@ -23,13 +23,13 @@ _MOST_WARNINGS = 20
 
 
 def folder_historian(site: Site) -> "FolderHistorian":
-    """The folder in `[historian]`. Its index lies beside the site file, since the folder may be read-only."""
+    """The folder in `[historian]`, which may be read-only. Its index lies in the store's folder, once there is one."""
     if site.historian.path is None:
         raise InputError(
             f"{site.file or 'The site file'}: [historian] does not say where the data is. "
             'Set path to the folder of exports, such as path = "exports", or set kind for a live historian.'
         )
-    index = site.file and site.file.with_name(f".{site.file.stem}.exports.json")
+    index = site.resolve(site.store.path) / "exports-index.json" if site.file else None
     return FolderHistorian(
         site.resolve(site.historian.path), FileOptions.of_site(site), index=index, without=own_files(site)
     )
@@ -110,8 +110,10 @@ class FolderHistorian:
             if (was := entries.get(name)) is None or (was.size, was.modified_ns) != (now.size, now.modified_ns)
         ]
         changed.sort(key=lambda name: -present[name].modified_ns)
-        for name in [name for name in changed if self._enter(name, present[name])]:
-            if self._usual_order(name):
+        for name in changed:
+            self._enter(name, present[name])
+        for name in present if changed else ():  # a new file may settle the dates of an older one
+            if entries[name].in_doubt and self._usual_order(name):
                 self._enter(name, present[name])
         if changed or gone or not self._scanned:
             self._list_holders()
@@ -151,16 +153,19 @@ class FolderHistorian:
             raise context.error("its times are not dates, so it belongs to no night. Export it with dates.")
         return dated, context
 
-    def _enter(self, name: str, entry: Entry) -> bool:
-        """Parse a file into the index. True if only its dates were in doubt, which other files may yet settle."""
+    def _enter(self, name: str, entry: Entry) -> None:
+        """Parse a file into the index."""
         self._parsed.pop(name, None)
         try:
             found, context = self._parse(name)
         except InputError as error:
             was = self._index.entries.get(name, entry)  # what it held before it broke is what is now missing
             size = -1 if isinstance(error, UnopenedError) else entry.size  # so that it is tried again
-            self._index.entries[name] = replace(was, size=size, modified_ns=entry.modified_ns, error=str(error))
-            return isinstance(error, AmbiguousDatesError)
+            in_doubt = isinstance(error, AmbiguousDatesError)
+            self._index.entries[name] = replace(
+                was, size=size, modified_ns=entry.modified_ns, error=str(error), in_doubt=in_doubt
+            )
+            return
         self._notes += context.notes
         for events in found:
             key = events.info.name.casefold()
@@ -175,7 +180,6 @@ class FolderHistorian:
         )
         if self._shelf.size_bytes < _SHELF_BYTES // 2:
             self._shelve(name, found)
-        return False
 
     def _shelve(self, name: str, found: list[Events]) -> None:
         self._parsed[name] = {}

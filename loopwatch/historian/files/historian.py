@@ -122,7 +122,8 @@ def _files(paths: Sequence[Path | str], without: list[Path]) -> dict[Path, bool]
             elif not (found := sorted(path.parent.glob(path.name))):  # the Windows shells leave * to the program
                 raise InputError(f"{path}: there is no such file or folder.")
             for file in found:
-                files.setdefault(file.resolve(), (file, file == path))
-        except (OSError, RuntimeError) as error:
+                if (place := file.resolve()) not in files or file == path:
+                    files[place] = (file, file == path)
+        except (OSError, RuntimeError, ValueError) as error:
             raise InputError(f"{path}: it cannot be read ({error}).") from None
     return dict(files.values())

@@ -13,7 +13,7 @@ from .options import DateOrder, FileOptions
 _FORMAT = 1  # raise it whenever the same file would be read differently
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Entry:
     size: int
     modified_ns: int
@@ -22,6 +22,7 @@ class Entry:
     last_ns: int | None = None
     order: DateOrder | None = None  # that its dates showed
     error: str | None = None
+    in_doubt: bool = False  # the error is only that its day and month cannot be told apart
 
 
 @dataclass(slots=True)
@@ -50,13 +51,13 @@ def load_index(path: Path | None, folder: Path, options: FileOptions) -> Index:
 
 def save_index(index: Index, path: Path | None, folder: Path, options: FileOptions) -> str | None:
     """Written whole and then renamed, so that a kill leaves no half of one. Returns a warning if that fails."""
-    if path is None:
+    if path is None or not path.parent.is_dir():
         return None
     places = {key: at for at, key in enumerate(index.tags)}
     sets: dict[tuple[str, ...], int] = {}  # day after day the files hold the same tags
     files = [
-        (name, e.size, e.modified_ns, sets.setdefault(e.tags, len(sets)), e.first_ns, e.last_ns, e.order, e.error)
-        for name, e in index.entries.items()
+        (name, *{**vars(entry), "tags": sets.setdefault(entry.tags, len(sets))}.values())
+        for name, entry in index.entries.items()
     ]
     saved = {
         "settings": _settings(folder, options),

@@ -65,6 +65,26 @@ def split_unit(name: str) -> tuple[str, str]:
     return match[1], match[2].strip()
 
 
+def split_description(name: str, unit: str) -> tuple[str, str, str]:
+    """The tag, unit and description in a header such as "FIC101.PV - Feed" or "Feed (FIC101.PV)"."""
+    if is_signal(unit) and not is_signal(name):
+        return unit, "", name
+    tag, *description = re.split(r" - |: ", name, maxsplit=1)
+    if (
+        description
+        and is_signal(tag)
+        and not any(words.fullmatch(key(description[0])) for words in (TIME, VALUE, QUALITY))
+    ):
+        return tag, unit, description[0]
+    return name, unit, ""
+
+
+def is_signal(name: str) -> bool:
+    """Whether `name` names both a loop and one of its signals."""
+    signal = split_tag(name)
+    return signal is not None and bool(signal.loop)
+
+
 def without_label(text: str) -> str:
     return _LABEL.sub("", tidy(text))
 
@@ -93,7 +113,7 @@ def is_tag_like(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def header_weight(cell: str) -> int:
     """How much a cell looks like a column's name: 3 for a known word or a loop's signal, down to 0."""
-    name = split_unit(tidy(cell))[0]
+    name = split_description(*split_unit(tidy(cell)))[0]
     if kind_of(name) is not Kind.TEXT:
         return 0
     known = any(words.fullmatch(key(name)) for words in (TIME, TAG, VALUE, QUALITY))

@@ -57,7 +57,15 @@ def parse_file(path: Path, context: Context, *, clock: str) -> list[Events]:
 
 
 def parse_frame(frame: Any, context: Context) -> list[Events]:
-    return _named(_parse_sheet(read_frame(frame, context), context), "loop", "frame")
+    try:
+        return _named(_parse_sheet(read_frame(frame, context), context), "loop", "frame")
+    except NoDataError as error:
+        if isinstance(error, NoTimeError):
+            raise
+        raise context.error(
+            "it needs rows of values, in columns named like FIC101.PV and FIC101.OP. If it was read from an export "
+            "with title rows or another separator, pass the file's path instead."
+        ) from None
 
 
 def _unzipped(path: Path, context: Context) -> bytes:

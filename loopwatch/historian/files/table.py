@@ -108,11 +108,16 @@ def _timed(
         )
     if tick_ns is None or any((np.diff(times_ns) < 0).any() for _, _, times_ns in timed):
         return timed  # refused later, as rows that disagree
-    if tick_ns == NS_PER_S and np.median(np.diff(np.unique(known_ns)) if np.ptp(known_ns) else 0) > NS_PER_S:
-        return timed
+    steps_ns = np.diff(np.unique(known_ns))
+    if not steps_ns.size or (np.median(steps_ns) if tick_ns == NS_PER_S else steps_ns.min()) > tick_ns:
+        return timed  # they have lost more than that
     lost = "seconds" if tick_ns == MINUTE_NS else "fractions of a second"
     context.note(f"the times have lost their {lost}, which were put back from the order of the rows.")
-    return [(info, rows, spread_within(times_ns, tick_ns) if rows.size else times_ns) for info, rows, times_ns in timed]
+    shared = len(timed) == 1 and len(values) > 1  # tags with rows of their own must not drift apart
+    return [
+        (info, rows, spread_within(times_ns, tick_ns, may_drift=shared) if rows.size else times_ns)
+        for info, rows, times_ns in timed
+    ]
 
 
 def _lost_digits(rows: Ints, times_ns: Ints, values: dict[Column, Values]) -> bool:

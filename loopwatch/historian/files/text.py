@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = ("\t", ";", "|", ",")
+_ONE_CELL_ROWS = re.compile(rb'(?:"(?=[^\n]*[,;\t])(?:[^"\n]|"")*+"\n){12}')
 _SEP_LINE = re.compile(rb'"?sep=([\t;|,])"?(?=\n)')
 
 
@@ -40,6 +41,8 @@ def read_text(data: bytes, context: Context) -> Sheet:
     data = data.removesuffix(b"\x1a")
     if data.lstrip()[:1] in (b"<", b"{") and re.match(rb'\s*(?:<[?!a-zA-Z]\w+[ >]|\{\s*")', data):
         raise context.error("it is a web page, XML or JSON, not a table. Save the export as CSV or .xlsx.")
+    if _ONE_CELL_ROWS.match(data):  # as a spreadsheet saves rows that it never split into columns
+        data = re.sub(rb'(?m)^"|"$', b"", data).replace(b'""', b'"')
     data, separator, lines = _separated(data, context)
     data, cut = _without_unfinished_row(data, separator, growing=context.growing or padded)
     sheet = _quick_sheet(data, lines, separator, context) or sheet_of_rows(_rows(data, separator, context), context)

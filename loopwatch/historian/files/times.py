@@ -18,6 +18,7 @@ from .options import AmbiguousDatesError, Context, DateOrder
 
 DAY_NS = 86400 * NS_PER_S
 _SERIAL_OF_1970 = 25569
+_TICKS_OF_1970 = (1.16444736e17, 6.21355968e17)  # of 100 ns, as Windows and .NET count them
 _SECONDS = r"(?P<s>\d\d)(?:[.,:](?P<f>\d{1,9})\d*)?"
 _SPELLINGS = (
     rf"^(?P<before>.*?\d{{4}}:|.*?)(?P<h>\d{{1,4}}):(?P<m>\d\d)(?::{_SECONDS})?(?P<after>.*)$",
@@ -88,6 +89,8 @@ def _spelled(column: pa.Array, context: Context) -> Stamps:
     dated = np.array([bool(day and day.days) for day in days])[which]
     undated = np.array([bool(day and not day.days) for day in days])[which]
     if undated.sum() > dated.sum():
+        if re.fullmatch(r"\d+:\d\d", example := _example(column, undated & (of_day_ns > 0))):
+            context.note(f"{example} was read as hours and minutes. If it is minutes and seconds, write 0:{example}.")
         since_ns = of_day_ns + DAY_NS * np.array([day.elapsed_days if day else 0 for day in days])[which]
         return Stamps(_past_midnights(since_ns, undated), undated, elapsed=True)
     which[hours > 24] = -1
@@ -187,6 +190,9 @@ def numeric_stamps(numbers: Floats, name: str) -> Stamps:
     unit_s = next((seconds for words, seconds in _UNITS_S if re.search(words, name.lower())), None)
     if unit_s == 1e-3 and valid.any() and 3.1e10 < np.median(numbers[valid]) < 7.3e10:  # WinCC's Time_ms
         numbers, unit_s = numbers / 1e6, None
+    for ticks_of_1970 in _TICKS_OF_1970:
+        if valid.any() and 9e15 < np.median(numbers[valid]) - ticks_of_1970 < 3e16:
+            numbers, unit_s = np.round((numbers - ticks_of_1970) / 1e4), 1e-3
     scale_s = calendar_scale_s(numbers[valid])
     if scale_s == 86400.0 and unit_s in (None, 86400.0) and _usual_step(numbers[valid]) < 0.05:
         valid &= np.abs(numbers) < 1e5

@@ -11,12 +11,14 @@ from ...core.durations import NS_PER_S
 from ...core.types import Ints, Mask
 from .blocks import Block
 from .cells import Kind, filled, is_state, is_text, pick, texts_of, tidy
-from .clock import to_utc
+from .clock import HOUR_NS, to_utc
 from .columns import PACKED_DATE, Column, Table, Use
 from .options import AmbiguousDatesError, Context, NoTimeError
 from .times import DAY_NS, Stamps, numeric_stamps, parse_stamps
 from .values import Values, parse_values, shown_mark
 
+_FIRST_DATE_NS = 366 * DAY_NS
+_SHORTEST_STEP_NS = 5_000_000  # no historian logs faster
 _IN_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]| ?[-+])|(?:time|stamp)utc|^utc", re.IGNORECASE)
 
 
@@ -30,8 +32,11 @@ def row_times(
     if not stamps.valid.all():
         holds_values = np.logical_or.reduce([np.isfinite(cells.numbers) for cells in values])
         _check_unread(stamps, column, holds_values, table, context)
-    if stamps.elapsed or not stamps.valid.any():
+    if not stamps.valid.any():
         return stamps
+    if stamps.elapsed or stamps.ns[stamps.valid].max() < _FIRST_DATE_NS:  # a stopwatch's time, dressed as a date
+        return _elapsed(stamps, context)
+    _check_twelve_hours(stamps, table, context)
     times_ns, valid = stamps.ns, _without_strays(stamps, table, context)
     for extra in table.of_use(Use.MILLISECONDS)[:1]:
         millis = np.nan_to_num(parse_values(extra.cells).numbers)
@@ -44,6 +49,29 @@ def row_times(
         times_ns[rows], valid[rows] = to_utc(times_ns[rows], context, tag_of=None if tag_of is None else tag_of[rows])
         return Stamps(times_ns, valid)
     return Stamps(times_ns, valid, None if _says_utc(column) else stamps.local)
+
+
+def _elapsed(stamps: Stamps, context: Context) -> Stamps:
+    steps_ns = np.abs(np.diff(stamps.ns[stamps.valid]))
+    steps_ns = steps_ns[steps_ns > 0]
+    if 2 * np.count_nonzero(steps_ns < _SHORTEST_STEP_NS) > steps_ns.size:
+        raise context.error(
+            f"its times are only {np.median(steps_ns) / 1e6:.2g} ms apart, so they cannot count seconds. Put their "
+            "unit in the header, as in time (h) or time (days), or export them as dates."
+        )
+    return Stamps(stamps.ns, stamps.valid, elapsed=True)
+
+
+def _check_twelve_hours(stamps: Stamps, table: Table, context: Context) -> None:
+    """Times that run from 12:59 to 1:00 on one day, and never reach 13:00, have lost their AM and PM."""
+    hours = stamps.ns[stamps.valid] // HOUR_NS
+    steps = np.diff(hours)
+    back = np.flatnonzero((steps == -11) & (hours[1:] % 24 == 1))
+    if back.size and (hours % 24).max() == 12 and (steps < 0).sum() == back.size and (steps == 0).mean() > 0.5:
+        raise context.error(
+            "the time goes from 12 to 1 o'clock with no AM or PM. Export it with a 24-hour clock.",
+            int(table.sheet.rows[stamps.valid][back[0] + 1]),
+        )
 
 
 def _says_utc(column: Column) -> bool:
@@ -67,9 +95,12 @@ def _best(times: list[Column], context: Context) -> tuple[Stamps, Column]:
     clocks = [column for column in times if _most(column, r"\d{1,2}[:.]\d\d(?:[:.,]\d+){0,2} ?(?:[AaPp].{1,4})?")]
     clocks = [column for column in clocks if column.kind is Kind.TIME and not _most(column, r"\d+\.\d+\.\d{4}")]
     days = [column for column in times if _most(column, r"[^:]*(?:00:00:00[.0]*)?") and column not in clocks[-1:]]
-    if len(times) > 1 and clocks and days and (days[0].kind is Kind.TIME or _most(days[0], PACKED_DATE.pattern)):
+    if clocks and days and 2 * filled(days[0].cells).sum() < filled(clocks[-1].cells).sum():  # a date now and then
+        return _parsed(clocks[-1], context), clocks[-1]
+    if clocks and days and (days[0].kind is Kind.TIME or _most(days[0], PACKED_DATE.pattern)):
         return parse_stamps(_joined(days[0].cells, clocks[-1].cells), context), clocks[-1]
-    ranked = sorted(times, key=lambda column: (not _says_utc(column), column in clocks, column.kind is not Kind.TIME))
+    moving = [column for column in times if len(set(column.sample)) > 1] or times  # not a query's start and stop
+    ranked = sorted(moving, key=lambda column: (not _says_utc(column), column in clocks, column.kind is not Kind.TIME))
     try:
         return _parsed(ranked[0], context), ranked[0]
     except AmbiguousDatesError:
@@ -133,10 +164,15 @@ def _check_unread(stamps: Stamps, column: Column, holds_values: Mask, table: Tab
 
 def _without_strays(stamps: Stamps, table: Table, context: Context) -> Mask:
     """A clock that was never set, or an empty date, shows as 1970 or 1900."""
-    stray = stamps.valid & (stamps.ns < 366 * DAY_NS)
+    stray = stamps.valid & (stamps.ns < _FIRST_DATE_NS)
     count = int(stray.sum())
-    if count == 0 or 2 * count > stamps.valid.sum():
+    if count == 0:
         return stamps.valid
+    if 2 * count > stamps.valid.sum():
+        raise context.error(
+            f"its time is in 1970 or before, as in most rows ({count:,}). Export it with the true times.",
+            int(table.sheet.rows[stray.argmax()]),
+        )
     context.note(
         f"its time is in 1970 or before, so it was left out ({count:,} such in all).",
         int(table.sheet.rows[stray.argmax()]),

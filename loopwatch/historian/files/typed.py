@@ -12,6 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from ...core.errors import InputError
+from ...site.tagnames import split_tag
+from . import names
+from .cells import text_column
 from .options import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, SPLIT_IT, Context
 from .sheet import Row, Sheet, check_size, no_data
 
@@ -48,7 +51,7 @@ def read_workbook(path: Path, context: Context) -> Iterator[tuple[str, Iterator[
 def _text(cell: object) -> str:
     if isinstance(cell, float):
         # A trailing zero keeps 1.234 from being taken for a thousand where other cells hold text with decimal commas.
-        text = repr(cell).removesuffix(".0")
+        text = repr(float(cell)).removesuffix(".0")
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(cell, datetime):  # a workbook holds a time as a fraction of a day, so 10 s may come as 9.999999 s
         return (cell + timedelta(microseconds=500)).isoformat(" ", "milliseconds")
@@ -108,9 +111,7 @@ def read_parquet(path: Path, context: Context) -> Sheet:
 def read_frame(frame: Any, context: Context) -> Sheet:
     """A pandas DataFrame. Its index counts as columns, unless it merely numbers the rows."""
     check_size(len(frame), len(frame.columns), context)
-    labels = [
-        ".".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name) for name in frame.columns
-    ]
+    labels = [_joined(name) if isinstance(name, tuple) else str(name) for name in frame.columns]
     series = [frame.iloc[:, at] for at in range(len(labels))]
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
@@ -120,13 +121,22 @@ def read_frame(frame: Any, context: Context) -> Sheet:
     return _sheet([labels], [_from_pandas(column) for column in series], context)
 
 
+def _joined(levels: tuple[object, ...]) -> str:
+    """One header for a column of a pivot or of several header rows, such as ("PV", "FIC101") or ("FIC101.PV", "%")."""
+    texts = [text for text in map(str, levels) if text and not text.startswith("Unnamed: ")]
+    units = [text for text in texts[1:] if names.is_unit(text) and not split_tag(text)]
+    parts = [text for text in texts if text not in units and not names.VALUE.fullmatch(text)] or texts
+    last = next((at for at, text in enumerate(parts) if names.is_signal(text)), len(parts))
+    return ".".join(sorted(parts[: last + 1], key=names.is_bare)) + "".join(f" ({unit})" for unit in units[:1])
+
+
 def _from_pandas(column: Any) -> pa.Array:
     if str(column.dtype).startswith("period"):
         column = column.dt.to_timestamp()
     try:
         array = pa.array(column, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError):  # numbers among words
-        array = pa.array(["" if gone else _text(cell) for cell, gone in zip(column, column.isna(), strict=True)])
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):  # numbers among words
+        array = text_column(["" if gone else _text(cell) for cell, gone in zip(column, column.isna(), strict=True)])
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 

@@ -45,6 +45,10 @@ SPELLINGS = {form: (lambda time, form=form: time.strftime(form)) for form in FOR
     "epoch s": lambda time: ns([time])[0] // 10**9,
     "epoch ms": lambda time: ns([time])[0] // 10**6,
     "epoch ns": lambda time: ns([time])[0],
+    "Windows file time": lambda time: (time - datetime(1601, 1, 1)) // timedelta(seconds=1) * 10**7,
+    ".NET ticks": lambda time: (time - datetime.min) // timedelta(seconds=1) * 10**7,
+    "as a formula": lambda time: f'="{time}"',
+    "24:00": lambda time: str(time).replace("15 00:00:00", "14 24:00:00"),
 }
 
 
@@ -64,6 +68,7 @@ def test_spelling(tmp_path, spell):
         ("Date,Time", "%Y%m%d,%H:%M:%S"),
         ("Datum,Uhrzeit", "%d.%m.%y,%H.%M.%S"),
         ("Year,Month,Day,Hour,Minute,Second", "%Y,%m,%d,%H,%M,%S"),
+        ("_start,_stop,_time", "2026-03-14T00:00:00Z,2026-03-16T00:00:00Z,%Y-%m-%dT%H:%M:%SZ"),
         ("Timestamp,Elapsed", "%Y-%m-%d %H:%M:%S,%M"),
     ],
 )
@@ -85,6 +90,7 @@ def test_milliseconds_in_their_own_column(tmp_path):
         ("time_h", lambda seconds: seconds / 3600),
         ("Time [ms]", lambda seconds: seconds * 1000),
         ("Time", lambda seconds: timedelta(seconds=seconds)),
+        ("Time", lambda seconds: datetime(1970, 1, 1) + timedelta(seconds=seconds)),
         ("Time", lambda seconds: f"0 days {timedelta(seconds=seconds)}"),
     ],
 )
@@ -102,6 +108,44 @@ def test_elapsed_seconds_in_the_range_of_serials_stay_seconds(tmp_path):
 def test_times_of_day_count_on_past_midnight(tmp_path):
     source = opened(tmp_path, text([HEADER, *wide(datetime.time)]))
     assert_clean(source, times_ns=ns(TIMES) - ns([START.replace(hour=0, minute=0)]))
+
+
+def test_a_date_on_the_first_row_alone_does_not_misplace_the_next_day(tmp_path):
+    rows = wide(lambda time: f"{time.date() if time == START else ''},{time.time()}")
+    source = opened(tmp_path, text([["Date", *HEADER], *rows]))
+    assert_clean(source, times_ns=ns(TIMES) - ns([START.replace(hour=0, minute=0)]))
+
+
+def test_two_fields_are_hours_and_minutes_and_the_user_is_told(tmp_path):
+    source = opened(tmp_path, text([HEADER, *wide(lambda row: f"{row // 60}:{row % 60:02}", times=range(SIZE))]))
+    assert_clean(source, times_ns=np.arange(SIZE) * 60 * 10**9)
+    assert "0:01 was read as hours and minutes" in source.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("spell", "message"),
+    [
+        (lambda time: serial(time) - 46095, r"0\.12 ms apart.*time \(days\)"),
+        (lambda time: f"{ns([time])[0] // 10**6:.5E}", "export them in full"),
+        (lambda time: time.replace(minute=time.minute // 5 * 5, second=0), "export them in full"),
+        (lambda time: (time + timedelta(hours=13)).strftime("%F %I:%M:%S"), "row 122.*no AM or PM"),
+        (lambda time: time.replace(year=1970) if time > TIMES[20] else time, "row 23.*1970"),
+    ],
+    ids=["days with no unit", "rounded epoch", "five minutes", "twelve hours", "clock lost"],
+)
+def test_times_that_would_mislead_are_refused(tmp_path, spell, message):
+    with pytest.raises(InputError, match=message):
+        opened(tmp_path, text([HEADER, *wide(spell)]))
+
+
+@pytest.mark.parametrize(
+    ("spell", "stray"),
+    [(str, "1970-01-01 00:00:00"), (str, "1601-01-01 00:00:00"), (serial, 0), (lambda t: ns([t])[0] // 10**9, 0)],
+)
+def test_a_stray_early_time_is_left_out_with_a_warning(tmp_path, spell, stray):
+    source = opened(tmp_path, text([HEADER, [stray, 1, 2, 3], *wide(spell)]))
+    assert_clean(source)
+    assert "row 2" in source.warnings[0]
 
 
 def test_interval_stands_in_for_a_time_column(tmp_path):
@@ -148,6 +192,12 @@ def test_dropped_seconds_come_back(tmp_path, interval_s, first_s, step):
     times = [START + timedelta(seconds=first_s + interval_s * row) for row in range(SIZE)]
     rows = wide(lambda time: time.strftime("%d/%m/%Y %H:%M"), times=times)
     assert_clean(opened(tmp_path, text([HEADER, *rows[::step]])), times_ns=ns(times))
+
+
+def test_dropped_seconds_from_a_logger_whose_clock_gains(tmp_path):
+    rows = [[f"{START + timedelta(seconds=9.995 * row + 0.5):%F %H:%M}", row, row] for row in range(3000)]
+    pv = everything(opened(tmp_path, text([["time", "F.PV", "F.OP"], *rows])))["F.PV"]
+    assert (pv.values.tolist(), set(np.diff(pv.times_ns))) == (list(range(3000)), {10**10})
 
 
 def test_dropped_seconds_around_a_gap_and_in_a_long_table(tmp_path):

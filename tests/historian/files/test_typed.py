@@ -133,10 +133,41 @@ def test_frame_and_parquet(tmp_path, frame):
     assert_clean(opened(tmp_path, frame.to_parquet(row_group_size=100), "export.parquet"))
 
 
-def test_a_frame_with_two_levels_of_columns():
-    assert_clean(
-        FileHistorian.from_frame(INDEXED.set_axis(pd.MultiIndex.from_product([["FIC101"], ["PV", "SP", "OP"]]), axis=1))
-    )
+def levels(*rows):
+    return INDEXED.set_axis(pd.MultiIndex.from_arrays(rows), axis=1)
+
+
+UNSAVED = {
+    "loop, then signal": levels(["FIC101"] * 3, ["PV", "SP", "OP"]),
+    "signal, then loop": levels(["PV", "SP", "OP"], ["FIC101"] * 3),
+    "a row of units": levels(HEADER[1:], ["t/h", "Unnamed: 2_level_1", "%"]),
+    "pivoted": LONG.pivot(index="time", columns="tag"),
+    "aggregated": INDEXED.resample("10s").agg(["mean"]),
+    "objects": FRAME.astype(object),
+    "sparse": INDEXED.astype(pd.SparseDtype(float)),
+    "backed by Arrow": FRAME.convert_dtypes(dtype_backend="pyarrow"),
+    "periods": INDEXED.to_period("s"),
+    "row numbers": FRAME.reset_index(),
+    "time twice": FRAME.set_index("time", drop=False),
+    "read with its units": pd.read_csv(io.StringIO(text([HEADER, ["", "t/h", "t/h", "%"], *wide()]))),
+    "read with decimal commas": pd.read_csv(io.StringIO(text([HEADER, *wide(number=comma)], ";")), sep=";"),
+}
+
+
+@pytest.mark.parametrize("frame", UNSAVED.values(), ids=UNSAVED)
+def test_frame(frame):
+    assert_clean(FileHistorian.from_frame(frame))
+
+
+def test_columns_of_other_things_do_no_harm():
+    broken = pd.Series(["\ud800"] * SIZE, dtype=object)
+    frame = FRAME.assign(lists=[[1]] * SIZE, raw=[b"\xff"] * SIZE, nothing=None, thing=object(), broken=broken)
+    assert_clean(FileHistorian.from_frame(frame), only=False)
+
+
+def test_a_frame_that_pandas_misread_points_to_the_file():
+    with pytest.raises(InputError, match="pass the file's path"):
+        FileHistorian.from_frame(pd.read_csv(io.StringIO(text([HEADER, *wide()], ";"))))
 
 
 def test_a_frame_with_states_among_its_numbers():

@@ -1,0 +1,87 @@
+"""A loop's tags gathered into a record."""
+
+import numpy as np
+import pytest
+
+from loopwatch.conditioning.assemble import loop_record
+from loopwatch.conditioning.record import Mode
+from loopwatch.core.runs import runs
+from loopwatch.historian.protocol import Unreadable
+from loopwatch.site.loops import Loop
+from loopwatch.site.models import Site
+from tests.conditioning.signals import GRID, SIZE, healthy, series
+
+PV, _, OP = healthy()
+
+
+def gathered(readings, modes=None, **settings):
+    loop = Loop(name="FIC101", pv="pv", op="op", **settings)
+    return loop_record(loop, {"pv": series(PV), "op": series(OP)} | readings, Site(historian={"modes": modes or {}}))
+
+
+def test_a_setpoint_and_a_mode_hold_from_long_before():
+    readings = {
+        "sp": series([40, 45], [-9000, 700]),
+        "mode": series([0, 1, 2], [-50, 10, 20], words=("Auto", "IMAN", "RCas")),
+    }
+    record = gathered(readings, sp="sp", mode="mode")
+    assert (record.grid, record.notes) == (GRID, ())
+    assert record.sp.tolist() == [40] * 700 + [45] * 1300
+    assert record.mode[[9, 10, 19, 20]].tolist() == [Mode.AUTO, Mode.MANUAL, Mode.MANUAL, Mode.CASCADE]
+
+
+def test_mode_numbers_mean_nothing_without_the_table():
+    readings = {"mode": series([8, 16], [0, 1000])}
+    record = gathered(readings, mode="mode")
+    assert not record.mode.any()
+    assert "mode 8, 16 is not known" in record.notes[0]
+    record = gathered(readings, {"8": "manual", "16.0": "auto"}, mode="mode")
+    assert record.mode[[0, 1000]].tolist() == [Mode.MANUAL, Mode.AUTO]
+
+
+@pytest.mark.parametrize(
+    ("reading", "reason"),
+    [
+        (None, "not in the data"),
+        (Unreadable("x", "Cut short."), "Cut short."),
+        (series([0, 0], words=("Open",)), "'Open'"),
+    ],
+)
+def test_a_bad_op_stops_the_loop_and_a_bad_setpoint_is_a_note(reading, reason):
+    assert reason in gathered({"op": reading}).reason
+    record = gathered({"sp": reading}, sp="sp")
+    assert record.sp is None
+    assert reason in record.notes[0]
+
+
+def silent_op(value_before, value_after):
+    op = OP.copy()
+    op[499], op[900] = value_before, value_after
+    rows = np.r_[:500, 900:SIZE]
+    return series(op[rows], rows)
+
+
+def test_an_op_that_is_logged_on_change_was_steady_while_silent():
+    assert gathered({"op": silent_op(50, 50.1)}).op[500:900].tolist() == [50] * 400
+    assert gathered({"op": silent_op(100, 80)}).op[500:900].tolist() == [100] * 400
+
+
+def test_silence_is_a_gap_if_the_value_moved_or_both_tags_fell_silent():
+    assert runs(np.isnan(gathered({"op": silent_op(50, 70)}).op)).tolist() == [[500, 900]]
+    rows = np.r_[:500, 900:SIZE]
+    record = gathered({"op": silent_op(50, 50), "pv": series(PV[rows], rows)})
+    assert runs(np.isnan(record.op)).tolist() == runs(np.isnan(record.pv)).tolist() == [[500, 900]]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "running"),
+    [({"above": 20}, [[100, SIZE]]), ({"above": 20, "below": 60}, [[100, 200], [300, SIZE]]), ({}, [[50, SIZE]])],
+)
+def test_the_unit_runs_within_its_bounds_and_where_that_is_unknown(bounds, running):
+    feed = series([0, 10, 30, 70, np.nan], [0, 50, 100, 200, 300])
+    assert runs(gathered({"feed": feed}, running={"tag": "feed", **bounds}).running).tolist() == running
+
+
+def test_logged_settings_are_the_last_ones():
+    record = gathered({"k": series([1, 2], [0, 900])}, pid={"gain": "k", "integral_time": "30s"})
+    assert record.settings == {"gain": 2}
