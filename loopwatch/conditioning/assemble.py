@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from ..core.runs import runs
+from ..core.runs import mask_of, runs
 from ..core.types import CannotTell, Floats, Mask
 from ..core.window import ALL_TIME, Window
 from ..historian.protocol import RawSeries, Reading, Unreadable
@@ -84,7 +85,25 @@ def _numbers(role: str, tag: str | None, readings: Mapping[str, Reading]) -> Raw
         return CannotTell(f"Its {role} tag {tag} could not be read: {reading.reason}")
     if reading.words:
         return CannotTell(f"Its {role} tag {tag} holds words, such as {reading.words[0]!r}, and no numbers.")
-    return reading
+    return _without_dropouts(reading) if role in ("PV", "SP", "OP") else reading
+
+
+def _without_dropouts(series: RawSeries) -> RawSeries:
+    """Some historians write 0 for no value. A leap to exactly 0 and straight back, unlike any other move, is a gap."""
+    values = series.values
+    if values.size < 30 or not (zero := values == 0).any():
+        return series
+    steps = np.abs(np.diff(values[~zero & np.isfinite(values)]))
+    if not steps.size:
+        return series
+    spans = runs(zero)
+    around = np.abs(np.pad(values, 1, constant_values=np.inf))
+    leaps = np.fmin(around[spans[:, 0]], around[spans[:, 1] + 1]) > 10 * np.quantile(steps, 0.99)
+    dropped = mask_of(spans[leaps & (spans[:, 1] - spans[:, 0] <= 3)], values.size)
+    if not 0 < dropped.sum() <= 0.1 * values.size:
+        return series
+    bad_words = {**series.bad_words, "dropout to 0": int(dropped.sum())}
+    return replace(series, values=np.where(dropped, np.nan, values), bad_words=bad_words)
 
 
 def _usual_step(series: RawSeries) -> float:

@@ -55,7 +55,7 @@ def check_record(record: LoopRecord, loop: Loop) -> DataChecks:
 
     still_pv, still_op = _still(pv), _still(op)
     stuck = _frozen(pv, error, still_pv & live, live, pv_quantum, loop)
-    idle = stuck & _reads_zero(record, loop)
+    idle = (stuck | np.append(stuck[1:], False)) & _reads_zero(record, loop)
     at_limit = _at_limit(op, error, live & (mode != Mode.MANUAL), loop)
     stale = _together(stuck, still_op) & ~at_limit & ~idle & (mode != Mode.MANUAL)
     inferred = _unattended(op, error, pv, still_op & live & ~at_limit & ~stuck & (mode == Mode.UNKNOWN), live)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.durations import NS_PER_S, format_duration
-from ..core.runs import mask_of
+from ..core.runs import long_runs, mask_of
 from ..core.types import CannotTell, Floats, Ints, Mask
 from ..core.window import ALL_TIME, Window
 from ..historian.protocol import RawSeries
@@ -16,6 +16,8 @@ MAX_SAMPLES = 5_000_000
 
 _DENSE_EVENTS = 30
 _STRAY_SHARE = 0.01
+_SCANS_S = (60, 30, 20, 15, 10, 5, 4, 3, 2)
+_MOST_SAMPLES_PER_EVENT = 15
 _HUGE = 1e30
 _FOREVER_NS = 2**63 - 1
 
@@ -23,7 +25,7 @@ _FOREVER_NS = 2**63 - 1
 def choose_grid(series: Sequence[RawSeries], window: Window = ALL_TIME) -> Grid | CannotTell:
     """The grid that spans the events of `series` within `window`, at their scan interval.
 
-    The first evenly logged series sets the interval. If all are logged by exception, the shortest usual spacing does.
+    The first evenly logged series sets the interval. If all are logged by exception, the shortest scan does.
     A few events far from all others, such as one dated 1970, are left outside the grid.
     """
     if len({one.clock for one in series}) > 1:
@@ -80,7 +82,11 @@ def silent(series: RawSeries, grid: Grid) -> Mask:
     scan_ns, is_even = _scan(times_ns)
     spacing = np.diff(times_ns.astype(float), append=max(grid.end_ns, int(times_ns[-1])))
     longest_ns = 4.5 * scan_ns if is_even else 10 * np.quantile(spacing, 0.95)
-    begun = np.flatnonzero(spacing > longest_ns)
+    quiet = spacing > longest_ns
+    if not is_even:  # a stretch that was logged evenly at a far slower rate, whose straight lines would be invented
+        like_last = np.abs(np.diff(spacing, prepend=spacing[0])) <= 0.1 * scan_ns
+        quiet |= long_runs(like_last & (spacing > 4.5 * scan_ns), _DENSE_EVENTS)
+    begun = np.flatnonzero(quiet)
     first = (times_ns[begun].astype(float) - grid.start_ns) / grid.interval_ns
     spans = np.column_stack([np.floor(first + 0.1) + 1, np.ceil(first + spacing[begun] / grid.interval_ns - 0.1)])
     return mask_of(np.clip(spans, 0, grid.size).astype(np.int64), grid.size)
@@ -112,11 +118,27 @@ def _scan(times_ns: Ints) -> tuple[int, bool]:
     spacing = np.diff(times_ns)
     if spacing[0] == spacing[-1] and (spacing == spacing[0]).all():
         return max(int(spacing[0]), 1), True
-    usual = np.median(spacing)
-    near = np.abs(spacing - usual) <= 0.3 * usual
+    usual = float(np.median(spacing))
+    beat_ns = _beat(spacing)
+    # Within a few seconds of the usual spacing is jitter; a whole number of slower scans from it is compression.
+    near = np.abs(spacing - usual) <= min(0.3 * usual, beat_ns / 2 if beat_ns >= 5 * NS_PER_S else usual)
     if near.mean() >= 0.9:
         return _tidy(float(spacing[near].mean())), True
-    return _tidy(max(float(np.quantile(spacing, 0.1, method="lower")), float(usual) / 10)), False
+    if beat_ns:
+        return beat_ns * max(round(usual / (_MOST_SAMPLES_PER_EVENT * beat_ns)), 1), False
+    shortest = float(np.quantile(spacing, 0.05, method="lower"))
+    return _tidy(max(shortest, usual / _MOST_SAMPLES_PER_EVENT)), False
+
+
+def _beat(spacing: Ints) -> int:
+    """The longest usual scan of which nearly every spacing is a multiple, or 0. Compression may leave no two scans
+    in a row, and on a grid as coarse as its events the loss would not show."""
+    spacing_s = spacing[:: spacing.size // 500 + 1] / NS_PER_S
+    for scan_s in _SCANS_S if spacing.size >= 10 else ():
+        scans = np.maximum(np.round(spacing_s / scan_s), 1)
+        if np.mean(np.abs(spacing_s - scans * scan_s) <= min(0.1 * scan_s, 1.0)) >= 0.97:
+            return scan_s * NS_PER_S
+    return 0
 
 
 def _tidy(interval_ns: float) -> int:

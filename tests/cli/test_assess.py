@@ -60,7 +60,7 @@ def test_the_table_ranks_and_says_what_to_do(program):
 
 def test_the_table_shows_text_as_text_and_warns_of_doubtful_data(program):
     HEALTHY.assign(**{"FIC106.MODE": 16}).rename(columns=lambda tag: f"F[red]{tag}").to_csv("export.csv")
-    Path("site.toml").write_text("".join(f"[loops.T{number}]\n" for number in range(20)))
+    Path("site.toml").write_text("".join(f"[loops.T{number}]\n" for number in range(20)), "utf-8")
     out = " ".join(program("assess", "export.csv", "--site", "site.toml").out.split())
     assert "F[red]FIC106 OK" in out
     assert "Note: The meaning of mode 16 is not known" in out

@@ -45,14 +45,14 @@ def test_new_loops_are_added_and_every_old_byte_stays(program, encoding, line_en
 
 @pytest.mark.parametrize("old", ["[loops.F1\n", 'loops = { F1 = { type = "flow" } }\n'], ids=["broken", "inline"])
 def test_a_file_that_cannot_take_more_is_left_alone(program, old):
-    SITE.write_text(old)
+    SITE.write_text(old, "utf-8")
     run = program("init", export("FIC101"))
-    assert (run.code, "site.toml" in run.err, SITE.read_text()) == (2, True, old)
+    assert (run.code, "site.toml" in run.err, SITE.read_text("utf-8")) == (2, True, old)
 
 
 def test_without_data_it_searches_the_historian_and_leaves_nothing_else(program):
     export("FIC1", "FIC2", "TIC3", name="exports/a.csv")
-    SITE.write_text('[historian]\npath = "exports"\n')
+    SITE.write_text('[historian]\npath = "exports"\n', "utf-8")
     assert program("init", "--tags", "FIC*").code == 0
     assert list(load_site(SITE).loops) == ["FIC1", "FIC2"]
     assert sorted(path.name for path in Path().rglob("*")) == ["a.csv", "exports", "site.toml"]

@@ -54,6 +54,14 @@ def test_a_bad_op_stops_the_loop_and_a_bad_setpoint_is_a_note(reading, reason):
     assert reason in record.notes[0]
 
 
+def test_a_dropout_to_zero_is_a_gap_and_a_true_zero_is_not():
+    pv = PV.copy()
+    pv[[0, 100, 300, 301]] = pv[500:600] = 0
+    record = gathered({"pv": series(pv), "op": series((OP - 50).round(1))})
+    assert (np.flatnonzero(np.isnan(record.pv)).tolist(), record.bad_words) == ([0, 100, 300, 301], {"dropout to 0": 4})
+    assert np.count_nonzero(record.op == 0) > 20
+
+
 def silent_op(value_before, value_after):
     op = OP.copy()
     op[499], op[900] = value_before, value_after

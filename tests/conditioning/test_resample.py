@@ -31,6 +31,26 @@ def test_values_logged_by_exception_get_the_scan_interval_and_straight_lines():
     np.testing.assert_allclose(resample(series(rows, rows), GRID), ROWS)
 
 
+@pytest.mark.parametrize("jitter", [0, 0.04])
+@pytest.mark.parametrize(("fewest", "most"), [(4, 16), (18, 23)])
+def test_compression_that_leaves_no_two_scans_in_a_row_still_shows_the_scan(fewest, most, jitter):
+    rng = np.random.default_rng(1)
+    rows = np.cumsum(rng.integers(fewest, most, 200)) + rng.uniform(0, jitter, 200)
+    assert choose_grid([series(rows, rows)]).interval_s == 10
+
+
+@pytest.mark.parametrize("interval_s", [3, 10, 60, 300])
+def test_stamps_that_are_a_second_off_are_still_even(interval_s):
+    rows = np.round(interval_s * ROWS + np.random.default_rng(1).uniform(0, 0.52 if interval_s < 10 else 1, SIZE)) / 10
+    assert choose_grid([series(ROWS, rows)]).interval_s == interval_s
+
+
+def test_a_stretch_that_was_logged_far_more_slowly_is_not_filled_in():
+    rows = np.r_[:1500:6, 1500:SIZE]
+    assert choose_grid([series(rows, rows)]) == GRID
+    assert np.flatnonzero(np.isfinite(resample(series(rows, rows), GRID))).tolist() == rows.tolist()
+
+
 @pytest.mark.parametrize(("stepped", "hold"), [(True, False), (False, True)])
 def test_held_signals_make_stairs(stepped, hold):
     values = resample(series([1, 5], [1, 4], stepped=stepped), replace(GRID, size=6), hold=hold)
