@@ -1,8 +1,9 @@
 """Accuracy and speed of the structure check on simulated units whose truth is known.
 
-    python benchmarks/identification.py [--seeds N] [--first-seed N] [--each] [HARDSHIP ...]
+    python -m benchmarks.identification [--seeds N] [--first-seed N] [--each] [HARDSHIP ...]
 
 Units have two, three or four loops and three days of one-minute data, and every other one is paired wrongly.
+"step test" is a quiet unit after the test that Loopwatch asked for.
 """
 
 import argparse
@@ -15,13 +16,16 @@ from threadpoolctl import threadpool_limits
 
 from loopwatch.historian.files import FileHistorian, FileOptions
 from loopwatch.jobs.structure import check_groups
-from loopwatch.simulate.groups_cases import HARDSHIPS, Case, make_case
+from loopwatch.simulate.groups_cases import HARDSHIPS, Case, make_case, with_step_tests
 from loopwatch.site.discovery import find_loops
 from loopwatch.site.models import Site
 from loopwatch.structure.loss import LossProblem, primary_cost, subset_loss
 from loopwatch.structure.results import Advice, GroupResult
 
 WITH_MODES = ("integrating", "unstable", "growing cycle")
+STEP_TEST = "step test"
+COLUMNS = ("Unit", "Gain error", "Coverage", "Pairing right / wrong", "Variables within 1.2 / wrong", "Modes", "Change")
+MOST_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,15 @@ def check(case: Case) -> GroupResult:
     site = Site.model_validate({"groups": {"unit": case.group}})
     source = FileHistorian.from_frame(case.frame, FileOptions())
     return check_groups(source, site, find_loops(source.tags(), site))[0]
+
+
+def unit(name: str, seed: int) -> Case:
+    shape = {"loops": (2, 2, 3, 2, 2, 3, 4, 4)[seed % 8], "crossed": seed % 2 == 1 and name not in WITH_MODES}
+    if name != STEP_TEST:
+        return make_case(name, seed, **shape)
+    quiet = make_case("quiet", seed, **shape)
+    tests = check(quiet).pairing.step_tests
+    return with_step_tests(quiet, [(test.setpoint, test.size, test.duration_s) for test in tests])
 
 
 def true_losses(case: Case) -> dict[frozenset[str], float]:
@@ -118,30 +131,33 @@ def summary(name: str, scores: list[Score]) -> str:
 def speed() -> str:
     """Four loops against a baseline in the same run: one least-squares ARX fit of order 30 to the same signals."""
     case = make_case("plain", 0, loops=4)
+    check(make_case("plain", 0, size=1000))  # loads the compiled kernels
     signals = case.frame.to_numpy()
     started = time.process_time()
     past = np.hstack([signals[lag : lag - 30] for lag in range(30)])
     np.linalg.lstsq(past, signals[30:])
     baseline_s = time.process_time() - started
     cpu_s = score(case).cpu_s
-    return f"4 loops, 3 days at one minute: {cpu_s:.1f} s of CPU, {cpu_s / baseline_s:.1f} times a plain ARX fit"
+    return (
+        f"4 loops, {len(case.outputs)} outputs, 3 days at one minute: {cpu_s:.1f} s of CPU (at most {MOST_SECONDS:g}), "
+        f"{cpu_s / baseline_s:.1f} times a plain ARX fit"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("hardships", nargs="*", default=list(HARDSHIPS))
-    parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("hardships", nargs="*", default=[*HARDSHIPS, STEP_TEST])
+    parser.add_argument("--seeds", type=int, default=8, help="units of each kind; 0 gives the speed alone")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--each", action="store_true", help="print every unit's score")
     options = parser.parse_args()
-    print(
-        "| Unit | Gain error | Coverage | Pairing right / wrong | Variables within 1.2 / wrong | Modes | Change | CPU s |"
-    )
-    for name in options.hardships:
+    if unknown := set(options.hardships) - {*HARDSHIPS, STEP_TEST}:
+        parser.error(f"no such unit: {', '.join(sorted(unknown))}; choose from {', '.join([*HARDSHIPS, STEP_TEST])}")
+    print("| " + " | ".join([*COLUMNS, "CPU s"]) + " |")
+    for name in options.hardships if options.seeds else ():
         scores = []
         for seed in range(options.first_seed, options.first_seed + options.seeds):
-            crossed = seed % 2 == 1 and name not in WITH_MODES
-            scores.append(score(make_case(name, seed, loops=(2, 2, 3, 2, 2, 3, 4, 4)[seed % 8], crossed=crossed)))
+            scores.append(score(unit(name, seed)))
             if options.each:
                 print(seed, scores[-1])
         print(summary(name, scores), flush=True)

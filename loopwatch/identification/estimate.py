@@ -105,4 +105,4 @@ def trusted_information(covariance: Floats, known: Mask, written: Mask) -> Float
         information[block] -= (1 - kept) * np.linalg.inv(covariance[block])
         if kept:
             covariance = np.linalg.inv(information)
-    return information
+    return np.asarray(information, dtype=float)

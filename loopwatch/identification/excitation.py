@@ -6,6 +6,7 @@ known only where its own setpoint, or its OP in manual, moved apart from the oth
 """
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import fftconvolve, lfilter
 
 from ..conditioning.checks import bridged
@@ -16,6 +17,7 @@ LEAST_STRENGTH = 2.0
 """The root sum of squares of a loop's own moves must be this many times its everyday error."""
 
 _LEAST_OWN_SHARE = 0.1
+_ALONE = 4.0  # response times on either side
 _WRITTEN_SHARE = 0.25  # no person changes a setpoint at this share of the samples
 _MANUAL_UNITS = 10.0  # a typical manual step counts as this many everyday errors: nothing feeds back
 
@@ -77,7 +79,7 @@ def response_samples(signals: GroupSignals) -> Floats:
             continue
         moves = np.clip(moves, -3 * _usual_size(moves), 3 * _usual_size(moves))
         pv = np.nan_to_num(bridged(signals.outputs[loop]))
-        horizon = max(signals.size // min(max(np.count_nonzero(moves), 4), 40), 2)
+        horizon = max(signals.size // min(max(int(np.count_nonzero(moves)), 4), 40), 2)
         rises = fftconvolve(np.diff(pv, prepend=pv[0]), moves[::-1])[signals.size - 1 :][:horizon]
         answer = np.abs(np.cumsum(rises)) / (moves @ moves)
         full = answer.max() if moves is op else min(answer.max(), 1.0)
@@ -88,14 +90,17 @@ def response_samples(signals: GroupSignals) -> Floats:
 def own_strengths(moves: Floats, response: float) -> Floats:
     """For each loop, the size of the moves that the other loops' moves do not explain; 0 where they explain nearly all.
 
-    Moves that follow each other within the response time count as made together.
+    Moves that follow each other within the response time count as made together. A move with no other loop's move
+    near it always counts, so that one step test is not drowned by weeks of joint moves.
     """
     pole = np.exp(-0.5 / response)
     spread = lfilter([np.sqrt(1 - pole**2)], [1.0, -pole], moves)
     gram = spread @ spread.T
     whole = np.diag(gram)
     own = 1.0 / np.diag(np.linalg.inv(gram + np.diag(1e-6 * whole + 1e-12)))
-    return np.where(own > _LEAST_OWN_SHARE * whole, np.sqrt(own), 0.0) * (whole > 0)
+    near = maximum_filter1d(moves != 0, 2 * int(_ALONE * response) + 1, mode="constant")
+    alone = np.sum((moves * (near.sum(axis=0) == 1)) ** 2, axis=1)
+    return np.sqrt(np.where(own > _LEAST_OWN_SHARE * whole, own, np.minimum(own, alone))) * (whole > 0)
 
 
 def known_columns(experiment: Experiment) -> Mask:

@@ -61,6 +61,7 @@ class Experiment:
     response: float  # samples until a typical PV is halfway through its answer to a move
     least_delays: Floats  # per output: -1 where it answers an OP within the sample, else 0
     tails: Floats  # per output: the degrees of freedom of its errors
+    lag_scatter: float = 0.6  # the spread of log(lag) among one output's elements
 
     @property
     def size(self) -> int:

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..core.types import Floats, Mask
 from .experiment import Experiment
-from .predictor import DELAY, LEAD, LOG_LAG, LOG_LAG2, Form, Predictor, Slots
+from .predictor import DELAY, LEAD, LOG_LAG, LOG_LAG2, PUSH_DELAY, Form, Predictor, Slots
 
 _LEAST_SPREAD = 1e-3  # of the output's own: no plant is known better, and noise-free data would divide by zero
 _SETTLED = 0.1  # in log-likelihood
 _BLOCKS = 20
-_LAGS_TOGETHER, _LAGS_APART = 1.5, 0.6  # spread of log(lag): of an output's about the response time, and among them
+_LAGS_TOGETHER = 1.5  # the spread of log(lag) of an output about the response time
 
 
 @dataclass(frozen=True, slots=True)
@@ -176,8 +176,9 @@ def _bounds(experiment: Experiment, row: int, slots: Slots) -> tuple[Floats, Flo
     low, high = np.full(slots.size, -np.inf), np.full(slots.size, np.inf)
     for kind in (LOG_LAG, LOG_LAG2):
         low[slots.of(kind)], high[slots.of(kind)] = np.log(0.15), np.log(experiment.size)
-    low[slots.of(DELAY)], high[slots.of(DELAY)] = -1.0, experiment.size / 8
-    low[slots.of(DELAY)[: experiment.loops]] = experiment.least_delays[row]
+    for kind in (DELAY, PUSH_DELAY):
+        low[slots.of(kind)], high[slots.of(kind)] = -1.0, experiment.size / 8
+        low[slots.of(kind)[: experiment.loops]] = experiment.least_delays[row]
     low[slots.ma], high[slots.ma] = -0.998, 0.998
     low[slots.ar], high[slots.ar] = -0.99, 0.9999
     return low, high
@@ -188,11 +189,12 @@ def _prior(experiment: Experiment, slots: Slots) -> tuple[Floats, Floats]:
     centre, apart = np.zeros(slots.size), np.full(slots.size, 30.0)
     centre[slots.of(LOG_LAG)] = np.log(experiment.response)
     centre[slots.of(LOG_LAG2)] = np.log(experiment.response / 4)
-    apart[slots.of(LOG_LAG)], apart[slots.of(LOG_LAG2)] = _LAGS_APART, 2 * _LAGS_APART
-    apart[slots.of(DELAY)] = 1.0 + 0.3 * experiment.response
+    apart[slots.of(LOG_LAG)], apart[slots.of(LOG_LAG2)] = experiment.lag_scatter, 2 * experiment.lag_scatter
+    apart[slots.of(DELAY)] = apart[slots.of(PUSH_DELAY)] = 1.0 + 0.3 * experiment.response
     apart[slots.of(LEAD)] = 1.0
     apart[slots.ma] = apart[slots.ar] = apart[slots.mode] = 2.0
     covariance = np.diag(apart**2)
-    for kind, together in ((LOG_LAG, _LAGS_TOGETHER), (LOG_LAG2, _LAGS_TOGETHER), (DELAY, experiment.response)):
+    for kind in (LOG_LAG, LOG_LAG2, DELAY, PUSH_DELAY):
+        together = _LAGS_TOGETHER if kind in (LOG_LAG, LOG_LAG2) else experiment.response
         covariance[np.ix_(slots.of(kind), slots.of(kind))] += together**2
     return centre, covariance

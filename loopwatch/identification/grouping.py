@@ -7,11 +7,11 @@ signals that merely follow one disturbance do not pass that test.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..core.types import Floats
 
 _FALSE_LINKS = 0.001  # expected number of links by chance, in the whole plant
+_LEAST_EACH_WAY = 2.5  # standard errors
 _SPANS = (1, 4, 16)  # bins over which an answer is summed, for quick loops and slow ones
 
 
@@ -29,10 +29,9 @@ def interacting_groups(traces: list[Trace], *, largest: int) -> list[list[int]]:
         return []
     scores = np.max([_scores(traces, span) for span in _SPANS], axis=0)
     tests = len(_SPANS) * len(traces) ** 2
-    # A pairing is in doubt only where the path runs both ways, and chance seldom gives that.
-    links = np.triu(np.minimum(scores, scores.T), 1)
-    least = max(-ndtri(np.sqrt(_FALSE_LINKS / tests) / 2), 3.5)
-    first, second = np.nonzero(links > least)
+    # A pairing is in doubt only where the path runs both ways. The two scores make a chi-square of two degrees.
+    links = np.triu(np.hypot(scores, scores.T) * (np.minimum(scores, scores.T) > _LEAST_EACH_WAY), 1)
+    first, second = np.nonzero(links**2 > -2 * np.log(_FALSE_LINKS / tests))
     groups = {loop: [loop] for loop in range(len(traces))}
     for link in np.argsort(-links[first, second]):
         one, other = groups[first[link]], groups[second[link]]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.types import Floats, Mask
+from .calibrate import calibrated
 from .change import best_switch, differs, likeliest_change
 from .cost import cost_curvature
 from .estimate import Estimate, ModeEstimate, bounded_covariance, trusted_information
@@ -80,7 +81,8 @@ def identify(signals: GroupSignals) -> Identified:
     experiment, simple = _first_look(signals)
     if not simple:
         return Identified(estimate)
-    whole = _fit(experiment, simple)
+    experiment = calibrated(experiment, {row: fits[0] for row, fits in simple.items()})
+    whole = _fit(experiment, {row: _refitted(experiment, row, fits) for row, fits in simple.items()})
     stems, bands = with_stems(experiment, signals, whole.fits)
     if bands.any():
         experiment, whole = stems, _fit(stems, _simple_fits(stems, list(simple)))
@@ -119,6 +121,10 @@ def _simple_fits(experiment: Experiment, rows: list[int]) -> dict[int, list[RowF
     return {row: first_order_fits(experiment, row, starts[row]) for row in rows}
 
 
+def _refitted(experiment: Experiment, row: int, fits: list[RowFit]) -> list[RowFit]:
+    return first_order_fits(experiment, row, [fit.values for fit in fits])
+
+
 def _fit(experiment: Experiment, simple: dict[int, list[RowFit]]) -> _Fitted:
     known = known_columns(experiment)
     stable = {row: stable_fits(experiment, row, fits) for row, fits in simple.items()}
@@ -147,6 +153,8 @@ def _follow_changes(whole: _Fitted) -> tuple[dict[int, _Fitted], list[Change], b
         if (suspected := likeliest_change(current.experiment, current.fits)) is None:
             break
         at, rows = suspected
+        if any(mode.pole for mode in current.modes):  # an unstable mode ties the outputs' models together
+            rows = list(current.models)
         before, after = _sides(current, at, rows)
         if not (changed := _changed_rows(before, after, trusted=False)):
             break

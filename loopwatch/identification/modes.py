@@ -4,7 +4,7 @@ Each output is fitted with a mode that all its inputs share. A drifting disturba
 zero, so a mode counts only if the inputs push it, and hard enough to matter within the loops' response time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,15 @@ from scipy.special import chdtri
 from ..core.types import Floats, Mask
 from .experiment import Experiment
 from .fit import RowFit, Uncertainty, fit_row, uncertainty
-from .predictor import DELAY, GAIN, LOG_LAG, PUSH, PUSH_RATE, Form, Slots, shifted
+from .followers import follower_fit, follower_model
+from .predictor import DELAY, GAIN, LOG_LAG, PUSH, PUSH_DELAY, PUSH_RATE, Form, Slots
 from .rows import RowModel, first_order_times, steady_gains
 
 _FALSE_ALARM = 1e-5
 _MATTERS = 0.25  # the mode's part of the answer after a few response times, against the stable part's
 _SLOW = 0.05  # a stable pole within this of zero, per response time, is an integrator to a controller
-_ARX_ORDER = 8
+_WORTH_REFINING = 20.0  # gain in log-likelihood
+_CYCLE_RATES = np.geomspace(0.2, 2.4, 8)  # radians per response time
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,10 +46,33 @@ class _Sighting:
 def free_mode_fit(experiment: Experiment, row: int) -> RowFit:
     """The output's best model with a shared pole, or a pair of them, wherever they fall."""
     fit = fit_row(experiment, row, Form(mode_order=1), _start(experiment, 0j), steps=25)
-    if (pole := _growing_cycle(experiment, row)) is None:
+    if _pole(fit).real > 0:
+        fit = _with_push_delays(experiment, row, fit)
+    if row >= experiment.loops:  # an oscillation that is held in check shows in the PV of the loop that holds it
         return fit
-    cycling = fit_row(experiment, row, Form(mode_order=2), _start(experiment, pole))
+    cycling = _cycle_fit(experiment, row)
+    if cycling.misfit < fit.misfit - _WORTH_REFINING:
+        cycling = _with_push_delays(experiment, row, cycling)
     return cycling if cycling.criterion < fit.criterion and _pole(cycling).imag else fit
+
+
+def _cycle_fit(experiment: Experiment, row: int) -> RowFit:
+    """A fit finds an oscillation only from a start near its frequency, so several are tried and the best pursued."""
+    starts = [_start(experiment, complex(0.1 * rate, rate)) for rate in _CYCLE_RATES / experiment.response]
+    for form, steps, kept in ((Form(mode_order=2, mode_fixed=True), 2, 3), (Form(mode_order=2), 6, 1)):
+        tried = sorted((fit_row(experiment, row, form, start, steps=steps) for start in starts), key=_misfit)
+        starts = [trial.values for trial in tried[:kept]]
+    return fit_row(experiment, row, Form(mode_order=2), starts[0], steps=25)
+
+
+def _with_push_delays(experiment: Experiment, row: int, fit: RowFit) -> RowFit:
+    """`fit`, or a better one in which the inputs reach the mode sooner or later than they reach the rest."""
+    start = fit.values.copy()
+    elements = fit.slots.elements(start)
+    elements[PUSH_DELAY] = 0.5 * elements[DELAY]
+    elements[DELAY] += 0.2 * experiment.response
+    richer = fit_row(experiment, row, replace(fit.form, push_delay=True), start, steps=25)
+    return richer if richer.criterion < fit.criterion else fit
 
 
 def is_stable(experiment: Experiment, fit: RowFit) -> bool:
@@ -60,13 +85,15 @@ def shared_modes(
 ) -> list[SharedMode]:
     """The modes that the outputs' `free` fits show, most unstable first. `stable` holds their rivals."""
     sightings = [seen for row in free if (seen := _sighting(experiment, row, free[row], stable[row], known))]
-    sightings.sort(key=lambda seen: seen.spread)
+    sightings.sort(key=lambda seen: (not seen.pole, seen.spread))
     modes: list[SharedMode] = []
     waiting = set(free)
     while sightings:
         leader = sightings[0]
         alike = [s for s in sightings if abs(s.pole - leader.pole) <= 3 * s.spread + 0.3 * abs(leader.pole)]
         sightings = [seen for seen in sightings if seen not in alike]
+        if leader.pole:
+            sightings = [seen for seen in sightings if not _follows(experiment, seen, leader, stable[seen.row])]
         rows = waiting - {seen.row for seen in sightings}
         mode = _pooled(experiment, alike, {row: stable[row] for row in sorted(rows)}, known)
         if mode.models:
@@ -75,9 +102,15 @@ def shared_modes(
     return sorted(modes, key=lambda mode: -mode.pole.real)
 
 
+def _follows(experiment: Experiment, seen: _Sighting, leader: _Sighting, stable: RowFit) -> bool:
+    """Whether `seen` is only a faint view of the leader's mode, which puts its pole too near zero."""
+    fit = follower_fit(experiment, seen.row, stable, leader.row, leader.fit, leader.pole)
+    return fit.criterion < seen.fit.criterion
+
+
 def _sighting(experiment: Experiment, row: int, fit: RowFit, stable: RowFit, known: Mask) -> _Sighting | None:
     pole, slow = _pole(fit), _SLOW / experiment.response
-    if fit.misfit > stable.misfit + 3 or pole.real < -slow:
+    if (fit.misfit > stable.misfit + 3 and not _ramps(experiment, stable, known)) or pole.real < -slow:
         return None
     unsure = uncertainty(experiment, row, fit)
     gradient = np.eye(fit.slots.size)[fit.slots.mode[[fit.form.mode_order - 1]]] / fit.form.mode_order
@@ -88,6 +121,12 @@ def _sighting(experiment: Experiment, row: int, fit: RowFit, stable: RowFit, kno
         return _Sighting(row, fit, pole, spread) if fit.criterion < stable.criterion else None
     settles = pole.real < -4 * spread and is_stable(experiment, fit)
     return None if pole.imag or settles or spread > slow else _Sighting(row, fit, 0j, spread)
+
+
+def _ramps(experiment: Experiment, stable: RowFit, known: Mask) -> bool:
+    """Whether the stable model only imitates an integrator, with a lag far longer than the loops' response."""
+    strongest = np.argmax((np.abs(stable.elements[GAIN]) * known)[: experiment.loops])
+    return bool(first_order_times(stable)[0][strongest] * _SLOW > 0.5 * experiment.response)
 
 
 def _is_pushed(experiment: Experiment, fit: RowFit, unsure: Uncertainty, known: Mask) -> bool:
@@ -105,13 +144,13 @@ def _pooled(experiment: Experiment, sightings: list[_Sighting], stable: dict[int
     weights = np.array([seen.spread for seen in sightings]) ** -2.0
     pole = complex(np.average([seen.pole for seen in sightings], weights=weights)) if sightings[0].pole else 0j
     neutral, form = _start(experiment, pole), Form(mode_order=2 if pole.imag else 1, mode_fixed=True)
-    starts = {seen.row: seen.fit.values.copy() for seen in sightings}
+    starts = {seen.row: seen.fit for seen in sightings}
     shape = (len(experiment.outputs), len(experiment.columns))
     models, residues, spreads = {}, np.zeros(shape, dtype=complex), np.zeros(shape)
     for row, rival in stable.items():
-        start = starts.get(row, neutral)
+        start = starts[row].values.copy() if row in starts else neutral
         start[rival.slots.mode] = neutral[rival.slots.mode]
-        fit = fit_row(experiment, row, form, start)
+        fit = fit_row(experiment, row, replace(form, push_delay=row in starts and starts[row].form.push_delay), start)
         unsure = uncertainty(experiment, row, fit)
         if row in starts or (fit.criterion < rival.criterion and _is_pushed(experiment, fit, unsure, known)):
             residues[row], gradient = _residues(fit)
@@ -119,6 +158,12 @@ def _pooled(experiment: Experiment, sightings: list[_Sighting], stable: dict[int
                 sum(np.diag(unsure.of(part)) for part in (gradient.real, gradient.imag) if part.any())
             )
             models[row] = _model(fit, unsure, pole, sightings[0].spread)
+    if pole:
+        leader = sightings[0].row
+        for row in sorted(stable.keys() - models.keys()):
+            fit = follower_fit(experiment, row, stable[row], leader, models[leader].fit, pole)
+            models[row], share, share_spread = follower_model(experiment, row, fit, models[leader], pole)
+            residues[row], spreads[row] = share * residues[leader], share_spread * np.abs(residues[leader])
     return SharedMode(pole, sightings[0].spread, models, residues, spreads)
 
 
@@ -136,6 +181,10 @@ def _model(fit: RowFit, unsure: Uncertainty, pole: complex, pole_spread: float) 
     return RowModel(fit, slopes, covariance, np.clip(behind, 0.0, 2 * lags), delays, integrating=True)
 
 
+def _misfit(fit: RowFit) -> float:
+    return fit.misfit
+
+
 def _pole(fit: RowFit) -> complex:
     """The slowest or most unstable shared pole, per sample."""
     roots = np.roots(np.r_[1.0, -fit.values[fit.slots.mode[: fit.form.mode_order]]]).astype(complex)
@@ -146,7 +195,7 @@ def _pole(fit: RowFit) -> complex:
 def _residues(fit: RowFit) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
     """Each element's residue at the shared pole, and its derivatives in the pushes."""
     root = np.exp(_pole(fit))
-    factor = root ** -(fit.elements[DELAY] + 0.5)
+    factor = root ** -(fit.elements[fit.form.push_delay_kind] + 0.5)
     if fit.form.mode_order == 2:
         factor *= root / (root - root.conjugate())
     unit = np.eye(fit.slots.size)
@@ -161,19 +210,7 @@ def _start(experiment: Experiment, pole: complex) -> Floats:
     values[slots.of(LOG_LAG)] = np.log(experiment.response / 2)
     values[slots.of(DELAY)] = 0.1 * experiment.response
     values[slots.ma[0]] = 0.8
+    if pole.imag:  # measurement noise gives the noise model the mode's mirror image, here with some damping
+        mirror = np.exp(complex(-abs(pole.real) - 0.25 * pole.imag, pole.imag))
+        values[slots.ma[:2]] = 2 * mirror.real / (1 + abs(mirror) ** 2), -(abs(mirror) ** 2)
     return values
-
-
-def _growing_cycle(experiment: Experiment, row: int) -> complex | None:
-    """A complex pole outside the unit circle in a long ARX model, which is quick to fit and needs no start."""
-    signals = np.vstack([experiment.outputs[row], experiment.columns])
-    signals = signals - signals[:, :1]
-    step = max(round(experiment.response / 6), 1)
-    smooth = sum(shifted(signals, lag) for lag in range(step))
-    usable = experiment.usable[row] & (np.arange(experiment.size) > _ARX_ORDER * step)
-    past = np.stack([shifted(smooth, lag * step) for lag in range(1, _ARX_ORDER + 1)], axis=1)
-    terms = np.vstack([past.reshape(-1, experiment.size), np.ones(experiment.size)])[:, usable]
-    gram = terms @ terms.T
-    own = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), terms @ smooth[0, usable])[:_ARX_ORDER]
-    growing = [z for z in np.roots(np.r_[1.0, -own]) if z.imag > 0 and z.real > 0 and abs(z) > 0.98]
-    return complex(np.log(max(growing, key=abs))) / step if growing else None

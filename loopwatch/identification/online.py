@@ -69,7 +69,7 @@ def combined(old: Estimate, new: Estimate) -> Estimate:
         information=information,
         plausible=plausible,
         known=old.known | new.known,
-        integrating=np.where(has_new[:, 0], new.integrating, old.integrating),
+        integrating=np.where(new.known.any(axis=1), new.integrating, old.integrating),
         lags_s=np.where(surer, new.lags_s, old.lags_s),
         delays_s=np.where(surer, new.delays_s, old.delays_s),
         bands=new.bands if has_new.any() else old.bands,

@@ -15,11 +15,12 @@ from scipy.signal import lfilter
 
 from ..core.types import Floats, Ints, Mask
 
-GAIN, LOG_LAG, DELAY, LOG_LAG2, LEAD, PUSH, PUSH_RATE = range(7)
+GAIN, LOG_LAG, DELAY, LOG_LAG2, LEAD, PUSH, PUSH_RATE, PUSH_DELAY = range(8)
 """The parameters of one element. The pushes are its R(q): on the input, and on the input's change."""
 
-_ELEMENT_KINDS = 7
+_ELEMENT_KINDS = 8
 _MODE_ORDER, _MA_ORDER, _AR_ORDER = 2, 3, 2
+_STATES = 2
 _START_IMPULSES = 2
 _START_DECAYS = (0.3, 1.0, 3.0)  # times the response time
 _NUISANCES = 1 + _START_IMPULSES + len(_START_DECAYS)
@@ -49,9 +50,14 @@ class Slots:
         return self.ma[-1] + 1 + np.arange(_AR_ORDER)
 
     @property
+    def states(self) -> Ints:
+        """The weights of a mode's states, where those are known from another output."""
+        return self.ar[-1] + 1 + np.arange(_STATES)
+
+    @property
     def nuisance(self) -> Ints:
         """The offset, and the transients of a record that does not start at rest."""
-        return self.ar[-1] + 1 + np.arange(_NUISANCES)
+        return self.states[-1] + 1 + np.arange(_NUISANCES)
 
     @property
     def size(self) -> int:
@@ -62,7 +68,7 @@ class Slots:
         return values[: _ELEMENT_KINDS * self.columns].reshape(_ELEMENT_KINDS, self.columns)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Form:
     """Which parts a model has."""
 
@@ -70,15 +76,22 @@ class Form:
     lead: bool = False
     mode_order: int = 0
     mode_fixed: bool = False
+    push_delay: bool = False  # R(q) has a dead time of its own, and not that of G(q)
+    states: Floats | None = None  # a row for each signal that adds to the output as it is
+
+    @property
+    def push_delay_kind(self) -> int:
+        return PUSH_DELAY if self.push_delay else DELAY
 
     def free(self, slots: Slots) -> Mask:
         """The parameters that a fit of this form moves."""
         kinds = [GAIN, LOG_LAG, DELAY] + [LOG_LAG2] * self.second_lag + [LEAD] * self.lead
         free = np.zeros(slots.size, dtype=bool)
-        for kind in kinds + [PUSH, PUSH_RATE][: self.mode_order]:
+        for kind in kinds + [PUSH, PUSH_RATE][: self.mode_order] + [PUSH_DELAY] * self.push_delay:
             free[slots.of(kind)] = True
         free[slots.mode[: self.mode_order]] = not self.mode_fixed
         free[slots.ma[: _MA_ORDER if self.mode_order else _AR_ORDER]] = True
+        free[slots.states[: 0 if self.states is None else len(self.states)]] = True
         free[slots.ar] = free[slots.nuisance] = True
         return free
 
@@ -103,6 +116,12 @@ class Predictor:
         slopes = np.empty((self.slots.size, self._signals.shape[1]))
         return self._run(values, slopes), slopes[self.free]
 
+    def mode_part(self, values: Floats) -> Floats:
+        """What the shared mode adds to the output, as predicted from the samples before."""
+        elements = self.slots.elements(values).T
+        stable = sum(self._stable(element, column) for element, column in zip(elements, self._signals[1:], strict=True))
+        return self._signals[0] - self.errors(values) - stable
+
     def _run(self, values: Floats, slopes: Floats | None) -> Floats:
         # Linear filters commute, so whitening the few signals first spares whitening every derivative.
         slots = self.slots
@@ -116,6 +135,11 @@ class Predictor:
         for column, element in enumerate(slots.elements(values).T):
             rows = None if slopes is None else slopes[column : _ELEMENT_KINDS * slots.columns : slots.columns]
             unexplained -= self._element(element, moded[column + 1], white[column + 1], rows)
+        if self.form.states is not None:
+            states, weights = lfilter(ar, ma, self.form.states), slots.states[: len(self.form.states)]
+            unexplained -= values[weights] @ states
+            if slopes is not None:
+                slopes[weights] = states
         if slopes is None:
             return unexplained - lfilter([1.0], ma, values[slots.nuisance] @ self._basis)
         slopes[slots.nuisance] = lfilter([1.0], ma, self._basis)
@@ -144,21 +168,26 @@ class Predictor:
         unit = lagged(moded, np.exp(element[LOG_LAG]))
         if form.second_lag:
             unit = lagged(unit, np.exp(element[LOG_LAG2]))
-        stable = total = self._with_gain(element, unit)
-        if form.mode_order:
-            total = stable + element[PUSH] * white + element[PUSH_RATE] * _change(white)
+        prompt = self._with_gain(element, unit)
+        stable = delayed(prompt, delay)
         if slopes is not None:
             slopes[GAIN] = delayed(unit, delay)
-            slopes[DELAY] = -_change(shifted(total, int(delay + 1)))
-            stable = delayed(stable, delay)
+            slopes[DELAY] = _delay_slope(prompt, delay)
             for kind in (LOG_LAG, LOG_LAG2)[: 1 + form.second_lag]:
                 slopes[kind] = _lag_slope(stable, np.exp(element[kind]))
             if form.lead:
                 slopes[LEAD] = self._response * _change(slopes[GAIN])
-            if form.mode_order:
-                slopes[PUSH] = delayed(white, delay)
-                slopes[PUSH_RATE] = _change(slopes[PUSH])
-        return delayed(total, delay)
+        return stable + self._push(element, white, slopes) if form.mode_order else stable
+
+    def _push(self, element: Floats, white: Floats, slopes: Floats | None) -> Floats:
+        delay = element[self.form.push_delay_kind]
+        prompt = element[PUSH] * white + element[PUSH_RATE] * _change(white)
+        if slopes is not None:
+            slopes[PUSH] = delayed(white, delay)
+            slopes[PUSH_RATE] = _change(slopes[PUSH])
+            slopes[PUSH_DELAY] = 0.0
+            slopes[self.form.push_delay_kind] += _delay_slope(prompt, delay)
+        return delayed(prompt, delay)
 
 
 def lagged(signal: Floats, lag: float) -> Floats:
@@ -185,6 +214,10 @@ def _change(signal: Floats) -> Floats:
     out = signal.copy()
     out[1:] -= signal[:-1]
     return out
+
+
+def _delay_slope(signal: Floats, delay: float) -> Floats:
+    return -_change(shifted(signal, int(delay + 1)))
 
 
 def _lag_slope(response: Floats, lag: float) -> Floats:

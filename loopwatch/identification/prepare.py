@@ -35,7 +35,7 @@ def prepare(signals: GroupSignals, *, factor: int | None = None) -> Experiment:
 
     whole = Sampling(factor, np.arange(signals.size // factor))
     scored = whole.means(usable) == 1
-    wanted = _informative(whole.means(moves).any(axis=0), slowest / factor) & scored.any(axis=0)
+    wanted = _informative(np.abs(whole.means(moves)).sum(axis=0) > 0, slowest / factor) & scored.any(axis=0)
     sampling = Sampling(factor, np.flatnonzero(_with_bridges(wanted, slowest / factor))[-MAX_SAMPLES:])
     usable = (scored & wanted)[:, sampling.kept]
     outputs = sampling.means(np.array([despiked(filled(output)) for output in signals.outputs]))

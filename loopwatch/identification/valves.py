@@ -13,7 +13,7 @@ from ..core.types import Floats
 from ..simulate.valves import move_valve, valve_state
 from .experiment import Experiment, GroupSignals
 from .fit import RowFit, fit_row
-from .predictor import GAIN
+from .predictor import GAIN, PUSH
 from .prepare import filled
 
 _BANDS = (0.08, 0.2, 0.45, 0.9, 1.6)  # times the OP's standard deviation
@@ -27,13 +27,24 @@ def with_stems(experiment: Experiment, signals: GroupSignals, fits: dict[int, Ro
     suspects = np.flatnonzero(signals.may_stick).tolist()
     for _ in range(2):  # one valve's misfit hides another's
         for loop in suspects:
-            row = max(fits, key=lambda row: abs(fits[row].elements[GAIN, loop]) / fits[row].spread)
+            row = max(fits, key=lambda row: _reach(experiment, fits[row], loop))
             search = _Search(experiment, filled(signals.ops[loop]), loop, row, fits[row])
-            if (found := search.run()) is not None:
-                experiment, fits[row], bands[loop] = found
+            if (found := search.run()) is None:
+                continue
+            stems, best, band = found
+            # Every output sees the same stem. A band that suits one and spoils the others only hides a misfit.
+            refits = {other: fit_row(stems, other, fit.form, fit.values, steps=5) for other, fit in fits.items()}
+            refits[row] = best
+            if sum(fits[other].misfit - refit.misfit for other, refit in refits.items()) >= _CONVINCING:
+                experiment, fits, bands[loop] = stems, refits, band
         if len(suspects) < 2 or not bands.any():
             break
     return experiment, bands
+
+
+def _reach(experiment: Experiment, fit: RowFit, loop: int) -> float:
+    """How far the input moves the output within the response time, in units of the prediction error."""
+    return float(abs(fit.elements[GAIN, loop] + fit.elements[PUSH, loop] * experiment.response) / fit.spread)
 
 
 class _Search:

@@ -14,7 +14,9 @@ MAX_BYTES = 20_000_000
 def check_model_file(path: Path) -> GroupResult:
     """The checks on the model in `path`, which is named after the file unless it has a name."""
     try:
-        return check_structure(**{"name": path.stem} | parse_model(_read(path)))
+        settings = parse_model(_read(path))
+        settings.setdefault("name", path.stem)
+        return check_structure(**settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -21,6 +21,7 @@ from ..site.loops import Layout, Loop
 from ..site.models import Site
 
 _LEAST_SAMPLES = 100
+_LARGE_STEP = 2.0  # percent; more than an OP is rounded to
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,14 +151,19 @@ def _spare(name: str, reading: Reading | None, grid: Grid, notes: list[str]) -> 
 
 
 def _manual(record: LoopRecord, checks: DataChecks) -> Mask:
-    """Where the OP was set by hand. With neither a mode nor a setpoint logged, a staircase of uneven steps shows it."""
+    """Where the OP was set by hand. With neither a mode nor a setpoint logged, a staircase shows it.
+
+    Its steps must be uneven, or large and rare: a coarsely logged OP in automatic is a staircase too.
+    """
     if record.sp is not None or record.mode is not None:
         return checks.manual
     steps = np.abs(np.diff(record.op))
     steps = steps[steps > 0]
     resting = long_runs(np.diff(record.op) == 0, 3)
-    stairs = steps.size and resting.mean() > 0.75 and np.median(steps) > 2.5 * steps.min()
-    return np.isfinite(record.op) if stairs else checks.manual
+    if not steps.size or resting.mean() <= 0.75:
+        return checks.manual
+    uneven, large = np.median(steps) > 2.5 * steps.min(), np.median(steps) >= _LARGE_STEP and resting.mean() > 0.95
+    return np.isfinite(record.op) if uneven or large else checks.manual
 
 
 def _mastered(loop: Loop, record: LoopRecord) -> bool:

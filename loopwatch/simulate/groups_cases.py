@@ -1,6 +1,6 @@
 """Random units with known gains, each with one of the things that make identification hard. One step is a minute."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -83,12 +83,31 @@ def make_case(hardship: str, seed: int, *, loops: int = 2, crossed: bool = False
     )
     case = Case(rng, unit, drive, [1, 0, *range(2, loops)] if crossed else list(range(loops)), gain.copy())
     HARDSHIPS[hardship](case)
+    return _simulated(case)
+
+
+def with_step_tests(case: Case, tests: Sequence[tuple[str, float, float]]) -> Case:
+    """`case` with these moves and their returns added one after another, as late as they fit.
+
+    A test is a setpoint's tag, the size of its step, and the seconds to hold it.
+    """
+    setpoints, at = case.drive.setpoints.copy(), case.size
+    for tag, size, duration_s in tests:
+        hold = round(duration_s / INTERVAL_S)
+        at -= 2 * hold
+        if at < 0:
+            raise ValueError("The tests take longer than the case lasts.")
+        setpoints[case.loops.index(tag.removesuffix(".SP")), at : at + hold] += size
+    return _simulated(replace(case, drive=replace(case.drive, setpoints=setpoints)))
+
+
+def _simulated(case: Case) -> Case:
     measured, ops = simulate_unit(case.unit, case.drive)
     tags = dict(zip(case.outputs, 80 + measured, strict=True))
     for loop, setpoint, op in zip(case.loops, case.drive.setpoints, ops, strict=True):
         tags |= {f"{loop}.SP": 80 + setpoint, f"{loop}.OP": 50 + op}
     tags |= dict(zip(case.group["disturbances"], 20 + case.drive.disturbances, strict=True))
-    times = pd.date_range(START, periods=size, freq=pd.Timedelta(seconds=INTERVAL_S), name="time")
+    times = pd.date_range(START, periods=case.size, freq=pd.Timedelta(seconds=INTERVAL_S), name="time")
     case.frame = case.after(pd.DataFrame(tags, index=times)).round(4)
     return case
 
@@ -137,7 +156,7 @@ def _sticky(case: Case) -> None:
 def _saturating(case: Case) -> None:
     case.unit = replace(case.unit, op_limit=3.0)
     case.after = lambda frame: frame.assign(
-        **{tag: 50 + (frame[tag] - 50) * 50 / 3 for tag in frame if tag.endswith(".OP")}
+        **{f"{loop}.OP": 50 + (frame[f"{loop}.OP"] - 50) * 50 / 3 for loop in case.loops}
     )
     case.gain[:, : len(case.best)] *= 3 / 50
 
@@ -229,7 +248,7 @@ def _unstable(case: Case) -> None:
     """The first loop holds a runaway that every output shows, and one candidate best of all."""
     unit, rng, loops = case.unit, case.rng, len(case.best)
     pole, best = rng.uniform(0.01, 0.04), int(rng.choice([0, loops]))
-    b, c = 0.1 * rng.uniform(-0.3, 0.3, unit.gain.shape[1]), rng.uniform(-0.3, 0.3, len(unit.gain))
+    b, c = 0.1 * rng.uniform(-0.3, 0.3, unit.gain[0].size), rng.uniform(-0.3, 0.3, len(unit.gain))
     b[0], c[0] = 0.1, 1.0
     c[best] *= 1.0 if best == 0 else 1.6 / c[best]
     unit.gain[0] *= 0.3

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomlkit
 
 from ..core.types import Floats
 from .groups import Drive, Modes, Unit, setpoint_moves, simulate_unit
@@ -27,10 +26,6 @@ class DemoGroups:
     frame: pd.DataFrame  # a "time" column, then a column per tag
     labels: dict[str, tuple[str, str]]  # each tag's description and unit
     site: dict[str, Any]  # the tables "areas", "loops" and "groups" of the site file
-
-    @property
-    def site_text(self) -> str:
-        return tomlkit.dumps(self.site)
 
 
 @dataclass(frozen=True, slots=True)
@@ -179,7 +174,7 @@ def _simulate(story: _Story, size: int, rng: np.random.Generator) -> dict[str, F
         later_from=size - round(CHANGE_BEFORE_END_DAYS * _DAY),
     )
     measured, ops = simulate_unit(story.unit, drive)
-    tags = {}
+    tags: dict[str, Floats] = {}
     for loop, pv, sp, op in zip(story.loops, measured, drive.setpoints, ops, strict=False):
         tags |= {f"{loop.name}.PV": loop.usual + pv, f"{loop.name}.SP": loop.usual + sp, f"{loop.name}.OP": 50 + op}
     spare = zip(outputs[len(ops) :] + story.disturbances, [*measured[len(ops) :], *loads], strict=True)
