@@ -107,6 +107,9 @@ def _variables(group: GroupResult) -> Parts:
     variables = group.controlled_variables
     yield _heading("Controlled variables", variables.advice, variables.probability)
     yield text(variables.reason)
+    for test in variables.step_tests:
+        if test not in group.pairing.step_tests:
+            yield text(f"Step test: {test.text}")
     shown, today = list(variables.ranking[:MOST_ROWS]), set(group.pairing.current)
     if shown and variables.current and all(set(entry.variables) != today for entry in shown):
         shown.append(variables.current)

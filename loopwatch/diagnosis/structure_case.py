@@ -53,7 +53,7 @@ class GroupCase:
         rows = np.flatnonzero(self.estimate.integrating[: self.size])
         slopes, spreads = self.estimate.gain[rows, : self.size], self.estimate.spreads()[rows, : self.size]
         moved = self.estimate.known[rows, : self.size].all(axis=0)
-        return rows.size > 1 and moved.all() and directions(slopes, spreads) < rows.size
+        return rows.size > 1 and bool(moved.all()) and directions(slopes, spreads) < rows.size
 
     @property
     def unmoved(self) -> list[int]:

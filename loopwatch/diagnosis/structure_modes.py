@@ -8,6 +8,7 @@ from ..core.durations import format_duration
 from ..identification.estimate import ModeEstimate
 from ..structure.poles import PoleVectors, modes_of
 from ..structure.results import Mode
+from ..structure.stabilizing import allowed_mode
 from .structure_case import GroupCase, directions, listed
 
 _DRAWS = 200
@@ -62,26 +63,9 @@ def _advised(case: GroupCase, found: ModeEstimate) -> list[Mode]:
     modes = []
     for mode in choose(residues):
         agree = np.mean([any((m.output, m.input) == (mode.output, mode.input) for m in draw) for draw in drawn])
-        modes.append(_allowed(case, replace(mode, probability=float(agree), warnings=warnings)))
+        allowed = allowed_mode(replace(mode, probability=float(agree)), settings.forbidden)
+        modes.append(replace(allowed, warnings=allowed.warnings + warnings))
     return modes
-
-
-def _allowed(case: GroupCase, mode: Mode) -> Mode:
-    """The mode with the next best pair, if the site file forbids the best."""
-    forbidden = case.settings.forbidden
-    if (mode.output, mode.input) not in forbidden:
-        return mode
-    reach = {
-        (output, op): seen * moved
-        for output, seen in mode.output_vector.items()
-        for op, moved in mode.input_vector.items()
-        if (output, op) not in forbidden and seen * moved > 0
-    }
-    output, op = max(reach, key=reach.__getitem__) if reach else (None, None)
-    warning = f"{mode.output} with {mode.input} would need less input, but the site file forbids that pair."
-    return replace(
-        mode, output=output, input=op, probability=None, least_input_usage=None, warnings=(*mode.warnings, warning)
-    )
 
 
 def _holders(case: GroupCase, found: ModeEstimate, count: int) -> list[int]:

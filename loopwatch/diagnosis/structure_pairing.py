@@ -16,7 +16,7 @@ from ..structure.results import Advice, Pairing, PiSettings, RankedPairing
 from ..structure.simc import LagPlant, improvement, simulate_pairing
 from .structure_case import GroupCase, listed
 from .structure_modes import Stabilizing
-from .structure_step_tests import least_certain, step_tests, why_unmoved
+from .structure_step_tests import least_certain, step_tests, untold, why_unmoved
 
 SURE = 0.99
 """The share of draws that must agree with `keep` or `change`."""
@@ -36,7 +36,7 @@ def advise_pairing(case: GroupCase, held: Stabilizing) -> Pairing:
     settings = case.settings
     blank = Pairing(current=dict(zip(settings.pvs, settings.inputs, strict=True)), forbidden=settings.forbidden)
     if case.unmoved:
-        return replace(blank, reason=why_unmoved(case), step_tests=step_tests(case, case.unmoved))
+        return replace(blank, reason=why_unmoved(case), step_tests=step_tests(case, untold(case)))
     if lacking := [settings.pvs[row] for row in range(case.size) if not case.estimate.known[row].any()]:
         return replace(blank, reason=f"{listed(lacking)} has too few good values to fit a model to.")
     pinned = case.inventories.copy()
@@ -191,7 +191,7 @@ def _with_prediction(case: GroupCase, advice: Pairing, best: Order) -> Pairing:
     proposed = simulate_pairing(plant, best)
     if isinstance(proposed, CannotTell) or not proposed.stable:
         why = proposed.reason if isinstance(proposed, CannotTell) else "The SIMC rules found no stable tuning."
-        return replace(advice, reason=f"{advice.reason} No settings are given. {why}")
+        return _withdrawn(advice, f"it cannot be confirmed in simulation. {why}")
     today = simulate_pairing(plant, tuple(range(case.size)))
     gained = 1.0 if isinstance(today, CannotTell) else improvement(today, proposed)
     settings = tuple(
@@ -199,14 +199,19 @@ def _with_prediction(case: GroupCase, advice: Pairing, best: Order) -> Pairing:
         for (pv, op), tuning in zip((advice.best or {}).items(), proposed.tunings, strict=True)
     )
     if gained <= 0:
-        reason = (
-            f"Steady-state gains favour another pairing, but in simulation its error after setpoint steps is "
-            f"{-gained:.0%} larger, since its pairs answer more slowly. Review it by hand."
+        why = (
+            f"in simulation its error after setpoint steps is {-gained:.0%} larger, since its pairs answer more slowly."
         )
-        return replace(advice, advice=Advice.UNKNOWN, best=None, probability=None, improvement=gained, reason=reason)
+        return replace(_withdrawn(advice, why), improvement=gained)
     effect = "today's pairing cannot be tuned stable" if gained == 1 else f"that cuts the error by {gained:.0%}"
     reason = f"{advice.reason} In simulated setpoint steps under SIMC tuning, {effect}."
     return replace(advice, improvement=gained, settings=settings, reason=reason)
+
+
+def _withdrawn(advice: Pairing, why: str) -> Pairing:
+    """No change is advised without settings that are seen to control better."""
+    reason = f"Steady-state gains favour another pairing, but {why} Review it by hand."
+    return replace(advice, advice=Advice.UNKNOWN, best=None, probability=None, reason=reason)
 
 
 def _unsure(case: GroupCase, blank: Pairing, finding: str, gains: str) -> Pairing:

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from ..core.durations import format_duration
+from ..core.types import Floats
 from ..structure.results import StepTest
 from .structure_case import GroupCase, listed
 
 _ERRORS_PER_STEP = 5.0
+_VAGUE = 0.25
 _MOST_OP_MOVE = 15.0  # percent
 _RESPONSES_PER_HOLD = 8.0
 _USUAL_HOLD_S = {"flow": 300.0, "pressure": 1200.0, "level": 7200.0, "temperature": 7200.0, "analyzer": 14400.0}
@@ -22,9 +24,21 @@ def step_tests(case: GroupCase, loops: list[int]) -> tuple[StepTest, ...]:
 
 def least_certain(case: GroupCase) -> list[int]:
     """The loops whose input's gains add most to the doubt."""
-    gain, spreads = (matrix[: case.size, : case.size] for matrix in (case.estimate.gain, case.estimate.spreads()))
-    doubt = np.linalg.norm(spreads / np.maximum(np.linalg.norm(gain, axis=1, keepdims=True), 1e-300), axis=0)
+    doubt = _doubt(case)
     return np.flatnonzero(doubt >= 0.6 * doubt.max()).tolist()
+
+
+def untold(case: GroupCase) -> list[int]:
+    """The loops that were not moved, and with them those whose moves told too little."""
+    vague = np.flatnonzero(_doubt(case) > _VAGUE).tolist() if case.unmoved else []
+    return sorted({*case.unmoved, *vague})
+
+
+def _doubt(case: GroupCase) -> Floats:
+    """For each input, the spread of its gains as a share of the PVs' gains."""
+    gain, spreads = (matrix[: case.size, : case.size] for matrix in (case.estimate.gain, case.estimate.spreads()))
+    sizes = np.linalg.norm(gain, axis=1, keepdims=True)
+    return np.linalg.norm(spreads / np.where(sizes > 0, sizes, np.inf), axis=0)
 
 
 def why_unmoved(case: GroupCase) -> str:
@@ -55,6 +69,8 @@ def _step_test(case: GroupCase, index: int, duration_s: float) -> StepTest:
     rounded = float(f"{size:.2g}") if size > 0 else None
     far = f"by {rounded:g} {loop.unit}".rstrip() if rounded else "by a step that shows clearly in its PV"
     first = "Take it off cascade first. " if activity.written[index] else ""
+    if loop.sp is None:
+        first += "Have the historian log its setpoint first. "
     text = (
         f"Move the setpoint of {loop.name} {far}, hold it for {format_duration(duration_s)}, then move it back and "
         f"wait as long. {first}Leave the group's other setpoints alone meanwhile."

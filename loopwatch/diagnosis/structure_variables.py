@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ..core.errors import InputError
 from ..core.types import CannotTell, Floats
 from ..identification.cost import hessians
+from ..structure.assignment import can_be_paired
 from ..structure.loss import (
     LossProblem,
     combination_loss,
@@ -20,15 +20,13 @@ from ..structure.loss import (
 from ..structure.relative_gains import is_singular
 from ..structure.results import Advice, Combination, ControlledVariables, RankedVariables
 from ..structure.subsets import best_subsets
+from ..structure.variables import SPARE_SETS, WORTH_CHANGING
 from .structure_case import GroupCase, listed
 from .structure_modes import Stabilizing
-from .structure_step_tests import why_unmoved
+from .structure_step_tests import step_tests, untold, why_unmoved
 
 SURE = 0.975
 """The share of draws that must agree with `keep` or `change`."""
-
-WORTHWHILE = 1.5
-"""Today's loss must be this many times another set's to be worth a change."""
 
 _DRAWS = 400
 _COMPARED, _SHOWN = 16, 10
@@ -52,12 +50,13 @@ def advise_variables(case: GroupCase, held: Stabilizing) -> ControlledVariables:
     blank = ControlledVariables(keep=tuple(dict.fromkeys([*settings.kept, *needed])))
     choice = _choice(case)
     if isinstance(choice, CannotTell):
-        return replace(blank, reason=choice.reason)
+        tests = step_tests(case, untold(case)) if settings.has_cost else ()
+        return replace(blank, reason=choice.reason, step_tests=tests)
     if lost := [name for name in blank.keep if name not in choice.names + choice.held]:
         return replace(blank, reason=f"{listed(lost)} must stay controlled, but has no steady-state gains.")
     keep = [row for row, name in enumerate(choice.names) if name in blank.keep]
     try:
-        subsets = [subset.rows for subset in best_subsets(choice.problem, count=_COMPARED + 50, keep=keep)]
+        subsets = [subset.rows for subset in best_subsets(choice.problem, count=_COMPARED + SPARE_SETS, keep=keep)]
     except InputError as error:
         return replace(blank, reason=str(error))
     subsets = [rows for rows in subsets if _can_be_paired(case, choice, rows)][:_COMPARED]
@@ -72,7 +71,9 @@ def advise_variables(case: GroupCase, held: Stabilizing) -> ControlledVariables:
     if not settings.disturbances:
         reason = "The ranking weighs measurement error alone. List the unit's `disturbances` to get advice."
         return replace(ranked, reason=reason)
-    return _decided(choice, subsets, ranked)
+    decided = _decided(choice, subsets, ranked)
+    unsure = list(range(case.size)) if decided.advice is Advice.UNKNOWN else []
+    return replace(decided, step_tests=step_tests(case, unsure))
 
 
 def cost_matrices(case: GroupCase) -> tuple[Floats, Floats] | None:
@@ -87,7 +88,7 @@ def _decided(choice: _Choice, subsets: list[tuple[int, ...]], ranked: Controlled
     losses = subset_loss(choice.draws, [tuple(choice.today), *subsets]).average
     with np.errstate(invalid="ignore", divide="ignore"):
         over_first, over_best = losses[:, 0] / losses[:, 1], losses[:, 0] / losses[:, 1:].min(axis=1)
-    keep, change = float(np.mean(over_best <= WORTHWHILE)), float(np.mean(over_first > WORTHWHILE))
+    keep, change = float(np.mean(over_best <= WORTH_CHANGING)), float(np.mean(over_first > WORTH_CHANGING))
     first, today = ranked.ranking[0], ranked.current or ranked.ranking[0]
     if set(ranked.keep) <= set(today.variables) and keep >= SURE:
         ratio = today.average_loss / first.average_loss
@@ -153,7 +154,7 @@ def _choice(case: GroupCase) -> _Choice | CannotTell:
         problem(slice(1, None)),
         names,
         [settings.pvs[row] for row in ramps],
-        [rows.index(row) for row in free],
+        [rows.index(row) for row in free.tolist()],
     )
 
 
@@ -208,8 +209,9 @@ def _with_inventories_held(gains: Floats, ramps: np.ndarray) -> Floats:
 def _can_be_paired(case: GroupCase, choice: _Choice, rows: tuple[int, ...]) -> bool:
     """Whether each variable can have an input of its own that the site file does not forbid."""
     names = choice.held + [choice.names[row] for row in rows]
-    barred = np.array([[(name, op) in case.settings.forbidden for op in case.settings.inputs] for name in names])
-    return not barred[linear_sum_assignment(barred)].any()
+    settings = case.settings
+    forbidden = np.array([[(name, op) in settings.forbidden for op in settings.inputs] for name in names])
+    return can_be_paired(case.estimate.gain[[settings.outputs.index(name) for name in names], : case.size], forbidden)
 
 
 def _ranked(choice: _Choice, rows: tuple[int, ...]) -> RankedVariables:

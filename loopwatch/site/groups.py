@@ -63,6 +63,10 @@ class GroupSettings(Table):
         return tuple(dict.fromkeys(self.candidates + self.primary))
 
     @property
+    def has_cost(self) -> bool:
+        return bool(self.primary) or self.juu is not None or self.cost is not None
+
+    @property
     def kept(self) -> tuple[str, ...]:
         """`keep`, in which a loop's name stands for its PV."""
         return tuple(f"{name}.PV" if name in self.loops else name for name in self.keep)

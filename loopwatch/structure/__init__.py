@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from .minimum_variance import minimum_variance_benchmark
     from .nonlinear import check_nonlinear
     from .redo import what_if
-    from .restore import group_from_dict
     from .results import GroupResult
 
 __all__ = [
@@ -21,7 +20,6 @@ __all__ = [
     "check_nonlinear",
     "check_structure",
     "combine_variables",
-    "group_from_dict",
     "minimum_variance_benchmark",
     "partial_relative_gains",
     "rga",
@@ -34,7 +32,6 @@ _MODULES = {
     "check_nonlinear": "nonlinear",
     "check_structure": "checks",
     "combine_variables": "combinations",
-    "group_from_dict": "restore",
     "minimum_variance_benchmark": "minimum_variance",
     "partial_relative_gains": "checks",
     "rga": "checks",

@@ -15,9 +15,11 @@ from scipy.optimize import linear_sum_assignment
 
 from ..core.errors import InputError
 from ..core.types import Floats, Mask
+from .relative_gains import relative_gains
 
 MAX_LOOPS = 100
 MAX_PAIRINGS = 200
+LEAST_RELATIVE_GAIN, LARGEST_RELATIVE_GAIN = 0.1, 10.0  # beyond these, a pair controls poorly
 
 # Every λ ≥ 1 costs the same -1. This much of |λ - 1| settles such ties for the pair nearest 1.
 _TIE_BREAK = 1e-9
@@ -31,6 +33,14 @@ def best_pairings(rga: NDArray[Any], *, forbidden: Mask | None = None, count: in
     if not 1 <= count <= MAX_PAIRINGS:
         raise InputError(f"Ask for between 1 and {MAX_PAIRINGS} pairings, not {count}.")
     return list(islice(pairings_in_order(rga, forbidden=forbidden), count))
+
+
+def can_be_paired(gain: Floats, forbidden: Mask) -> bool:
+    """Whether the `forbidden` pairs leave each output an input of its own with a useful relative gain."""
+    if not forbidden.any():
+        return True
+    barred = forbidden | ~(relative_gains(gain) >= LEAST_RELATIVE_GAIN)
+    return not barred[linear_sum_assignment(barred)].any()
 
 
 def pairings_in_order(

@@ -42,7 +42,7 @@ class LossProblem:
         """R with R Rᵀ = Juu⁻¹, or NaN where Juu is not positive definite. Any such root gives the same loss."""
         usable = np.asarray(is_positive_definite(self.juu))[..., None, None]
         lower = np.linalg.cholesky(np.where(usable, self.juu, np.eye(self.juu.shape[-1])))
-        return np.where(usable, _transposed(np.linalg.inv(lower)), np.nan)
+        return np.where(usable, np.swapaxes(np.linalg.inv(lower), -1, -2), np.nan)
 
     @cached_property
     def scaled_gain(self) -> Floats:

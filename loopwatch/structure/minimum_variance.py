@@ -77,7 +77,8 @@ def _markov_parameters(group: GroupResult, interval_s: float, count: int) -> Flo
         system = views.scaled_system(group, group.state_space)
         states, inputs = system.b.shape
         hold = linalg.expm(np.block([[system.a, system.b], [np.zeros((inputs, states + inputs))]]) * interval_s)
-        pulse, found = hold[:states, states:], []
+        pulse = hold[:states, states:]
+        found: list[Floats] = []
         while len(found) < count and np.abs(pulse).max() < 1e100:
             found.append(system.c[rows] @ pulse + (0 if found else system.d[rows]))
             pulse = hold[:states, :states] @ pulse

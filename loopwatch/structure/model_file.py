@@ -9,7 +9,7 @@ from .checks import check_structure
 from .validation import require_known
 
 _COST_KEYS = ("juu", "jud")
-_MODEL_KEYS = (
+MODEL_KEYS = (
     "gain",
     *(key for key in inspect.signature(check_structure).parameters if key not in ("plant", *_COST_KEYS)),
 )
@@ -30,7 +30,7 @@ def parse_model(text: str) -> dict[str, Any]:
         require_known("the file", title, ("model", "cost"))
         if not isinstance(table, dict):
             raise InputError(f"`{title}` must be one table, written [{title}].")
-        own, other = (_MODEL_KEYS, _COST_KEYS) if title == "model" else (_COST_KEYS, _MODEL_KEYS)
+        own, other = (MODEL_KEYS, _COST_KEYS) if title == "model" else (_COST_KEYS, MODEL_KEYS)
         for key, value in table.items():
             if key in other:
                 raise InputError(f"`{key}` belongs under [{'cost' if title == 'model' else 'model'}]; move it there.")

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.types import CannotTell, Floats, Mask
 from . import views
-from .assignment import MAX_PAIRINGS, pairings_in_order
+from .assignment import LARGEST_RELATIVE_GAIN, LEAST_RELATIVE_GAIN, MAX_PAIRINGS, pairings_in_order
 from .interaction import with_loops_closed
 from .measures import integrity_notes, pairing_gain
 from .relative_gains import is_singular, niederlinski, paired, relative_gains, rga_number
@@ -20,7 +20,6 @@ from .results import Advice, GroupResult, Pairing, PiSettings, RankedPairing
 from .simc import Response, improvement, simulate_pairing
 
 MARGIN_PER_LOOP = 0.35  # of RGA number; two loops are re-paired once λ is below about 0.41
-LEAST_RELATIVE_GAIN, LARGEST_RELATIVE_GAIN = 0.1, 10.0
 LEAST_IMPROVEMENT = 0.05
 
 _RANKED = 5
@@ -37,7 +36,8 @@ def advise_pairing(group: GroupResult) -> tuple[Floats | None, Pairing]:
         return None, replace(blank, reason=_why_singular(group, gain))
     plant = _Plant(group, gain)
     advice, best, reason = _decide(plant)
-    pairing = replace(blank, advice=advice, best=best and plant.named(best), reason=reason, ranking=plant.ranking(best))
+    named = None if best is None else plant.named(best)
+    pairing = replace(blank, advice=advice, best=named, reason=reason, ranking=plant.ranking(best))
     if best is not None and advice != Advice.UNKNOWN:
         pairing = _with_dynamics(plant, pairing, best)
     return plant.rga, pairing

@@ -104,6 +104,7 @@ class ControlledVariables:
     keep: tuple[str, ...] = ()  # variables that must stay controlled
     null_space: Combination | None = None  # the best combination that no disturbance moves from its optimum
     state_drift: tuple[StateDrift, ...] = ()  # of the primary variables, with 0, 1, 2… loops closed
+    step_tests: tuple[StepTest, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -12,7 +12,6 @@ from ..core.types import CannotTell, Floats, Mask
 
 MAX_SIMULATED_LOOPS = 12
 
-_DETUNINGS = np.array([1.0, 2.0, 4.0, 8.0, 16.0])  # multiples of τc + θ to try, since SIMC knows nothing of interaction
 _MAX_STEPS = 6000
 _SHOWN_POINTS = 400
 _RUNAWAY = 1e3
@@ -79,7 +78,7 @@ def simulate_pairing(plant: LagPlant, pairing: Sequence[int], *, steps: Floats |
     step_s = max(horizon_s / _MAX_STEPS, min(_quickest_s(plant) / 8, horizon_s / 1000))
     if steps is None:
         steps = np.abs(plant.gain).max(axis=1) * np.where(plant.integrating, settling_s, 1.0)
-    tunings = [_tune(plant, pairing, detuning, step_s, settling_s) for detuning in _DETUNINGS]
+    tunings = [_tune(plant, pairing, detuning, step_s, settling_s) for detuning in _detunings(plant, settling_s)]
     outputs = _run(plant, pairing, tunings, steps, step_s, round(horizon_s / step_s))
     error = np.abs(outputs - np.eye(len(pairing)))
     iae_s = error.sum(axis=0) * step_s
@@ -121,6 +120,14 @@ def _quickest_s(plant: LagPlant) -> float:
     """The least τc + θ that any pairing would ask for."""
     spans_s = plant.dead_times_s + np.maximum(plant.dead_times_s, plant.time_constants_s / 10)
     return float(spans_s[(spans_s > 0) & (plant.gain != 0)].min())
+
+
+def _detunings(plant: LagPlant, settling_s: float) -> Floats:
+    """Multiples of τc + θ to try, since SIMC knows nothing of interaction.
+
+    They go on until the quickest loop is slower than the slowest path, which a sound pairing may need to be stable.
+    """
+    return 2.0 ** np.arange(np.clip(np.log2(4 * settling_s / _quickest_s(plant)), 5, 12))
 
 
 def _tune(

@@ -38,7 +38,8 @@ def allowed_mode(mode: Mode, forbidden: Pairs) -> Mode:
     """The mode with its next best pair, if its best is forbidden."""
     if mode.output is None or mode.input is None or (mode.output, mode.input) not in forbidden:
         return mode
-    mode = replace(mode, warnings=(f"{mode.output} with {mode.input} would hold this mode best, but is forbidden.",))
+    warning = f"{mode.output} with {mode.input} would hold this mode best, but is forbidden."
+    mode = replace(mode, probability=None, warnings=(warning,))
     if not (pairs := _strongest_pairs(mode, forbidden)):
         return replace(mode, output=None, input=None, least_input_usage=None)
     strength, output, input = pairs[0]

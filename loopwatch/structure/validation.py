@@ -74,7 +74,7 @@ def as_sizes(key: str, value: Any, known: Sequence[str], *, zero_ok: Sequence[st
 
 def flattened(table: Mapping[str, Any]) -> dict[str, Any]:
     """TOML reads an unquoted TIC1.PV as a table within a table; this gives the dotted name back."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         if isinstance(value, Mapping) and value:
             flat |= {f"{name}.{rest}": item for rest, item in flattened(value).items()}

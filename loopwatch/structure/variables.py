@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.types import CannotTell, Floats
 from . import loss, views
+from .assignment import can_be_paired
 from .loss import Loss, LossProblem
 from .relative_gains import is_singular
 from .results import Advice, Combination, ControlledVariables, GroupResult, RankedVariables
 from .subsets import best_subsets
 
 WORTH_CHANGING = 1.5  # today's loss over the best
+SPARE_SETS = 50  # ranked beyond those shown, since forbidden pairs may rule some out
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +78,7 @@ def _primary_cost(group: GroupResult, gain: Floats) -> tuple[Floats, Floats]:
 
 def choice_of(group: GroupResult, gain: Floats | None = None) -> Choice | CannotTell:
     """The loss problem over every output that has a known steady state. `gain` may be a stack of draws."""
-    known = np.isfinite(views.gains(group)).all(axis=1)
+    known = np.asarray(np.isfinite(views.gains(group)).all(axis=1))
     gain, inputs = views.gains(group) if gain is None else gain, len(group.inputs)
     if isinstance(cost := cost_of(group, gain), CannotTell):
         return cost
@@ -122,16 +125,23 @@ def advise_variables(group: GroupResult, *, count: int = 10) -> ControlledVariab
     if len(kept) > needed:
         return replace(blank, reason=f"More variables must stay controlled than there are inputs: {', '.join(kept)}.")
     result = replace(blank, current=_ranked(group, choice, list(group.pairing.current)), **_combinations(candidates))
+    spare = SPARE_SETS if group.pairing.forbidden else 0
     try:
-        subsets = best_subsets(candidates.problem, count=count, keep=candidates.rows(kept))
+        subsets = best_subsets(candidates.problem, count=count + spare, keep=candidates.rows(kept))
     except InputError as refusal:
         return replace(result, reason=str(refusal))
     sets = (_ranked(group, candidates, [candidates.names[row] for row in subset.rows]) for subset in subsets)
-    result = replace(result, ranking=tuple(ranked for ranked in sets if ranked is not None))
+    allowed = (ranked for ranked in sets if ranked is not None and _is_allowed(group, ranked.variables))
+    result = replace(result, ranking=tuple(islice(allowed, count)))
     advice, reason = _decide(result, tuple(group.pairing.current), kept, _rounding(choice.problem))
     if exact := [name for name, error in zip(candidates.names, candidates.problem.errors, strict=True) if not error]:
         reason += f" {exact[0]} is given no measurement error, which flatters it and any combination; set `errors`."
     return replace(result, advice=advice, reason=reason)
+
+
+def _is_allowed(group: GroupResult, variables: Sequence[str]) -> bool:
+    forbidden = np.array([[(name, op) in group.pairing.forbidden for op in group.inputs] for name in variables])
+    return can_be_paired(views.gains(group)[views.rows_of(group, variables), : len(group.inputs)], forbidden)
 
 
 def _decide(result: ControlledVariables, today: Sequence[str], kept: Sequence[str], floor: float) -> tuple[Advice, str]:

@@ -125,3 +125,10 @@ def test_a_fault_in_the_input_exits_with_2(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stdout) == (2, "")
     assert "Traceback" not in done.stderr
+
+
+def test_from_data_the_report_gives_the_step_test_and_the_json_its_nulls():
+    early = (EXAMPLES / "units.csv", "--site", EXAMPLES / "units.toml", "--to", "2026-03-04 04:00", "--workers", 1)
+    assert "Step test: Move the setpoint of TIC601 by" in structure(*early)
+    stripper = json.loads(structure(*early, "--json"))["groups"][1]
+    assert (stripper["pairing"]["advice"], stripper["rga"], stripper["gain"][0]) == ("unknown", None, [None] * 3)

@@ -14,7 +14,8 @@ from scipy import signal
 
 from loopwatch import InputError, structure
 from loopwatch.core.jsonable import to_json
-from loopwatch.structure import check_structure, group_from_dict, what_if
+from loopwatch.structure import check_structure, what_if
+from loopwatch.structure.restore import group_from_dict
 from loopwatch.structure.results import GainChange, GroupResult
 
 GAIN = [[1.0, 0.2], [0.3, 1.0], [2.0, 0.1]]

@@ -64,3 +64,11 @@ def test_a_negative_relative_gain_is_unstable_under_every_detuning():
 @pytest.mark.parametrize("model", [plant(0, 1, 1), plant(1, -5, 1), plant(1, np.nan, 1), plant(1, 0, 0)])
 def test_what_cannot_be_tuned_gets_a_reason(model):
     assert isinstance(simulate_pairing(model, [0]), CannotTell)
+
+
+def test_a_sound_pairing_is_detuned_until_it_is_stable_however_late_the_other_paths():
+    gain, delays_s = np.array([[0.8, 1.0], [-1.0, 0.8]]), np.array([[10.0, 1500.0], [1500.0, 10.0]])
+    model = LagPlant(
+        gain=gain, time_constants_s=np.full((2, 2), 600.0), dead_times_s=delays_s, integrating=np.zeros(2, bool)
+    )
+    assert simulate_pairing(model, (0, 1)).stable

@@ -266,3 +266,10 @@ def test_combinations_refuse_too_few_variables():
         combine_variables(example_10_7(), method="indirect")
     with pytest.raises(InputError, match="Did you mean 'null_space'"):
         combine_variables(example_10_7(), method="nullspace")
+
+
+def test_a_variable_that_only_a_forbidden_input_moves_is_not_advised():
+    model = {"disturbance_gain": [[0], [0], [1], [1], [0]], "primary": ["y4", "y5"], "magnitudes": {"d1": 10}}
+    gain = [[1, 0], [0, 1], [1, 0], [1, 0], [0, 1]]
+    assert check_structure(gain, **model).controlled_variables.ranking[0].variables == ("y2", "y3")
+    assert check_structure(gain, **model, forbid=[("y3", "u1")]).controlled_variables.advice == "keep"
