@@ -61,7 +61,7 @@ def create_app(site: Site, *, login_required: bool = False) -> dash.Dash:
     server.register_blueprint(files.routes)
     app = dash.Dash(
         __name__,
-        server=server,
+        server=server,  # type: ignore[arg-type]  # Dash documents a Flask app here, but does not declare it
         title="Loopwatch",
         update_title=None,
         index_string=_INDEX,

@@ -8,18 +8,18 @@ import dash_ag_grid as dag
 Row = dict[str, Any]
 
 _RANKED = (
-    {"field": "place", "headerName": "#", "width": 62, "cellRenderer": "Lines", "cellClass": "place"},
+    {"field": "place", "headerName": "#", "width": 60, "cellRenderer": "Lines", "cellClass": "place"},
     {
         "field": "loop",
-        "width": 215,
+        "width": 200,
         "cellRenderer": "Lines",
         "cellRendererParams": {"strong": True, "below": "description"},
     },
-    {"field": "verdict", "width": 185, "cellRenderer": "Verdict"},
+    {"field": "verdict", "width": 182, "cellRenderer": "Verdict"},
     {"field": "summary", "headerName": "Why, and what to do", "flex": 1, "minWidth": 300, "cellRenderer": "Finding"},
 )
 _NIGHTLY = (
-    {"field": "area", "width": 130, "cellRenderer": "Lines", "cellRendererParams": {"below": "type"}},
+    {"field": "area", "width": 122, "cellRenderer": "Lines", "cellRendererParams": {"below": "type"}},
     {"field": "state", "width": 150, "cellRenderer": "Lines", "cellRendererParams": {"below": "handling"}},
 )
 

@@ -20,7 +20,13 @@ def box(style: str, *children: Part, **props: Any) -> html.Div:
 
 
 def quiet(*children: Part) -> html.P:
-    return html.P(_flat(children), className="quiet")
+    return html.P(prose(*children), className="quiet")
+
+
+def prose(*children: Part) -> list[Part]:
+    """Loopwatch's own messages, with what they put between backticks set as code."""
+    pieces = [one.split("`") if isinstance(one, str) and one.count("`") % 2 == 0 else [one] for one in _flat(children)]
+    return [html.Code(piece) if place % 2 else piece for some in pieces for place, piece in enumerate(some)]
 
 
 def card(title: Part, *children: Part, aside: Part = None, style: str = "", **props: Any) -> html.Section:
@@ -44,12 +50,12 @@ def tone_of(verdict: Verdict, *, minor: bool = False) -> Tone:
 
 
 def notice(*children: Part, alarm: bool = False) -> html.Div:
-    return box("notice alarm" if alarm else "notice", html.Span(_flat(children)), role="alert" if alarm else "status")
+    return box("notice alarm" if alarm else "notice", html.Span(prose(*children)), role="alert" if alarm else "status")
 
 
 def empty(title: str, *advice: Part) -> html.Section:
     """What stands in for content: why there is none, and what to do."""
-    lines = [html.P(line) if isinstance(line, str) else line for line in advice]
+    lines = [html.P(prose(line)) if isinstance(line, str) else line for line in advice]
     return card(None, html.H2(title), *lines, style="empty")
 
 

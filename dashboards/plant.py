@@ -58,10 +58,10 @@ class Plant:
 
     def _written(self) -> tuple[int, int] | None:
         try:
-            status = self.site.file and self.site.file.stat()
-        except OSError:
+            status = self.site_file.stat()
+        except (OSError, InputError):
             return None
-        return status and (status.st_mtime_ns, status.st_size)
+        return status.st_mtime_ns, status.st_size
 
 
 def plant() -> Plant:

@@ -9,7 +9,7 @@ from loopwatch.site.loops import Loop
 from loopwatch.store.records import Night, WorkItem
 from loopwatch.store.revision import marks_revision, nights_revision
 from loopwatch.store.store import Store
-from loopwatch.structure.results import GroupResult
+from loopwatch.structure.results import Advice, GroupResult
 
 from .address import parse_day
 from .plant import plant
@@ -39,7 +39,12 @@ def loops(day: date) -> Mapping[str, Loop]:
 
 
 def groups(day: date) -> Sequence[GroupResult]:
+    """Those with advice to change come first."""
     return _groups(plant().store, day, nights_revision(plant().store))
+
+
+def calls_for_change(group: GroupResult) -> bool:
+    return Advice.CHANGE in (group.pairing.advice, group.controlled_variables.advice)
 
 
 @lru_cache(maxsize=3)
@@ -54,4 +59,4 @@ def _loops(store: Store, day: date, _revision: Hashable) -> Mapping[str, Loop]:
 
 @lru_cache(maxsize=3)
 def _groups(store: Store, day: date, _revision: Hashable) -> Sequence[GroupResult]:
-    return store.group_results(day)
+    return sorted(store.group_results(day), key=lambda group: not calls_for_change(group))

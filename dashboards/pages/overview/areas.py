@@ -17,7 +17,7 @@ from ...plant import plant
 Rectangle = tuple[float, float, float, float]  # left, top, width and height, in percent
 
 POOR_HEALTH = 85
-_ASPECT = 1.5  # how much wider than high the map is, over how much wider than high a tile should be
+_ASPECT = 1.3  # how much wider than high the map is, over how much wider than high a tile should be
 
 
 def areas_card(night: Night, to_do: Sequence[WorkItem], named: str | None) -> Part:
@@ -26,13 +26,12 @@ def areas_card(night: Night, to_do: Sequence[WorkItem], named: str | None) -> Pa
     tiles = []
     for area, place in zip(areas, tiled([area.importance for area in areas]), strict=True):
         name, health, count = words.area_name(area.area), wording.health(area.health), jobs[area.area]
-        tone = "" if not count else "bad" if (area.health or 0) < POOR_HEALTH else "minor"
         tiles.append(
             html.A(
                 [html.B(name), html.Span([health, html.Em(f"{count} to do") if count else None])],
                 href=href("/", night=named, area=name),
                 title=f"{name}: health {health}, {count} to do, {area.assessed} of {area.loops} loops assessed",
-                className=tone,
+                className="poor" * (area.health is not None and area.health < POOR_HEALTH),
                 style={side: f"{x:.2f}%" for side, x in zip(("left", "top", "width", "height"), place, strict=True)},
             )
         )

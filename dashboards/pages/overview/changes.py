@@ -1,18 +1,23 @@
 """What changed since the night before."""
 
 from collections.abc import Sequence
+from datetime import timedelta
+from itertools import groupby
 
 from dash import html
 
 from loopwatch.report import wording
-from loopwatch.report.digest import latest_news
+from loopwatch.report.digest import News, latest_news
+from loopwatch.store.periods import day_name
 from loopwatch.store.records import ChangeKind, Night, WorkItem
 
+from ... import words
 from ...address import href, loop_path
 from ...parts import Part, Tone, badge, box, card, quiet
 from ...plant import plant
 
 MOST_SHOWN = 40
+_ROOM = 6
 _TONES: dict[ChangeKind, Tone] = {
     ChangeKind.NEW: "bad",
     ChangeKind.WORSE: "bad",
@@ -28,14 +33,22 @@ def change_badge(kind: ChangeKind) -> Part:
 
 
 def changes_card(night: Night, items: Sequence[WorkItem], named: str | None) -> Part:
-    news = latest_news(plant().store.changes(night.day), items)
-    rows = [
-        html.A(
-            [change_badge(one.change.kind), html.Span([html.B(one.change.loop), " ", wording.news(one)])],
-            href=None if one.change.kind is ChangeKind.DROPPED else href(loop_path(one.change.loop), night=named),
-        )
-        for one in news[:MOST_SHOWN]
-    ]
-    more = len(news) > MOST_SHOWN and quiet(f"The exported workbook lists the other {len(news) - MOST_SHOWN:,}.")
-    content = box("changes", rows, more) if rows else quiet("No finding is new, worse or better.")
-    return card("Since the night before", content, aside=quiet(f"{len(news):,}") if news else None)
+    """Where there is room, the nights before follow, for whoever was away."""
+    store, yesterday = plant().store, night.day - timedelta(days=1)
+    news = latest_news(store.changes(night.day), items)
+    rows = [_row(one, named) for one in news[:MOST_SHOWN]] or [quiet("No finding is new, worse or better.")]
+    if len(news) > MOST_SHOWN:
+        rows.append(quiet(f"The exported workbook lists the other {len(news) - MOST_SHOWN:,}."))
+    earlier = latest_news(store.changes(yesterday, first=night.day - timedelta(days=6)), items)
+    earlier = sorted(earlier, key=lambda one: night.day - one.change.day)[: max(_ROOM - len(news), 0)]
+    for day, some in groupby(earlier, key=lambda one: one.change.day):
+        rows += [html.H3(f"Night of {day_name(day)}"), *(_row(one, named) for one in some)]
+    return card("Since the night before", box("changes", rows), aside=quiet(words.count(len(news), "change")))
+
+
+def _row(news: News, named: str | None) -> Part:
+    change = news.change
+    return html.A(
+        [change_badge(change.kind), html.Span([html.B(change.loop), " ", wording.news(news)])],
+        href=None if change.kind is ChangeKind.DROPPED else href(loop_path(change.loop), night=named),
+    )

@@ -9,7 +9,6 @@ from dash import html
 from loopwatch.report import wording
 from loopwatch.store.periods import day_name
 from loopwatch.store.records import Night
-from loopwatch.structure.results import Advice
 
 from ... import reading, words
 from ...address import href
@@ -68,8 +67,7 @@ def _trend(nights: Sequence[Night]) -> Part:
 def _elsewhere(night: Night, named: str | None) -> Part:
     """What the work list does not show."""
     spreading = len(plant().store.oscillation_groups(night.day))
-    groups = reading.groups(night.day)
-    changes = sum(Advice.CHANGE in (one.pairing.advice, one.controlled_variables.advice) for one in groups)
+    changes = sum(map(reading.calls_for_change, reading.groups(night.day)))
     links = (
         (spreading, words.count(spreading, "plant-wide oscillation"), "/oscillations"),
         (changes, f"{words.count(changes, 'structure')} to change", "/structure"),

@@ -14,7 +14,7 @@ from loopwatch.store.runs import Run, RunStatus
 
 from ... import words
 from ...address import parse_day
-from ...parts import Part, Tone, badge, box, card, date_input, quiet, table
+from ...parts import Part, Tone, badge, box, card, date_input, prose, quiet, table
 from ...plant import plant
 from ...wiring import on, tell, trigger
 from .reports import refresh_lists
@@ -92,7 +92,7 @@ def _log(runs: Sequence[Run]) -> Part:
             run.started_by.capitalize(),
             html.Span(_nights(run), className="tight"),
             words.duration((run.finished_at - run.started_at).total_seconds() if run.finished_at else None),
-            [badge(run.status.value.capitalize(), _TONES.get(run.status, "bad")), box("cause", run.error)],
+            [badge(run.status.value.capitalize(), _TONES.get(run.status, "bad")), box("cause", prose(run.error))],
         )
         for run in runs
     ]

@@ -9,7 +9,7 @@ from loopwatch.structure.results import Advice, GroupResult
 from ... import reading, words
 from ...address import Query, href
 from ...frame import night_stepper
-from ...parts import Part, badge, box, bullets, card, choices, empty, heading, notice, quiet, tabs
+from ...parts import Part, badge, box, bullets, card, choices, empty, heading, notice, prose, quiet, tabs
 from ...wiring import on, remember
 from .gains import gains_panel
 from .modes import modes_panel
@@ -82,6 +82,6 @@ def _advice(group: GroupResult) -> Part:
     for title, one in (("Pairing", group.pairing), ("Controlled variables", group.controlled_variables)):
         sure = one.advice is not Advice.UNKNOWN and one.probability is not None
         verdict = box("row", sure and quiet(f"{words.chance(one.probability)} sure"), _badge(one.advice))
-        cards.append(card(title, html.P(one.reason), aside=verdict))
+        cards.append(card(title, html.P(prose(one.reason)), aside=verdict))
     tests = [test.text or f"Step {test.setpoint}." for test in group.pairing.step_tests]
     return [box("two advice", cards), card("The step test that would settle it", bullets(tests)) if tests else None]

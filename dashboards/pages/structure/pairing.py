@@ -20,7 +20,7 @@ def pairing_panel(question: Question) -> Part:
     group = question.group
     if group.rga is None:
         return empty("The relative gains are not known", group.pairing.reason)
-    about = "Pair on values near 1, and never on a negative one. Small figures give the 95% interval."
+    about = "With 95% intervals. Pair on values near 1, never on negative ones."
     matrix = card("Relative gains (RGA) at steady state", quiet(about), box("matrix", _matrix(question)))
     curves = rga_frequency_figure(group, base=question.base)
     over_frequency = card(

@@ -13,14 +13,14 @@ from loopwatch.site.loops import Layout, LoopType
 
 from ... import words
 from ...address import href
-from ...grids import grid
+from ...grids import Row, grid
 from ...parts import Part, box, bullets, card, heading, link_button, notice, quiet
 from ...plant import plant
 from ...wiring import go, on, redraw, trigger
 
 _POLL_MS = 700
 _TRIAL = State("trial", "data")
-_COLUMNS = (
+_COLUMNS: tuple[Row, ...] = (
     {"field": "loop", "flex": 2, "cellClass": "strong"},
     {
         "field": "type",

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from ...core.types import CannotTell
+from ...core.types import CannotTell, Floats
 from ...store.records import GainNight
 from ...structure import views
 from ...structure.measures import rga_over_frequency
@@ -65,7 +65,7 @@ def response_figures(
     figures = {}
     for row, output in enumerate(outputs):
         xaxis = {"title": f"Time after the step ({unit})", "range": [0, end_s / unit_s]}
-        figure = new_figure(output, height=260, xaxis=xaxis, yaxis={"title": "Response (in its own steps)"})
+        figure = new_figure(output, height=260, xaxis=xaxis, yaxis={"title": "Response (1 is a full step)"})
         for (label, response), line in zip(responses.items(), (_TODAY, _OTHER), strict=False):
             name, values = label if response.stable else f"{label} (unstable)", response.outputs[step, row]
             values = np.where(np.abs(values) < 5, values, np.nan)  # a runaway would flatten the other line
@@ -84,24 +84,20 @@ def _settling_s(response: Response, step: int) -> float:
 def gain_history_figure(nights: Sequence[GainNight], output: str, column: str) -> go.Figure:
     """One gain, night by night, in its 95% interval. A night that could not tell it is a gap."""
 
-    def series(field: str) -> list[float | None]:
-        values = (
-            matrix[night.outputs.index(output), night.columns.index(column)]
-            if (matrix := getattr(night, field)) is not None and output in night.outputs and column in night.columns
-            else np.nan
-            for night in nights
-        )
-        return [float(value) if np.isfinite(value) else None for value in values]
+    def entry(night: GainNight, matrix: Floats | None) -> float:
+        if matrix is None or output not in night.outputs or column not in night.columns:
+            return np.nan
+        return float(matrix[night.outputs.index(output), night.columns.index(column)])
 
-    days, gains = [str(night.day) for night in nights], series("gain")
+    days = np.array([str(night.day) for night in nights])
+    gains, low, high = np.array([[entry(one, m) for m in (one.gain, one.gain_low, one.gain_high)] for one in nights]).T
     yaxis = {"title": plain(f"Per unit of {column}"), "rangemode": "tozero"}
     figure = new_figure(column, height=250, xaxis=night_axis(nights[0].day, nights[-1].day), yaxis=yaxis)
-    bounds = [(day, *pair) for day, *pair in zip(days, series("gain_low"), series("gain_high"), strict=True)]
-    bounds = [(day, low, high) for day, low, high in bounds if low is not None and high is not None]
+    bounded = np.isfinite(high - low)
     figure.add_bar(
-        x=[day for day, *_ in bounds],
-        y=[high - low for _, low, high in bounds],
-        base=[low for _, low, _ in bounds],
+        x=days[bounded],
+        y=(high - low)[bounded],
+        base=low[bounded].tolist(),
         width=86_400_000,
         name="95% interval",
         marker={"color": LEFT_OUT_WASH, "line": {"width": 0}},

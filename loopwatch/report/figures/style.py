@@ -32,7 +32,14 @@ CONFIG = {
 }
 """What to pass to plotly.js beside a figure, so that it offers no link to the outside."""
 
-_AXIS = {"gridcolor": GRIDLINE, "linecolor": PALE, "zeroline": False, "automargin": True, "title": {"standoff": 6}}
+_AXIS = {
+    "gridcolor": GRIDLINE,
+    "zeroline": False,
+    "automargin": True,
+    "title": {"standoff": 8, "font": {"size": 12, "color": MID}},
+    "tickfont": {"size": 11, "color": MID},
+    "ticklabelstandoff": 4,
+}
 _TEMPLATE = {
     "layout": {
         "font": {"family": FONT, "size": 12, "color": INK},
