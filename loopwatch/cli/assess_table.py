@@ -15,7 +15,9 @@ from ..diagnosis.results import LoopResult, OscillationGroup, PlantResult, Verdi
 MOST_PLAIN_ROWS = 12  # more healthy loops than this are listed by name alone; likewise those not assessed
 MOST_NAMES = 100
 MOST_EVIDENCE_LOOPS = 3  # up to this many loops, the evidence is shown too
-DATA_WARNINGS = ("tag_problem", "compressed", "held", "slow_sampling")  # findings that weaken any verdict
+_LOGGING = ("tag_problem", "compressed", "held", "slow_sampling")  # findings that weaken any verdict
+_LEFT_OUT = ("gaps", "shutdown", "frozen", "time_in_manual", "time_at_limit")
+_LEFT_OUT_VERDICTS = (Verdict.MANUAL, Verdict.SATURATION, Verdict.SENSOR_FAULT)  # which say as much themselves
 
 
 def print_assessment(plant: PlantResult, console: Console) -> None:
@@ -68,10 +70,11 @@ def _table(loops: Sequence[LoopResult], width: int, *, evidence: bool) -> Table:
 def _finding(loop: LoopResult, *, evidence: bool) -> Text:
     if loop.source:
         return text(f"Disturbed by {loop.source}.")
-    lines = [text(loop.summary)]
-    if evidence:
-        lines += [text(f"- {line}", "dim") for line in loop.evidence if line != loop.summary]
-    lines += [text(f"Note: {finding.text}") for finding in loop.findings if finding.code in DATA_WARNINGS]
+    facts = [line for line in loop.evidence if evidence and line != loop.summary]
+    codes = _LOGGING if loop.verdict in _LEFT_OUT_VERDICTS else _LOGGING + _LEFT_OUT
+    notes = [finding.text for finding in loop.findings if finding.code in codes and finding.text not in facts]
+    lines = [text(loop.summary), *(text(f"- {fact}", "dim") for fact in facts)]
+    lines += [text(f"Note: {note}") for note in notes]
     if loop.verdict is not Verdict.OK:
         lines.append(Text.assemble(("Do: ", "bold"), text(loop.action)))
     return Text("\n").join(lines)

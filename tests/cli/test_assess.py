@@ -59,10 +59,13 @@ def test_the_table_ranks_and_says_what_to_do(program):
 
 
 def test_the_table_shows_text_as_text_and_warns_of_doubtful_data(program):
-    HEALTHY.assign(**{"FIC106.MODE": 16}).rename(columns=lambda tag: f"F[red]{tag}").to_csv("export.csv")
+    HEALTHY.drop(HEALTHY.index[100:460]).assign(**{"FIC106.MODE": 16}).rename(
+        columns=lambda tag: f"F[red]{tag}"
+    ).to_csv("export.csv")
     Path("site.toml").write_text("".join(f"[loops.T{number}]\n" for number in range(20)), "utf-8")
     out = " ".join(program("assess", "export.csv", "--site", "site.toml").out.split())
     assert "F[red]FIC106 OK" in out
+    assert "Note: Left out: 60 min (16.7%) missing" in out
     assert "Note: The meaning of mode 16 is not known" in out
     assert "Not assessed (--loop NAME tells why): T0, T1," in out
 
