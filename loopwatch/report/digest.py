@@ -46,6 +46,11 @@ class StructureAdvice:
     reasons: tuple[str, ...]
     calls_for_change: bool
 
+    @property
+    def gist(self) -> str:
+        """The first sentence of the reasons."""
+        return re.split(r"(?<=\.) ", self.reasons[0])[0] if self.reasons else ""
+
 
 @dataclass(frozen=True, slots=True)
 class Unassessed:
@@ -69,7 +74,7 @@ class Digest:
     health: Sequence[Night | AreaNight]  # the latest nights, oldest first
     areas: Sequence[AreaNight]
     oscillations: Sequence[OscillationGroup]
-    structure: Sequence[StructureAdvice]
+    structure: Sequence[StructureAdvice]  # what calls for a change comes first
     unassessed: Sequence[Unassessed]
     missing: Sequence[date]  # nights of the past week that were never done
 
@@ -136,6 +141,11 @@ def night_digest(store: Store, day: date, *, area: str | None = None, first: dat
     history: Sequence[Night | AreaNight] = nights if area is None else store.area_history(area)
     stored = {night.day for night in nights}
     week = (day - timedelta(days=age) for age in range(7, 0, -1))
+    structure = [
+        _structure_advice(store, group, day)
+        for group in store.group_results(day)
+        if area is None or names & {*getattr(store.site.groups.get(group.name), "loops", ())}
+    ]
     return Digest(
         site=store.site,
         area=area,
@@ -151,11 +161,7 @@ def night_digest(store: Store, day: date, *, area: str | None = None, first: dat
         health=[night for night in history if night.day <= day][-HEALTH_NIGHTS:],
         areas=[row for row in store.areas(day) if area in (None, row.area)],
         oscillations=[group for group in store.oscillation_groups(day) if area is None or names & {*group.members}],
-        structure=[
-            _structure_advice(store, group, day)
-            for group in store.group_results(day)
-            if area is None or names & {*getattr(store.site.groups.get(group.name), "loops", ())}
-        ],
+        structure=sorted(structure, key=lambda advice: not advice.calls_for_change),
         unassessed=_unassessed(items),
         missing=[past for past in week if past > nights[0].day and past not in stored],
     )
@@ -178,7 +184,7 @@ def latest_news(changes: Sequence[Change], items: Sequence[WorkItem]) -> list[Ne
             latest[key] = change
     by_name = {item.loop: item for item in items}
     kinds = {change.loop: change.kind for change in latest.values() if change.kind is not ChangeKind.TUNING}
-    followers = defaultdict(list)
+    followers: defaultdict[tuple[str, ChangeKind], list[str]] = defaultdict(list)
     for item in items:
         source = by_name.get(item.night.source or "")
         if source and not source.night.source and item.loop in kinds and kinds[item.loop] is kinds.get(source.loop):

@@ -22,6 +22,7 @@ class AreaWeek:
     news: Sequence[News]
     open: Sequence[WorkItem]  # needing work first, then set aside
     decaying: Sequence[WorkItem]
+    watching: Sequence[str]
     to_do: int
 
     def count(self, *kinds: str) -> int:
@@ -63,6 +64,7 @@ def week_digest(store: Store, last: date, *, area: str | None = None) -> Week:
                 news=latest_news([change for change in latest.changes if change.area == row.area], items),
                 open=[item for item in items if item.finding],
                 decaying=[item for item in latest.decaying if item.night.area == row.area],
+                watching=[item.loop for item in items if item.watching],
                 to_do=sum(item.night.area == row.area for item in latest.to_do),
             )
         )

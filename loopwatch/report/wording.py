@@ -84,7 +84,7 @@ def rest(digest: Digest) -> str:
 
 def area_week(area: AreaWeek) -> str:
     score = ", ".join(filter(None, (f"Health {health(area.health)} of 100", movement(area.health_change))))
-    return f"{score}. {area.to_do} to do, among {area.loops} loops."
+    return f"{score}; {area.to_do} to do, among {area.loops} loops."
 
 
 def after_failure() -> str:
