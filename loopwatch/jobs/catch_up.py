@@ -9,7 +9,6 @@ from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from ..core.durations import NS_PER_S
 from ..core.errors import InputError, LoopwatchError
 from ..historian.connect import open_historian
 from ..historian.protocol import Historian
@@ -22,7 +21,7 @@ from ..store.store import Store
 from ..store.trends import day_bounds_ns
 from ..store.writer import sweep
 from .exports import no_loops_message
-from .fetch import newest_event_ns, nightly_layout
+from .fetch import last_night_with_data, newest_event_ns, nightly_layout
 from .mail import deliver, report_failure
 from .night import Cost, NoDataError, StageProgress, Workplace, load_code, run_night
 from .pool import capacity, worker_pool
@@ -214,10 +213,10 @@ class _Run:
             self._listener.stored(night)
 
     def _last_day_with_data(self, work: Workplace) -> date | None:
-        """The last day, among those due or before, whose data goes past its first six hours."""
+        """The last day, among those due or before, that has enough data for a night."""
         zone = self._store.site.zone
         newest_ns = newest_event_ns(work.source, work.layout, before_ns=day_bounds_ns(self._days[-1], zone)[1])
-        return None if newest_ns is None else datetime.fromtimestamp(newest_ns // NS_PER_S - 6 * 3600, zone).date()
+        return None if newest_ns is None else last_night_with_data(newest_ns, zone)
 
     def _progress(self, day: date, stage: str, done: int, total: int) -> None:
         self._listener.progress(day, stage, done, total)

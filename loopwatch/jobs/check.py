@@ -19,7 +19,7 @@ from ..site.models import Site
 from ..store.check import check_store
 from .check_tags import TagsCheck, check_tags
 from .exports import no_loops_message
-from .fetch import newest_event_ns, nightly_layout
+from .fetch import last_night_with_data, newest_event_ns, nightly_layout
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,7 +108,7 @@ def _latest_day(check: SiteCheck, source: Historian, layout: Layout) -> date:
     newest = datetime.fromtimestamp(newest_ns // NS_PER_S, zone)
     if newest.date() < yesterday:
         check.warnings.append(f"The data ends at {newest:%Y-%m-%d %H:%M}; a nightly run needs it to keep coming.")
-    day = (newest - timedelta(hours=6)).date()  # a few values just past midnight do not make a day
+    day = last_night_with_data(newest_ns, zone)
     earlier_ns = newest_event_ns(source, layout, before_ns=Window.of_days(day, day, zone).end_ns or 0)
     return newest.date() if earlier_ns is None else day
 

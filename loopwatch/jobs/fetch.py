@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from datetime import date, datetime, tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..site.loops import Layout
 from ..site.models import Site
 from ..store.trend_files import TAGS_PER_FILE, TrendWriter
 
+_LEAST_NIGHT_NS = 2 * 3600 * NS_PER_S  # an export that ends at midnight spills a row or two into the next day
 _FIRST_BATCH_TAGS = 40
 _BATCH_EVENTS = 8_000_000  # 128 MB
 _PROBED_TAGS = 40
@@ -131,3 +133,8 @@ def newest_event_ns(source: Historian, layout: Layout, *, before_ns: int) -> int
     readings = source.read(tags[:: len(tags) // _PROBED_TAGS + 1], Window(before_ns - NS_PER_S, before_ns))
     dated = (one for one in readings.values() if isinstance(one, RawSeries) and one.clock is None)
     return max((int(one.times_ns[-1]) for one in dated if one.times_ns.size), default=None)
+
+
+def last_night_with_data(newest_ns: int, zone: tzinfo) -> date:
+    """The last day that data ending at `newest_ns` reaches far enough into to make a night."""
+    return datetime.fromtimestamp((newest_ns - _LEAST_NIGHT_NS) // NS_PER_S, zone).date()

@@ -17,17 +17,14 @@ from ..diagnosis.results import PlantResult
 from ..historian.protocol import Historian
 from ..site.loops import Layout
 from ..store.store import Store
-from ..store.trends import day_bounds_ns
 from ..store.writer import NightResults, new_trend_folder, sweep, write_night
 from .assess import assess_plant
-from .fetch import Fetched, NightFetch, tags_to_fetch
+from .fetch import Fetched, NightFetch, last_night_with_data, tags_to_fetch
 from .night_groups import start_group_updates
 from .slow_loops import WINDOWS_DAYS, assess_slow_loops
 
 StageProgress = Callable[[date, str, int, int], None]
 """Told the night, the stage, and how many of its steps are done, of how many."""
-
-_LEAST_COVER = 0.1  # of the day; an export that ends at midnight spills a row or two into the next
 
 
 class NoDataError(LoopwatchError):
@@ -94,11 +91,10 @@ def run_night(work: Workplace, day: date) -> None:
 def _require_data(fetched: Fetched, day: date, store: Store) -> None:
     """A night without data is not done: stored as such, it would never be fetched again."""
     zone = store.site.zone
-    start_ns, end_ns = day_bounds_ns(day, zone)
     if fetched.newest_ns is None:
         detail = f" {fetched.unreadable} tags could not be read, such as {fetched.example}" if fetched.example else ""
         raise NoDataError(f"The historian has no data for {day}.{detail}")
-    if fetched.newest_ns - start_ns < _LEAST_COVER * (end_ns - start_ns):
+    if last_night_with_data(fetched.newest_ns, zone) < day:
         raise NoDataError(
             f"The data for {day} ends at {datetime.fromtimestamp(fetched.newest_ns / NS_PER_S, zone):%H:%M}."
         )
@@ -133,8 +129,8 @@ def _with_longer_views(work: Workplace, day: date, folder: Path, plant: PlantRes
         progress=partial(work.progress, day, "Assessing slow loops"),
     )
     groups = []
-    for update in updates:
-        work.progress(day, "Checking structure", len(groups), len(updates))
+    for done, update in enumerate(updates):
+        work.progress(day, "Checking structure", done, len(updates))
         groups.append(update.outcome())
     return NightResults(
         day=day,

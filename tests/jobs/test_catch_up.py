@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+import pandas as pd
 import pytest
 
 from loopwatch.core.errors import InputError, LoopwatchError
@@ -119,8 +120,22 @@ def test_a_late_export_is_reported_once_and_then_picked_up(tmp_path, mail_server
     assert run(site, 1).days == [day(1)]
 
 
-def test_a_new_site_with_old_exports_gets_their_last_day(tmp_path):
-    assert run(make_site(tmp_path, [0, 1]), 300).days == [day(1)]
+@pytest.mark.parametrize(("last_hours", "night"), [(1, 0), (3, 1)])
+def test_a_new_site_with_old_exports_gets_their_last_day(tmp_path, last_hours, night):
+    site = make_site(tmp_path, [0, 1])
+    last = tmp_path / "exports" / f"{day(1)}.csv"
+    last.write_bytes(b"".join(last.read_bytes().splitlines(keepends=True)[: 1 + 360 * last_hours]))
+    assert run(site, 300).days == [day(night)]
+
+
+def test_a_loop_whose_export_has_stopped_is_not_assessed_and_its_finding_stays_open(tmp_path):
+    site = make_site(tmp_path, [0, 1])
+    last = tmp_path / "exports" / f"{day(1)}.csv"
+    pd.read_csv(last).filter(regex="^(?!FIC101)").to_csv(last, index=False)
+    run(site, 1, first=day(0))
+    with Store(site) as store:
+        assert (store.result("FIC101").verdict, store.finding("FIC101").last_seen) == ("not_assessed", day(0))
+        assert store.night().assessed == 2
 
 
 def test_a_historian_that_is_gone_is_mailed(tmp_path, mail_server):  # noqa: F811
