@@ -63,7 +63,7 @@ def _rebuild(kind: Any, plain: Any) -> Any:
     if dataclasses.is_dataclass(kind):
         fields = {
             name: _rebuild(hint, plain[name]) if name in plain else _blank(hint)
-            for name, hint, required in _fields(kind)
+            for name, hint, required in _fields(typing.cast(Any, kind))
             if required or name in plain
         }
         return typing.cast(Any, kind)(**fields)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Row, create_engine, event, inspect, make_url, text
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from ..core.errors import InputError, LoopwatchError
@@ -49,7 +49,7 @@ class Database:
             )
             yield connection
 
-    def rows(self, query: Any) -> Sequence[Row[Any]]:
+    def rows(self, query: Any) -> Sequence[Any]:
         with self.reading() as connection:
             return connection.execute(query).all()
 

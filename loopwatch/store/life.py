@@ -136,8 +136,8 @@ def _follow_finding(
         finding = _seen_again(finding, comparable, news)
         return replace(track, finding=finding, at_fault=period_of(shown[-PERIOD_NIGHTS:]))
     since = [night for night in nights if night.day > finding.last_seen] if finding else nights
-    if shown := _lasting(since, first_night=first_night):
-        return replace(track, finding=_raise(track, shown, news), at_fault=period_of(shown[-PERIOD_NIGHTS:]))
+    if lasting := _lasting(since, first_night=first_night):
+        return replace(track, finding=_raise(track, lasting, news), at_fault=period_of(lasting[-PERIOD_NIGHTS:]))
     if finding and _has_cleared(finding, since):
         if finding.state is not State.WRONG:
             news.append(_cleared(track, finding, since))

@@ -106,7 +106,7 @@ class OpcUaHistorian:
                 if (
                     node in seen
                     or not node.NamespaceIndex
-                    or reference.ReferenceTypeId == ua.NodeId(ua.ObjectIds.HasProperty)
+                    or reference.ReferenceTypeId == ua.NodeId(ua.Int32(ua.ObjectIds.HasProperty))
                 ):
                     continue
                 seen.add(node)

@@ -102,7 +102,7 @@ LOOPS = (
     DemoLoop("LIC210", "Cold separator level", 55.0, (0, 100), "%", 3),
     DemoLoop("FIC301", "Recovery column feed", 48.0, (0, 90), "t/h", 4),
     DemoLoop("PIC302", "Column top pressure", 1.4, (0, 3), "barg", 4),
-    DemoLoop("TIC303", "Column tray 12 temperature", 132.0, (80, 180), "°C", 4, Fault("sluggish_tuning", size=0.06)),
+    DemoLoop("TIC303", "Column tray 12 temperature", 132.0, (80, 180), "°C", 4, Fault("sluggish_tuning", size=0.03)),
     DemoLoop("FIC304", "Column reflux", 21.0, (0, 40), "t/h", 3, Fault("backlash", size=5.0), position_logged=True),
     DemoLoop("LIC305", "Reflux drum level", 50.0, (0, 100), "%", 3),
     DemoLoop("LIC306", "Column sump level", 60.0, (0, 100), "%", 3),

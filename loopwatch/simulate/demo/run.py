@@ -54,7 +54,8 @@ def simulate_plant(
     """Every tag's values, in engineering units, at `INTERVAL_S`."""
     days_left = (duration_s - STEP_S * np.arange(round(duration_s / STEP_S))) / DAY_S
     down = _between(days_left, *SHUTDOWN_DAYS)
-    needed = {item.link.upstream for item in (*loops, *measurements) if item.link} | {loop.master for loop in loops}
+    links = [loop.link for loop in loops] + [measurement.link for measurement in measurements]
+    needed = {link.upstream for link in links if link} | {loop.master for loop in loops}
     traces: dict[str, LoopTrace] = {}
     tags: dict[str, Floats | pd.Categorical] = {}
     for loop in loops:
@@ -114,7 +115,7 @@ def _run_loop(loop: DemoLoop, days_left: Floats, traces: dict[str, LoopTrace]) -
             load=load,
             upset=upset * (0.3 if kind == "stiction" else 1.0),
             manual_op=np.where(manual, round(op_start), np.nan),
-            frozen=active * 1.0 if kind == "sensor_fault" else None,
+            frozen=active.astype(np.float64) if kind == "sensor_fault" else None,
             wear=_wear(fault, days_left) * active if fault else None,
             op_start=op_start,
         )
@@ -143,7 +144,7 @@ def _wear(fault: Fault, days_left: Floats) -> Floats:
 def _logged(loop: DemoLoop, trace: LoopTrace, manual: Mask, down: Mask) -> dict[str, Floats | pd.Categorical]:
     """The loop's tags as the historian keeps them. While its unit is down, it is in manual and at rest."""
     percent = (loop.span[1] - loop.span[0]) / 100
-    stopped = _lag(down * 1.0, 600)
+    stopped = _lag(down.astype(np.float64), 600)
     pv = loop.setpoint + percent * trace.pv
     signals = {
         "PV": pv + stopped * (loop.span[0] + 3 * percent - loop.setpoint),
@@ -154,7 +155,8 @@ def _logged(loop: DemoLoop, trace: LoopTrace, manual: Mask, down: Mask) -> dict[
         signals["POS"] = trace.position + 0.03 * _rng(f"{loop.name} stem").standard_normal(pv.size)
     modes = np.where(manual | (stopped > 0.001), MODES.index("MAN"), MODES.index("CAS" if loop.master else "AUTO"))
     tags: dict[str, Floats | pd.Categorical] = {f"{loop.name}.{k}": v[::STEPS_PER_SAMPLE] for k, v in signals.items()}
-    return tags | {f"{loop.name}.MODE": pd.Categorical.from_codes(modes[::STEPS_PER_SAMPLE], pd.Index(MODES))}
+    tags[f"{loop.name}.MODE"] = pd.Categorical.from_codes(modes[::STEPS_PER_SAMPLE], pd.Index(MODES, dtype=object))
+    return tags
 
 
 def _arriving(link: Link | None, traces: dict[str, LoopTrace]) -> Floats | float:
