@@ -18,6 +18,7 @@ from ..site.models import Site
 from ..store.records import Night
 from ..store.runs import RunStatus
 from ..store.store import Store
+from ..store.text import writable
 from ..store.trends import day_bounds_ns
 from ..store.writer import sweep
 from .exports import no_loops_message
@@ -146,7 +147,7 @@ class _Run:
             self._errors.append(LoopwatchError(f"Loopwatch met a fault of its own: {error!r}"))
 
     def _causes(self) -> str:
-        return "\n".join(dict.fromkeys(map(str, self._errors)))
+        return writable("\n".join(dict.fromkeys(map(str, self._errors))))
 
     def _worth_a_mail(self) -> bool:
         """Whoever fills in or redoes old nights sees the error; nobody else is waiting for them."""
@@ -201,6 +202,8 @@ class _Run:
         finally:
             if empty:
                 self._errors.append(_no_data(empty, passed_over=max(self._outcome.days, default=date.min)))
+                # The mail should name an export that could not be read.
+                self._errors += map(LoopwatchError, getattr(work.source, "warnings", ())[:3])
 
     def _do_night(self, work: Workplace, day: date) -> None:
         run_night(work, day)

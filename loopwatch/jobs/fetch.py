@@ -13,8 +13,9 @@ from ..core.window import Window
 from ..historian.fetch import name_matcher
 from ..historian.protocol import Historian, RawSeries, Reading, TagInfo, Unreadable
 from ..site.discovery import signal_tag
-from ..site.loops import Layout
+from ..site.loops import Layout, Loop
 from ..site.models import Site
+from ..store.text import writable
 from ..store.trend_files import TAGS_PER_FILE, TrendWriter
 
 _LEAST_NIGHT_NS = 2 * 3600 * NS_PER_S  # an export that ends at midnight spills a row or two into the next day
@@ -38,12 +39,17 @@ def nightly_layout(layout: Layout, site: Site) -> Layout:
     Plain measurements take part in the plant-wide analysis. Where they far outnumber the loops, the source is a whole
     plant's historian rather than a chosen export, and only those that a group names are read.
     """
-    loops = {name: loop for name, loop in layout.loops.items() if not loop.exclude}
+    loops = {writable(name): _storable(loop) for name, loop in layout.loops.items() if not loop.exclude}
     measurements = layout.measurements
     if len(measurements) > max(_MEASUREMENTS_ALWAYS_TAKEN, _MEASUREMENTS_PER_LOOP * len(loops)):
         named = set(_group_tags(layout, site))
         measurements = tuple(tag for tag in measurements if tag in named)
     return Layout(loops, measurements)
+
+
+def _storable(loop: Loop) -> Loop:
+    """A loop may be named after a file whose name is not valid text."""
+    return loop.model_copy(update={"name": writable(loop.name), "area": loop.area and writable(loop.area)})
 
 
 def tags_to_fetch(layout: Layout, site: Site) -> list[str]:

@@ -18,6 +18,7 @@ from ..site.loops import Loop
 from ..store.periods import day_name
 from ..store.records import AreaNight, LoopNight, Mark, MarkKind, Night, WorkItem
 from ..store.store import Store
+from ..store.text import writable
 from . import sketch, wording
 from .digest import Digest, fault_result
 from .environment import environment
@@ -62,7 +63,7 @@ def week_html(week: Week) -> str:
 
 
 def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(**values)
+    return writable(_environment().get_template(template).render(**values))
 
 
 def _cases(store: Store, items: Sequence[WorkItem], day: date) -> dict[str, Case]:

@@ -35,6 +35,7 @@ from .records import (
 )
 from .runs import RunLog
 from .schema import Document
+from .text import writable
 from .trends import StoredTrends
 from .tuning_log import INFERRED_NIGHTS
 from .worklist import open_findings, read_work_list
@@ -197,7 +198,7 @@ class Store:
     def mark(self, loop: str, kind: MarkKind, text: str = "", *, day: date | None = None, author: str = "") -> None:
         """Record a note or a decision; see `MarkKind`. Any kind may carry a note in `text`, but for an owner or a work
         order `text` is the value, and empty clears it. Only notes and repairs need no open finding."""
-        text = text.replace("\x00", "").strip()
+        text, author = writable(text.replace("\x00", "").strip()), writable(author)
         if len(text) > LONGEST_TEXT:
             raise InputError(f"The text has {len(text)} characters; the most is {LONGEST_TEXT}.")
         if kind is MarkKind.NOTE and not text:

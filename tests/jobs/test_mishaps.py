@@ -1,5 +1,6 @@
 """Real kills, full disks and rival runs, on SQLite and on PostgreSQL. What is expected is a run without the mishap."""
 
+import os
 import shutil
 import signal
 import sqlite3
@@ -157,6 +158,22 @@ def test_after_the_database_servers_disk_is_full_the_next_run_finishes_the_job(
     assert told(site) == unharmed[1] and "FAILED" in mail_server.subjects()[-1]
     run(site, 1)
     assert_finished(site, unharmed, mail_server)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such file names")
+def test_file_names_that_are_not_text_stop_neither_a_night_nor_its_mail(site, mail_server, tmp_path):
+    exports, latin = tmp_path / "exports", os.fsdecode("kjøler".encode("latin-1"))
+    (exports / f"{day(0)}.csv").rename(exports / f"{latin}-{day(0)}.csv")
+    (exports / f"{day(1)}.csv").unlink()
+    (exports / f"FIC-{latin}.csv").write_text(f"time,PV,OP\n{day(0)} 01:00,1,2\n{day(0)} 02:00,2,3\n", encoding="ascii")
+    run(site, 0)
+    (exports / f"{latin}-{day(0)}.csv").write_bytes(b"PAR1 and no more")
+    (exports / f"FIC-{latin}.csv").unlink()
+    with pytest.raises(LoopwatchError, match="kj\ufffdler"):
+        run(site, 1)
+    assert [subject.endswith("FAILED") for subject in mail_server.subjects()] == [False, True]
+    with Store(site) as store:
+        assert (store.night().loops, store.runs.recent()[0].status) == (4, "failed")
 
 
 ON_A_SMALL_DISK = """
