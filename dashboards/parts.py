@@ -20,7 +20,7 @@ def box(style: str, *children: Part, **props: Any) -> html.Div:
 
 
 def quiet(*children: Part) -> html.P:
-    return html.P(prose(*children), className="quiet")
+    return html.P(_flat(children), className="quiet")
 
 
 def prose(*children: Part) -> list[Part]:

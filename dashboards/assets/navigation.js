@@ -15,6 +15,16 @@
     drawn = here();
   });
 
+  // An overview that is left open must not show yesterday's list in the morning.
+  const IDLE_MS = 30 * 60 * 1000;
+  let touched = Date.now();
+  for (const kind of ["pointerdown", "keydown", "wheel", "popstate"]) addEventListener(kind, () => (touched = Date.now()));
+  const freshen = () => {
+    if (location.pathname === "/" && !document.hidden && Date.now() - touched > IDLE_MS) go(here());
+  };
+  setInterval(freshen, 60 * 1000);
+  document.addEventListener("visibilitychange", freshen);
+
   addEventListener("click", (event) => {
     const link = event.target.closest("a[href^='/']");
     const modified = event.button || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey;

@@ -25,12 +25,17 @@ def _refuse(error: LoopwatchError) -> Response:
     return refusal(400 if isinstance(error, InputError) else 500, str(error))
 
 
-@routes.get("/download/work-list.<any(csv, xlsx):kind>")
-def work_list(kind: str) -> Response:
-    day = stored_night(request.args.get("night")).day
-    digest = night_digest(plant().store, day)
-    digest = replace(digest, items=Selection.of(request.args).pick(digest.items).items)
-    return _attachment((csv_bytes if kind == "csv" else workbook_bytes)(digest), f"loopwatch-{day}.{kind}")
+@routes.get("/download/work-list.csv")
+def work_list() -> Response:
+    digest = night_digest(plant().store, stored_night(request.args.get("night")).day)
+    shown = replace(digest, items=Selection.of(request.args).pick(digest.items).items)
+    return _attachment(csv_bytes(shown), f"loopwatch-{digest.night.day}.csv")
+
+
+@routes.get("/download/workbook.xlsx")
+def workbook() -> Response:
+    digest = night_digest(plant().store, stored_night(request.args.get("night")).day)
+    return _attachment(workbook_bytes(digest), f"loopwatch-{digest.night.day}.xlsx")
 
 
 @routes.get("/download/report/<any(night, week):kind>/<day>")

@@ -11,6 +11,7 @@ from ..store.store import Store
 
 _START_TIMEOUT_S = 60.0
 _POLL_S = 0.2
+_starting = threading.Lock()
 
 
 def start_run(store: Store, *, first: date | None = None, last: date | None = None, redo: bool = False) -> str:
@@ -19,8 +20,11 @@ def start_run(store: Store, *, first: date | None = None, last: date | None = No
     It returns in a second or two, once the run is in the log or has found nothing to do. From then on
     `store.runs.active()` gives its progress, and `store.runs.recent()` its end.
     """
-    if store.runs.active():
-        return "A run is already going."
+    with _starting:  # a second click must find the first one's run in the log
+        return "A run is already going." if store.runs.active() else _start(store, first, last, redo)
+
+
+def _start(store: Store, first: date | None, last: date | None, redo: bool) -> str:
     command = [sys.executable, "-m", "loopwatch", "run", f"--site={store.site.file}", "--started-by=dashboard"]
     command += [f"--{flag}={day}" for flag, day in (("from", first), ("to", last)) if day] + ["--redo"] * redo
     known = [run.id for run in store.runs.recent(1)]

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import socket
 import sys
 import threading
@@ -46,6 +47,8 @@ def serve(site_file: Path | None, *, host: str | None, port: int | None, open_br
         print(f"The dashboard is at {address} (stop it with Ctrl+C).", flush=True)
         if open_browser and _at_a_desktop():
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that uploads are removed, as on Ctrl+C
         with closing(server), suppress(KeyboardInterrupt):
             server.run()
 

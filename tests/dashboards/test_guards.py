@@ -2,14 +2,18 @@
 
 import io
 import socket
+import sys
 
+import httpx
 import pytest
 from loopwatch_dashboards.web import login
+from openpyxl import load_workbook
 from werkzeug.security import check_password_hash, generate_password_hash
 
 from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.jobs.serve import serve
 from loopwatch.site.load import load_site
+from tests.support.browser import serve_command
 from tests.support.small_plant import cli
 
 USERS = f'[server.users]\nann = "{generate_password_hash("correct horse", "pbkdf2:sha256:1000")}"\n'
@@ -19,6 +23,7 @@ GUARDED = (
     ("POST", "/_dash-update-component"),
     ("POST", "/upload"),
     ("GET", "/download/work-list.csv"),
+    ("GET", "/download/workbook.xlsx"),
     ("GET", "/download/report/night/2026-03-10"),
     ("GET", "/download/valve-sheet?loop=FIC101"),
     ("GET", "/loop/FIC101"),
@@ -121,6 +126,11 @@ def test_an_upload_past_the_limit_is_refused_with_the_limit(client):
     assert client.post("/upload").text == "Choose from 1 to 100 files."
 
 
+def test_the_workbook_holds_the_whole_night(client):
+    book = load_workbook(io.BytesIO(client().get("/download/workbook.xlsx?night=2026-03-02").data))
+    assert book["All loops"].max_row == 1 + 6
+
+
 def test_a_download_that_cannot_be_made_says_why(client):
     client = client()
     for path, status, words in (
@@ -137,6 +147,17 @@ def test_a_download_that_cannot_be_made_says_why(client):
 def test_serving_beyond_this_machine_needs_a_login(site_file):
     with pytest.raises(InputError, match="needs a login"):
         serve(site_file, host="0.0.0.0", port=0)
+
+
+def test_the_command_serves_with_waitress_and_leaves_no_upload_behind(site_file, tmp_path, monkeypatch):
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "temporary"))
+    with serve_command(site_file) as address, httpx.Client(base_url=address, trust_env=False, timeout=90) as client:
+        assert address.startswith("http://127.0.0.1:")
+        assert client.get("/loop/FIC101").headers["Server"] == "Loopwatch"
+        assert client.post("/upload", files={"file": ("a.csv", b"nothing")}).json()["go"].startswith("/try?file=")
+        assert list((tmp_path / "temporary").rglob("a.csv"))
+    assert sys.platform == "win32" or not list((tmp_path / "temporary").iterdir())
 
 
 def test_a_port_in_use_is_named(site_file):

@@ -171,7 +171,7 @@ def test_names_stay_text_and_an_oscillation_leads_to_its_members(visit):
     page = visit("/oscillations")
     expect(page.locator(".lead")).to_have_text("The likely source is FIC101 (90% confidence).")
     density, likeness = page.locator(".js-plotly-plot").all()
-    expect(density.locator(".ytick")).to_have_text(["FIC101", "TIC103", ODD_NAME, "FIC106", "FIC206"])
+    expect(density.locator(".ytick")).to_have_text(["FIC101 (source)", "TIC103", ODD_NAME, "FIC106", "FIC206"])
     expect(likeness.locator(".ytick", has_text=ODD_NAME)).to_have_count(1)
     follow(page, ODD_NAME)
     expect(page).to_have_url(f"{page.base}/loop/{quote(ODD_NAME, safe='')}")

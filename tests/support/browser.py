@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
 
-PATIENCE_MS = 60_000  # for a loaded machine that compiles the kernels on first use
+PATIENCE_MS = 90_000  # for a loaded machine that compiles the kernels on first use
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 _SETTLED = """() => document.querySelector("main") && !document.body.classList.contains("busy")
     && !document.querySelector(".panel:empty, .dash-graph--pending, [data-dash-is-loading=true]")

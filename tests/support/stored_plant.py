@@ -68,7 +68,7 @@ def write_plant(folder, more=""):
             )
             for name, (_, area, _) in _STORY.items()
         }
-        groups = [(group, None) for group in _groups()]
+        groups = [(group, None) for group in groups_of_loops()]
         spreading = OscillationGroup(PERIOD_S, ("FIC101", "TIC103", ODD_NAME), "FIC101", 0.9, ("It leads the others.",))
         for number in range(NIGHTS):
             start_ns = day_bounds_ns(day(number), store.site.zone)[0]
@@ -118,7 +118,7 @@ def _trends(folder, start_ns):
     return folder
 
 
-def _groups():
+def groups_of_loops():
     """The manual's column, with 10% intervals on its gains; its reactor; and a group that the data cannot tell."""
     models = (tomllib.loads((_EXAMPLES / f"{name}.toml").read_text("utf-8"))["model"] for name in ("column", "reactor"))
     column, reactor = (check_structure(model.pop("gain", None), **model) for model in models)

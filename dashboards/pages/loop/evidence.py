@@ -73,7 +73,7 @@ def _statistics(result: LoopResult) -> Part:
 
 
 def methods_panel(case: LoopCase) -> Part:
-    methods = case.result.methods
+    methods = sorted(case.result.methods, key=lambda method: (method.fires is None, not method.fires))
     if not methods:
         return empty("No method was run", case.result.summary)
     rows = [

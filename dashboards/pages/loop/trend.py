@@ -19,7 +19,7 @@ from loopwatch.report.figures import trend_figure
 from loopwatch.report.figures.style import message_figure, time_unit
 
 from ...address import Query, clock_text, parse_range
-from ...parts import Part, box, card, graph, untitled
+from ...parts import Part, box, card, graph, quiet, untitled
 from ...wiring import go, on, remember, trigger
 from .cases import Subject
 
@@ -48,7 +48,7 @@ def trend_card(subject: Subject, case: LoopCase, query: Query) -> Part:
     return card(
         None,
         box("row", dmc.ButtonGroup(buttons), box("row end", ends[0], "to", ends[1], again)),
-        graph(figure, id="trend", config=_CONFIG),
+        box("hinted", graph(figure, id="trend", config=_CONFIG), quiet("Drag to zoom in; double-click to zoom out.")),
     )
 
 

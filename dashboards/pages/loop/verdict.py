@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dash import html
 
-from loopwatch.diagnosis.results import LoopResult
+from loopwatch.diagnosis.results import LoopResult, Verdict
 
 from ... import words
 from ...parts import Part, badge, box, card, facts, quiet, tone_of
@@ -19,7 +19,7 @@ def verdict_card(subject: Subject, result: LoopResult) -> Part:
         None,
         box("row", label, sure, source and box("row end", source)),
         html.P(result.summary, className="lead"),
-        result.action and html.P([html.B("What to do: "), result.action], className="action"),
+        result.verdict is not Verdict.OK and html.P([html.B("What to do: "), result.action], className="action"),
         _key_numbers(result),
         id="verdict-card",
     )

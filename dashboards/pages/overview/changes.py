@@ -38,7 +38,7 @@ def changes_card(night: Night, items: Sequence[WorkItem], named: str | None) -> 
     news = latest_news(store.changes(night.day), items)
     rows = [_row(one, named) for one in news[:MOST_SHOWN]] or [quiet("No finding is new, worse or better.")]
     if len(news) > MOST_SHOWN:
-        rows.append(quiet(f"The exported workbook lists the other {len(news) - MOST_SHOWN:,}."))
+        rows.append(quiet(f"The workbook lists the other {len(news) - MOST_SHOWN:,}."))
     earlier = latest_news(store.changes(yesterday, first=night.day - timedelta(days=6)), items)
     earlier = sorted(earlier, key=lambda one: night.day - one.change.day)[: max(_ROOM - len(news), 0)]
     for day, some in groupby(earlier, key=lambda one: one.change.day):

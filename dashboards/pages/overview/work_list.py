@@ -31,15 +31,13 @@ def work_list_card(night: Night, selection: Selection, named: str | None) -> Par
     areas = sorted({words.area_name(item.night.area) for item in items} | {selection.area} - {""})
     present = {item.verdict.value for item in items} | {selection.verdict}
     verdicts: Any = [{"value": one.value, "label": one.label} for one in Verdict if one.value in present]
-    choice: dict[str, Any] = {"clearable": True, "w": 170}
+    hint = "Search tag, description or owner"
     tools = box(
         "row tools",
         dmc.SegmentedControl(id="show", data=views, value=selection.show),
-        dmc.TextInput(
-            id="search", value=selection.q, placeholder="Search tag, description or owner", debounce=250, w=250
-        ),
-        dmc.Select(id="area", data=areas, value=selection.area or None, placeholder="Any area", **choice),
-        dmc.Select(id="verdict", data=verdicts, value=selection.verdict or None, placeholder="Any verdict", **choice),
+        dmc.TextInput(id="search", value=selection.q, placeholder=hint, debounce=250, w=240, **aria("Search")),
+        _choice("area", areas, selection.area),
+        _choice("verdict", verdicts, selection.verdict),
         box("row end", exports, id="exports"),
     )
     return card(
@@ -67,13 +65,19 @@ def _filter(show: str, search: str, area: str, verdict: str, night: dict[str, st
     return _shown(reading.stored_night(night["day"]), selection, night["named"])
 
 
+def _choice(name: str, options: Any, value: str) -> Part:
+    look = {"placeholder": f"Any {name}", "clearable": True, "w": 170, **aria(name.capitalize())}
+    return dmc.Select(id=name, data=options, value=value or None, **look)
+
+
 def _shown(night: Night, selection: Selection, named: str | None) -> tuple[list[Row], Any, Part, Part]:
     picked = selection.pick(reading.work_list(night.day))
     rows = [_row(place, item, named) for place, item in enumerate(picked.items, start=1)]
     views = [{"value": view, "label": f"{label} · {picked.counts[view]:,}"} for view, label in VIEWS.items()]
+    shown = href("/download/work-list.csv", selection.as_query(), night=night.day)
     exports = [
-        link_button(label, href(f"/download/work-list.{kind}", selection.as_query(), night=night.day))
-        for kind, label in (("csv", "Export CSV"), ("xlsx", "Export Excel"))
+        link_button("Export CSV", shown, title="The rows that are shown"),
+        link_button("Workbook", href("/download/workbook.xlsx", night=night.day), title="The whole night, for Excel"),
     ]
     return rows, views, _remark(selection, picked), exports
 

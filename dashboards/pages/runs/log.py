@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, dcc, html
+from dash import Input, Output, State, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
-from loopwatch.core.errors import InputError
+from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.jobs.background import start_run
 from loopwatch.store.periods import day_name
 from loopwatch.store.runs import Run, RunStatus
 
 from ... import words
 from ...address import parse_day
-from ...parts import Part, Tone, badge, box, card, date_input, prose, quiet, table
+from ...parts import Part, Tone, badge, box, card, date_input, notice, prose, quiet, table
 from ...plant import plant
 from ...wiring import on, tell, trigger
 from .reports import refresh_lists
@@ -58,7 +58,10 @@ def _run_now(_clicks: int, first: str | None, last: str | None, redo: bool) -> N
     State("runs-shown", "data"),
 )
 def _poll(_ticks: int, shown: str) -> tuple[Any, ...]:
-    runs = _recent()
+    try:
+        runs = _recent()
+    except LoopwatchError as error:  # in place, and not as a new message every two seconds
+        return notice(str(error), alarm=True), no_update, ""
     if _fingerprint(runs) == shown:
         raise PreventUpdate
     if runs and runs[0].status is not RunStatus.RUNNING:

@@ -1,10 +1,12 @@
 """Between the upload and the diagnosis: how to read the file, which loops to assess, and the wait."""
 
+from contextlib import suppress
 from typing import Any, get_args
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, dcc, html
+from dash import Input, Output, State, dcc, html, no_update
 
+from loopwatch.core.errors import InputError
 from loopwatch.historian.files.options import DateOrder
 from loopwatch.jobs.trials import OPTION_NAMES, ReadOptions, Trial
 from loopwatch.report.wording import some
@@ -118,10 +120,11 @@ def progress_page(trial: Trial) -> Part:
 
 @on(Output("trial-progress", "children"), Output("trial-poll", "disabled"), Input("trial-poll", "n_intervals"), _TRIAL)
 def _poll(_ticks: int, name: str) -> tuple[Part, bool]:
-    trial = plant().trials.get(name)
-    if ended := trial.progress is None:
-        redraw()
-    return _progress(trial), ended
+    with suppress(InputError):  # if the upload is gone, the page says so once
+        if (trial := plant().trials.get(name)).progress:
+            return _progress(trial), False
+    redraw()
+    return no_update, True
 
 
 def _progress(trial: Trial) -> Part:

@@ -68,7 +68,7 @@ def high_density_figure(
         showlegend=False,
         xaxis={"title": time_title(grid, zone), "domain": [0.0, 0.7]},
         xaxis2={**period_axis(spectra.periods_s[-1], spectra.periods_s[0]), "domain": [0.73, 1.0]},
-        yaxis={"tickvals": rows, "ticktext": [plain(name) for name in signals], "showgrid": False},
+        yaxis={"tickvals": rows, "ticktext": [_label(name, group) for name in signals], "showgrid": False},
     )
     for row, name, trend, power in zip(rows, signals, trends, spectra.power, strict=True):
         style = {"mode": "lines", "name": plain(name), "hoverinfo": "name+x"}
@@ -91,8 +91,10 @@ def correlation_map_figure(
     power = _spectra(signals, grid, group).power
     order = cluster_order(power)
     names = np.array([plain(name) for name in signals])[order].tolist()
-    axis = {"type": "category", "showgrid": False, "dtick": 1}
-    figure = new_figure(title, height=_square(signals), xaxis=axis, yaxis={**axis, "autorange": "reversed"})
+    axis = {"type": "category", "showgrid": False, "dtick": 1, "ticks": ""}
+    figure = new_figure(
+        title, height=_square(signals), xaxis={**axis, "tickangle": -90}, yaxis={**axis, "autorange": "reversed"}
+    )
     figure.add_heatmap(
         x=names,
         y=names,
@@ -101,8 +103,8 @@ def correlation_map_figure(
         zmax=1,
         xgap=1,
         ygap=1,
-        colorscale=[[0, PAPER], [1, INK]],
-        colorbar={"title": "Index", "thickness": 10},
+        colorscale=[[0, PAPER], [1, "#3b4754"]],
+        colorbar={"title": {"text": "Index", "font": {"size": 12}}, "thickness": 10, "outlinewidth": 0},
         hovertemplate="%{y} and %{x}: %{z:.2f}<extra></extra>",
     )
     return figure
@@ -154,6 +156,10 @@ def _colour(name: str, group: OscillationGroup | None) -> str:
     if group and name not in group.members:
         return PALE
     return ABNORMAL if group and (name == group.root_cause or name in group.fighting) else INK
+
+
+def _label(name: str, group: OscillationGroup | None) -> str:
+    return plain(name) + " (source)" * (_colour(name, group) == ABNORMAL)
 
 
 def _square(signals: Mapping[str, Floats]) -> int:

@@ -35,8 +35,8 @@ def trend_figure(
         height=400,
         hovermode="x unified",
         xaxis={"title": time_title(grid, zone), "anchor": "y2", "type": "linear" if grid.clock is not None else "date"},
-        yaxis={"title": with_unit("PV", result.unit if result else ""), "domain": [0.42, 1.0]},
-        yaxis2={"title": op_title(record), "domain": [0.0, 0.36]},
+        yaxis={"title": with_unit("PV", result.unit if result else ""), "domain": [0.43, 1.0]},
+        yaxis2={"title": op_title(record), "domain": [0.0, 0.35]},
     )
     lines = (
         ("PV", record.pv, "y", {"color": INK, "width": 1.1}),
@@ -50,7 +50,7 @@ def trend_figure(
             x = axis_times(grid, kept, zone)
             figure.add_scatter(x=x, y=values[kept], name=name, yaxis=axis, mode="lines", line=line, yhoverformat=".5~g")
     if result:
-        figure.update_layout(shapes=_shading(grid, first, after - 1, result.data.left_out, zone))
+        _shade(figure, grid, first, after - 1, result.data.left_out, zone)
     return figure
 
 
@@ -79,18 +79,18 @@ def _samples(grid: Grid, shown: Window) -> tuple[int, int]:
     return first, min(max(after, first + 2), grid.size)
 
 
-def _shading(grid: Grid, first: int, last: int, stretches: Sequence[LeftOut], zone: tzinfo) -> list[dict[str, Any]]:
+def _shade(figure: go.Figure, grid: Grid, first: int, last: int, stretches: Sequence[LeftOut], zone: tzinfo) -> None:
+    """The reason for a wide stretch is written between the two panels, where no line can cross it."""
     clipped = [(np.clip(np.array([one.start_s, one.end_s]) / grid.interval_s, first, last), one) for one in stretches]
-    shapes = []
+    shapes: list[dict[str, Any]] = []
     for ends, stretch in sorted(clipped, key=lambda pair: pair[0][0] - pair[0][1])[:MOST_SHADED]:
         if ends[0] == ends[1]:
             break
-        start, end = axis_times(grid, ends, zone).tolist()
+        start, middle, end = axis_times(grid, np.linspace(*ends, 3), zone).tolist()
         shape = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
-        shape |= {"fillcolor": LEFT_OUT_WASH, "line": {"width": 0}}
+        shapes.append(shape | {"fillcolor": LEFT_OUT_WASH, "line": {"width": 0}})
         if ends[1] - ends[0] > 0.06 * (last - first):
-            shape["label"] = {"text": plain(stretch.reason), "textposition": "top center", "font": {"color": MID}}
-        shapes.append(shape)
+            figure.add_annotation(x=middle, y=0.39, yref="paper", text=plain(stretch.reason), showarrow=False)
     if shapes:
         shapes[0] |= {"name": "Left out", "showlegend": True}
-    return shapes
+    figure.update_layout(shapes=shapes)
