@@ -14,14 +14,16 @@ from ..diagnosis.results import LoopResult, OscillationGroup, PlantResult, Verdi
 
 MOST_PLAIN_ROWS = 12  # more healthy loops than this are listed by name alone; likewise those not assessed
 MOST_NAMES = 100
+WIDEST = 140
 MOST_EVIDENCE_LOOPS = 3  # up to this many loops, the evidence is shown too
 _LOGGING = ("tag_problem", "compressed", "held", "slow_sampling")  # findings that weaken any verdict
 _LEFT_OUT = ("gaps", "shutdown", "frozen", "time_in_manual", "time_at_limit")
 _LEFT_OUT_VERDICTS = (Verdict.MANUAL, Verdict.SATURATION, Verdict.SENSOR_FAULT)  # which say as much themselves
 
 
-def print_assessment(plant: PlantResult, console: Console) -> None:
+def print_assessment(plant: PlantResult) -> None:
     """The work list, the oscillations that spread, and a closing count."""
+    console = Console(width=min(Console().width, WIDEST))
     by_name_alone = {
         verdict: names
         for verdict in (Verdict.OK, Verdict.NOT_ASSESSED)

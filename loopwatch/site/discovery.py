@@ -23,21 +23,6 @@ class Described(Protocol):
     def unit(self) -> str: ...
 
 
-def listed_loops(site: Site) -> Layout:
-    """The site file's loops alone. A tag that is not written is NAME.PV, NAME.SP, NAME.OP or NAME.MODE."""
-    masters = _masters(site)
-    loops = {}
-    for name, settings in site.loops.items():
-        fields = _settled(name, settings, site, masters)
-        for role in ("pv", "sp", "op", "mode"):
-            fields[role] = fields.get(role, f"{name}.{role.upper()}") or None
-        if not fields.get("exclude"):
-            loops[name] = Loop(**fields)
-    named = Layout(loops)
-    extra = (name for group in site.groups.values() for name in group.measurements + group.primary + group.disturbances)
-    return Layout(loops, tuple(dict.fromkeys(name for name in extra if _loop_signal(name, named) is None)))
-
-
 def find_loops(tags: Sequence[Described], site: Site) -> Layout:
     """The site file's loops, then each other set of tags that holds a PV with an OP or an SP.
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from .loops import LoopType
@@ -43,6 +44,7 @@ class Signal:
     rank: int
 
 
+@lru_cache(maxsize=4096)
 def split_tag(tag: str) -> Signal | None:
     """The loop and signal that `tag` names, by the conventions of the usual control systems."""
     tag = tag.strip()

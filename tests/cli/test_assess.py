@@ -137,6 +137,13 @@ def test_bad_input_exits_with_2_and_prints_no_json(program, arguments, message):
     assert message in run.err
 
 
+def test_a_terminal_gets_a_progress_bar_on_stderr_alone(program, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    run = program("assess", EXPORT, "--loop", "FIC405", "--json")
+    assert (list(run.loops), "Assessing" in run.err) == (["FIC405"], True)
+
+
 def test_html(program):
     run = program("assess", EXPORT, "--loop", "FIC405", "--html", "report.html", "--json")
     assert (list(run.loops), run.err) == (["FIC405"], "Wrote report.html\n")

@@ -1,7 +1,7 @@
 """The site file's loops together with those that the tags show."""
 
 from loopwatch.historian.protocol import TagInfo
-from loopwatch.site.discovery import find_loops, listed_loops, signal_tag
+from loopwatch.site.discovery import find_loops, signal_tag
 from loopwatch.site.models import Site
 from loopwatch.site.references import unknown_loops
 
@@ -82,10 +82,3 @@ def test_a_misspelt_master_is_reported():
 def test_the_pv_gives_its_description_and_unit():
     loop = find_loops([TagInfo("F1.PV", "Feed flow - PV", "t/h"), TagInfo("F1.OP", "Valve", "%")], Site()).loops["F1"]
     assert (loop.description, loop.unit) == ("Feed flow", "t/h")
-
-
-def test_without_a_source_the_tags_follow_the_name():
-    layout = listed_loops(
-        Site(loops={"F1": {"op": "FV1", "mode": ""}}, groups={"g": {"loops": ["F1"], "primary": ["A1"]}})
-    )
-    assert (layout.loops["F1"].tags, layout.measurements) == (("F1.PV", "F1.SP", "FV1"), ("A1",))

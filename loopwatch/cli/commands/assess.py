@@ -1,12 +1,15 @@
 """`loopwatch assess`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...core.errors import InputError, LoopwatchError
+from ...core.text import printable
 from .. import data_options as options
+from ..progress import progress_bar
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document in place of the table.")]
 Html = Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Also write a report with plots.")]
@@ -34,17 +37,12 @@ def command(
     quality: options.Quality = None,
 ) -> None:
     """Diagnose and rank the loops in exported files. Stores nothing."""
-    from rich.console import Console
-
     from ...core.jsonable import to_json
     from ...jobs.assessment import Assessment, assess_exports
     from ...jobs.exports import open_exports
-    from ..assess_table import print_assessment, text
-    from ..progress import progress_bar
 
     if html:
         _check_report_path(html, inputs=[*data, site] if site else data)
-    notes = Console(stderr=True, soft_wrap=True)
     with progress_bar("Reading"):
         exports = open_exports(
             data,
@@ -58,18 +56,20 @@ def command(
             quality=quality,
         )
     for warning in exports.warnings:
-        notes.print(text(f"Warning: {warning}"))
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
     with progress_bar("Assessing") as progress:
         plant = assess_exports(exports, workers=workers, scheduler=scheduler, progress=progress)
     assessment = Assessment(plant, exports)
     if as_json:
         print(to_json(assessment.to_dict()))
     else:
-        print_assessment(plant, Console(width=min(Console().width, 140)))
+        from ..assess_table import print_assessment
+
+        print_assessment(plant)
     if html:
         with progress_bar("Drawing"):
             _write_report(html, assessment.to_html())
-        notes.print(text(f"Wrote {html}"))
+        print(f"Wrote {html}", file=sys.stderr)
 
 
 def _check_report_path(path: Path, *, inputs: list[Path]) -> None:

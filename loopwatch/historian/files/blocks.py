@@ -4,7 +4,7 @@ import re
 from bisect import bisect
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import accumulate, groupby, pairwise
+from itertools import groupby, pairwise
 
 from . import names
 from .cells import Kind, filled
@@ -44,7 +44,10 @@ def find_blocks(table: Table, context: Context) -> list[Block]:
     long = bool(table.of_use(Use.TAG))
     if not long:
         _mark_empty_times(used)
-    groups = [list(run) for _, run in groupby(used, key=lambda column: column.use is Use.TIME)]
+    groups = _grouped(used)
+    if any(group[0].use is Use.TIME and not _stands_still(group) for group in groups):
+        used = [column for group in groups if not _stands_still(group) for column in group]
+        groups = _grouped(used)
     times = [group for group in groups if group[0].use is Use.TIME]
     if long or len(times) <= 1 or len(groups) - len(times) == 1:
         blocks = [_block([column for group in times for column in group], used)]
@@ -60,6 +63,20 @@ def find_blocks(table: Table, context: Context) -> list[Block]:
         else:
             _name_values(block, table, alone=len(blocks) == 1)
     return [block for block in blocks if block.values]
+
+
+def _grouped(columns: list[Column]) -> list[list[Column]]:
+    return [list(run) for _, run in groupby(columns, key=lambda column: column.use is Use.TIME)]
+
+
+def _stands_still(group: list[Column]) -> bool:
+    """Whether these are times that most rows repeat, such as a batch's start, and so no tag's own."""
+    return all(
+        column.use is Use.TIME
+        and 3 * len(set(column.sample)) <= len(column.sample) > 0
+        and not column.called(names.TIME)
+        for column in group
+    )
 
 
 def _mark_empty_times(used: list[Column]) -> None:
@@ -104,7 +121,8 @@ def _name_values(block: Block, table: Table, *, alone: bool) -> None:
         places = [value.index, *(time.index for time in block.times), *([0] if alone else [])]
         found = (names.split_unit(names.without_label(row[at])) for row in rows for at in places if at < len(row))
         echoed = (names.without_label(row[0]) for row in table.others if row and row[0].startswith("*>"))
-        value.name, unit = next((pair for pair in found if names.is_tag_like(pair[0])), (next(echoed, ""), ""))
+        tags = (pair for pair in found if names.is_tag_like(pair[0]) or (not alone and names.is_signal(pair[0])))
+        value.name, unit = next(tags, (next(echoed, ""), ""))
         value.unit = value.unit or unit or next((time.unit for time in block.times if not alone), "")
         value.description = value.description or next((time.description for time in block.times if not alone), "")
         block.values = [value] if value.name or alone else []
@@ -118,8 +136,10 @@ def _name_from_above(block: Block, table: Table) -> None:
     short = [column for column in block.values if _is_short(column)]
     start = min((column.index for column in block.times + block.values), default=0)
     for row in table.others if short else ():
-        above = list(accumulate(row[start : short[-1].index + 1], lambda left, cell: cell or left)) or [""]
-        owners = [names.without_label(above[min(column.index - start, len(above) - 1)]) for column in short]
+        above = [""]
+        for cell in row[start:]:
+            above.append(cell or above[-1])
+        owners = [names.without_label(above[min(column.index - start + 1, len(above) - 1)]) for column in short]
         repeated = len({names.key(column.name) for column in short}) < len(short)
         if all(owners) and (all(map(names.is_tag_like, owners)) or (repeated and len(set(owners)) > 1)):
             for column, owner in zip(short, owners, strict=True):

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import DTypeLike, NDArray
 
 from ...core.types import Ints, Mask
+from ...site.tagnames import split_tag
 
 
 class Kind(IntEnum):
@@ -35,7 +36,7 @@ _TIME = (
     r"|(?:19|20)\d{6}[T_\x20-]\d{6}.{0,16})"
 )
 NUMBER_OR_TIME = rf"^\s*(?:{_NUMBER}|[^*]{{0,40}}\d:\d\d.*)?\s*$"  # for Arrow's engine; a first, rough sieve
-_IS_NUMBER, _IS_TIME = re.compile(_NUMBER), re.compile(_TIME)
+_IS_NUMBER, _IS_TIME, _HAS_CLOCK = map(re.compile, (_NUMBER, _TIME, _CLOCK))
 _MONTH_STARTS = (
     "jan ene gen sty|feb fev|mar mrz mrt|apr avr abr|may mai mei maj mag|jun juin giu|jul juil lug|aug aou ago|sep set"
     "|oct okt ott out|nov|dec dez dic des"
@@ -77,7 +78,9 @@ def kind_of(text: str) -> Kind:
     text = tidy(text)
     if not text:
         return Kind.EMPTY
-    if _IS_TIME.fullmatch(text) and (":" in text or _names_no_other_word(text)):
+    if text[-1].isalpha() and split_tag(text):  # such as 12DEC01_PV
+        return Kind.TEXT
+    if _IS_TIME.fullmatch(text) and (_HAS_CLOCK.search(text) or _names_no_other_word(text)):
         return Kind.TIME
     if _IS_NUMBER.fullmatch(text):
         return Kind.NUMBER

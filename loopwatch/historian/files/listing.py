@@ -14,7 +14,8 @@ from .parse import SUFFIXES
 
 def own_files(site: Site) -> list[Path]:
     """What Loopwatch itself keeps beside a site file, which may lie among the exports and is not one."""
-    return [site.resolve(path) for path in (site.site.loop_list, site.store.path) if path and site.file]
+    own = (site.site.loop_list, site.store.path, "historian-settings.csv")  # the last is what `check` writes
+    return [site.resolve(path) for path in own if path and site.file]
 
 
 def files_in(folder: Path, *, without: Iterable[Path] = ()) -> Iterator[Path]:

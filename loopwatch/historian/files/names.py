@@ -91,7 +91,7 @@ def without_label(text: str) -> str:
 
 def is_detail(label: str) -> bool:
     """Whether a row that starts so is about the export (its start, its count of values) and no part of it."""
-    return _DETAIL.fullmatch(label[:100]) is not None
+    return _DETAIL.fullmatch(label[:100]) is not None and (label.startswith(("*", "# ")) or not is_signal(label[:100]))
 
 
 def is_unit(text: str) -> bool:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from itertools import islice, pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -84,7 +84,7 @@ def find_body(rows: Sequence[Row]) -> int | None:
 
 def lies_in_rows(rows: Sequence[Row]) -> bool:
     """Whether time runs to the right, with a tag to each row."""
-    for row, below in zip_longest(rows, rows[1:], fillvalue=()):
+    for row, below in pairwise([*rows, [""]]):
         kinds = _kinds(row[:12])
         if kinds == [Kind.EMPTY] + 11 * [Kind.NUMBER] and below and names.is_tag_like(below[0]):  # serials above tags
             return True

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...core.durations import NS_PER_S
+from ...core.runs import long_runs
 from ...core.types import Ints, Mask
 from .blocks import Block
 from .cells import Kind, filled, is_state, is_text, pick, texts_of, tidy
@@ -18,7 +19,7 @@ from .times import DAY_NS, Stamps, numeric_stamps, parse_stamps
 from .values import Values, parse_values, shown_mark
 
 _FIRST_DATE_NS = 366 * DAY_NS
-_SHORTEST_STEP_NS = 5_000_000  # no historian logs faster
+_SHORTEST_STEP_S = 0.005  # no historian logs faster
 _IN_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]| ?[-+])|(?:time|stamp)utc|^utc", re.IGNORECASE)
 
 
@@ -27,7 +28,8 @@ def row_times(
 ) -> Stamps:
     """Each row's time, in UTC or elapsed. A row with none is not valid."""
     if not block.times:
-        return _counted(np.logical_or.reduce([cells.present for cells in values]), context)
+        typed = not any(is_text(column.cells) for column in block.values if column.kind is Kind.NUMBER)
+        return _counted(np.logical_or.reduce([cells.present for cells in values]), context, typed=typed)
     stamps, column = _best(block.times, context)
     if not stamps.valid.all():
         holds_values = np.logical_or.reduce([np.isfinite(cells.numbers) for cells in values])
@@ -35,7 +37,9 @@ def row_times(
     if not stamps.valid.any():
         return stamps
     if stamps.elapsed or stamps.ns[stamps.valid].max() < _FIRST_DATE_NS:  # a stopwatch's time, dressed as a date
-        return _elapsed(stamps, context)
+        if tag_of is None:
+            _check_steps(stamps, column, context)
+        return Stamps(stamps.ns, stamps.valid, elapsed=True)
     _check_twelve_hours(stamps, table, context)
     times_ns, valid = stamps.ns, _without_strays(stamps, table, context)
     for extra in table.of_use(Use.MILLISECONDS)[:1]:
@@ -51,15 +55,22 @@ def row_times(
     return Stamps(times_ns, valid, None if _says_utc(column) else stamps.local)
 
 
-def _elapsed(stamps: Stamps, context: Context) -> Stamps:
+def _check_steps(stamps: Stamps, column: Column, context: Context) -> None:
+    """Elapsed time may count something other than it seems: days, or merely the rows."""
     steps_ns = np.abs(np.diff(stamps.ns[stamps.valid]))
-    steps_ns = steps_ns[steps_ns > 0]
-    if 2 * np.count_nonzero(steps_ns < _SHORTEST_STEP_NS) > steps_ns.size:
+    if not steps_ns.any():
+        return
+    step_s = float(np.median(steps_ns[steps_ns > 0])) / NS_PER_S
+    if step_s < _SHORTEST_STEP_S:
         raise context.error(
-            f"its times are only {np.median(steps_ns) / 1e6:.2g} ms apart, so they cannot count seconds. Put their "
+            f"its times are only {1000 * step_s:.2g} ms apart, so they cannot count seconds. Put their "
             "unit in the header, as in time (h) or time (days), or export them as dates."
         )
-    return Stamps(stamps.ns, stamps.valid, elapsed=True)
+    if (given_s := context.options.interval_s) and abs(step_s - given_s) > 0.01 * given_s:
+        context.note(
+            f"--interval was not used, since the column {column.name or column.index + 1} gives times that are "
+            f"{step_s:g} s apart. If it holds no times, remove or rename it."
+        )
 
 
 def _check_twelve_hours(stamps: Stamps, table: Table, context: Context) -> None:
@@ -78,7 +89,8 @@ def _says_utc(column: Column) -> bool:
     return _IN_UTC.search(f"{column.name} {column.unit}") is not None
 
 
-def _counted(holds_values: Mask, context: Context) -> Stamps:
+def _counted(holds_values: Mask, context: Context, *, typed: bool) -> Stamps:
+    """Times from `--interval`. Empty rows are missing samples, but in text one or two are merely blank lines."""
     if context.options.interval_s is None:
         raise NoTimeError(
             context.at("it has no time column. Give the time between its rows with --interval, such as --interval 20s.")
@@ -86,7 +98,8 @@ def _counted(holds_values: Mask, context: Context) -> Stamps:
     step_ns = round(context.options.interval_s * NS_PER_S)
     if step_ns * holds_values.size > 7e18:
         raise context.error("at that --interval its rows would span centuries.")
-    return Stamps((np.cumsum(holds_values) - 1) * step_ns, holds_values, elapsed=True)
+    samples = holds_values | long_runs(~holds_values, 1 if typed else 3)
+    return Stamps((np.cumsum(samples) - 1) * step_ns, holds_values, elapsed=True)
 
 
 def _best(times: list[Column], context: Context) -> tuple[Stamps, Column]:

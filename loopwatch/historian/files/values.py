@@ -81,8 +81,8 @@ def parse_values(column: pa.Array, mark: str = ".") -> Values:
     present = filled(column)
     if not is_text(column):
         return Values(np.where(present, as_numpy(column.cast(pa.float64(), safe=False), np.float64), np.nan), present)
-    if mark == "." and (whole := cast_or_none(column, pa.float64())) is not None:
-        return Values(as_numpy(whole, np.float64), present)
+    if (plainly := _plain_numbers(column, present, mark)) is not None:
+        return Values(plainly, present)
     trimmed = pc.ascii_trim_whitespace(column)
     plain = as_mask(pc.match_substring_regex(trimmed, _PLAIN.replace(r"\.", f"[{mark}]")))
     numbers = np.full(len(column), np.nan)
@@ -98,6 +98,22 @@ def parse_values(column: pa.Array, mark: str = ".") -> Values:
     word[odd] = which
     word[~present | ~np.isnan(numbers)] = -1
     return Values(numbers, present, word, tuple(texts))
+
+
+def _plain_numbers(column: pa.Array, present: Mask, mark: str) -> Floats | None:
+    """The fast way, for a column that holds nothing but numbers and empty cells."""
+    cells = column if present.all() else pick(column, present)
+    if mark == ",":
+        if as_mask(pc.match_substring(cells, ".")).any():
+            return None
+        cells = pc.replace_substring(cells, ",", ".")
+    if (whole := cast_or_none(cells, pa.float64())) is None:
+        return None
+    if len(cells) == len(column):
+        return as_numpy(whole, np.float64)
+    numbers = np.full(len(column), np.nan)
+    numbers[present] = as_numpy(whole, np.float64)
+    return numbers
 
 
 def _odd_numbers(texts: list[str], counts: Ints, mark: str, total: int) -> Floats:

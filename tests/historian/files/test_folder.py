@@ -8,6 +8,7 @@ import pytest
 from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.core.window import Window
 from loopwatch.historian.files import folder, folder_historian
+from loopwatch.jobs.check_list import DEFAULT_NAME
 from loopwatch.site.load import load_site
 
 
@@ -142,6 +143,7 @@ def test_path_may_name_one_file(home):
 def test_the_sites_own_files_are_no_exports(home):
     (home / "site.toml").write_text('[site]\nloop_list = "loops.csv"\n[historian]\npath = "."\n')
     (home / "loops.csv").write_text("name,importance\nFIC101,5\n")
+    (home / DEFAULT_NAME).write_text("tag,setting\n")
     (home / "store" / "report.csv").write_text("time,other\n2026-03-02 00:00:00,1\n")
     source = opened(home)
     assert (len(source.tags()), source.warnings) == (3, [])

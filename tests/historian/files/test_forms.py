@@ -88,6 +88,28 @@ def test_form(tmp_path, rows):
     assert source.warnings == []
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["12TIC001:{}", "01:10FC001.{}", "FIC-10-101:{}", "10-MAR-16.{}", "12DEC01_{}", "1001.{}", "2-1-101 {}", "Bad1.{}",
+     "Start1_{}", "Export gas.{}", "#2FIC.{}", "Time1.{}", "Tag1.{}", "F[1].{}", "F(a).{}", "流量1.{}",
+     "Error1.{}", "Sample {}", "Count.{}", "No data1.{}", "ns=2;s=F1.{}", "Unit 3 - Feed flow {}",
+     "Feed flow 1 {}"],
+)  # fmt: skip
+@pytest.mark.parametrize("form", ["wide", "long", "long by time", "pairs", "no time"])
+def test_a_tag_that_looks_like_something_else(tmp_path, name, form):
+    tags = [name.format(role) for role in ("PV", "SP", "OP")]
+    rows = [[tags[HEADER.index(tag) - 1], at, value] for tag, at, value in long()]
+    forms = {
+        "wide": [["time", *tags], *wide()],
+        "long": [["tag", "time", "value"], *rows],
+        "long by time": [["time", "tag", "value"], *sorted([at, tag, value] for tag, at, value in rows)],
+        "pairs": [[cell for tag in tags for cell in (tag, "")], *pairs()],
+        "no time": [tags, *(row[1:] for row in wide())],
+    }
+    source = opened(tmp_path, text(forms[form]), interval_s=1)
+    assert_clean(source, tags=tags, times_ns=np.arange(SIZE) * 10**9 if form == "no time" else None)
+
+
 def test_pairs_of_unequal_length(tmp_path):
     columns = [TIMES[:1], [1242.0], TIMES, PV, TIMES[::7], OP[::7]]
     rows = [["FIC101.SP", "", "FIC101.PV", "", "FIC101.OP"], *zip_longest(*columns, fillvalue="")]

@@ -148,6 +148,25 @@ def test_a_stray_early_time_is_left_out_with_a_warning(tmp_path, spell, stray):
     assert "row 2" in source.warnings[0]
 
 
+def test_empty_rows_keep_their_time_and_a_blank_line_has_none(tmp_path):
+    rows = [row[1:] for row in [HEADER, *wide()]]
+    rows[101:101] = [["", "", ""]] * 5
+    rows.insert(50, [])
+    times_ns = np.r_[:100, 105 : SIZE + 5] * 10**9
+    assert_clean(opened(tmp_path, text(rows), interval_s=1), times_ns=times_ns)
+
+
+def test_an_interval_that_the_time_column_denies_is_reported(tmp_path):
+    content = text([HEADER, *wide(times=range(SIZE))])
+    assert "--interval was not used" in opened(tmp_path, content, interval_s=20).warnings[0]
+    assert opened(tmp_path, content, interval_s=1).warnings == []
+
+
+def test_the_start_of_a_batch_is_no_tags_time(tmp_path):
+    rows = [[at, pv, "2026-03-01 10:11:12", sp, op] for at, pv, sp, op in wide()]
+    assert_clean(opened(tmp_path, text([[*HEADER[:2], "Batch started", *HEADER[2:]], *rows])))
+
+
 def test_interval_stands_in_for_a_time_column(tmp_path):
     source = opened(tmp_path, text(row[1:] for row in [HEADER, *wide()]), interval_s=20)
     assert_clean(source, times_ns=np.arange(SIZE) * 20 * 10**9)

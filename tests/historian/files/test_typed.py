@@ -183,6 +183,8 @@ def test_a_frame_without_dates():
         FileHistorian.from_frame(frame)
     expected = {"times_ns": np.arange(SIZE) * 5 * 10**9, "tags": ("loop.PV", "loop.SP", "loop.OP")}
     assert_clean(FileHistorian.from_frame(frame, FileOptions(interval_s=5)), **expected)
+    holed = FileHistorian.from_frame(frame.drop(1).reindex(frame.index), FileOptions(interval_s=5))
+    assert everything(holed)["loop.PV"].times_ns[:2].tolist() == [0, 10**10]
     assert_clean(FileHistorian.from_frame(frame.set_axis(pd.to_timedelta(expected["times_ns"]))), **expected)
 
 
