@@ -1,0 +1,141 @@
+"""A whole refinery through `loopwatch run`: time, memory and disk, and how they grow. From the checkout's root:
+
+    python -m benchmarks.scale [--loops 5000] [--nights 1] [--dir FOLDER]
+
+Each run is the real command on a new store, from Parquet exports that it has not seen before. Times are by the clock,
+so use a quiet machine with two cores or more. 5,000 loops need 3 GB of disk. Memory is read from Linux's /proc.
+"""
+
+import argparse
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import psutil
+
+from benchmarks.scale_plant import FIRST_DAY, write_plant
+from loopwatch.site.load import load_site
+from loopwatch.store.runs import Run
+from loopwatch.store.store import Store
+
+INTERVAL_S = 5.0
+MOST_BYTES = 2e9
+MOST_GROWTH = 12.0  # in time, for ten times the work
+LEAST_SPEED_UP = 1.7
+
+
+@dataclass(frozen=True, slots=True)
+class Measured:
+    total_s: float
+    logged: Run
+    main_bytes: int
+    worker_bytes: int  # of the largest; 0 where the main process did the work
+    disk_bytes: int
+    verdicts: dict[str, str]
+
+    @property
+    def stages_s(self) -> float:
+        return self.logged.fetch_s + self.logged.assess_s + self.logged.store_s
+
+
+def measure(site_file: Path, *, workers: int, night: int = 0) -> Measured:
+    """Run that night. The first one starts with no store, and so no index of the exports."""
+    site, day = load_site(site_file), FIRST_DAY + timedelta(days=night)
+    folder = site.resolve(site.store.path)
+    if night == 0:
+        shutil.rmtree(folder, ignore_errors=True)
+    before = _size_bytes(folder)
+    command = [sys.executable, "-m", "loopwatch", "run", f"--site={site_file}", f"--to={day}", f"--workers={workers}"]
+    peaks: dict[int, int] = {}
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peaks |= _peak_bytes(process.pid)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.25)
+    total_s = time.perf_counter() - started
+    if process.returncode:
+        sys.exit(f"The run failed with exit code {process.returncode}.")
+    disk_bytes, main_bytes = _size_bytes(folder) - before, peaks.pop(process.pid)
+    with Store(site) as store:
+        verdicts = {item.loop: item.night.verdict.value for item in store.work_list()}
+        logged = store.runs.recent(1)[0]
+    return Measured(total_s, logged, main_bytes, max(peaks.values()) if workers > 1 else 0, disk_bytes, verdicts)
+
+
+def _peak_bytes(pid: int) -> dict[int, int]:
+    """The kernel's high-water mark of resident memory, for the process and each of its children."""
+    peaks = {}
+    with suppress(psutil.Error, OSError):
+        for one in (pid, *(child.pid for child in psutil.Process(pid).children())):
+            status = Path(f"/proc/{one}/status").read_text(encoding="utf-8")
+            if found := re.search(r"VmHWM:\s*(\d+) kB", status):
+                peaks[one] = 1024 * int(found[1])
+    return peaks
+
+
+def _size_bytes(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def show(name: str, run: Measured) -> Measured:
+    logged = run.logged
+    seconds = (run.total_s, logged.fetch_s, logged.assess_s, logged.store_s, run.total_s - run.stages_s)
+    megabytes = (run.main_bytes / 1e6, run.worker_bytes / 1e6, run.disk_bytes / 1e6)
+    assessed = sum(verdict != "not_assessed" for verdict in run.verdicts.values())
+    cells = [*(f"{value:9.1f}" for value in seconds), *(f"{value:10.0f}" for value in megabytes), f"{assessed:9d}"]
+    print(f"{name:38}{''.join(cells)}", flush=True)
+    return run
+
+
+def judged(name: str, value: float, *, least: float = 0.0, most: float = float("inf"), note: str = "") -> None:
+    target = f"at least {least:g}" if least else f"at most {most:g}"
+    print(f"{name}: {value:.2f} ({target}: {'met' if least <= value <= most else 'MISSED'}){note}")
+
+
+def benchmark(folder: Path, loops: int, nights: int) -> None:
+    tenth, few = max(loops // 10, 1), max(loops // 50, 1)
+
+    def plant(name: str, count: int, interval_s: float = INTERVAL_S, days: int = 1) -> Path:
+        return write_plant(folder / name, loops=count, interval_s=interval_s, days=days)
+
+    measure(plant("warm", min(loops, 40)), workers=1)  # fills the cache of compiled code
+    heads = (f"{head:>9}" for head in ("total s", "fetch s", "assess s", "store s", "rest s"))
+    print(f"{'':38}{''.join(heads)}{'main MB':>10}{'worker MB':>10}{'disk MB':>10}{'assessed':>9}")
+    site = plant("whole", loops)
+    one = show(f"{loops} loops, 1 worker", measure(site, workers=1))
+    two = show(f"{loops} loops, 2 workers", measure(site, workers=2))
+    small = show(f"{tenth} loops, 1 worker", measure(plant("tenth", tenth), workers=1))
+    short = show(f"{few} loops, 1 worker", measure(plant("short", few), workers=1))
+    long = show(f"{few} loops, ten times the rows", measure(plant("long", few, INTERVAL_S / 10), workers=1))
+    if nights > 1:  # slow loops get longer windows as the store fills
+        site = plant("nights", tenth, days=nights)
+        later = [measure(site, workers=1, night=night) for night in range(nights)]
+        show(f"{tenth} loops, night {nights}, exports indexed", later[-1])
+
+    print("\nThe rest is start-up and the report. With two workers, fetching goes on while they assess.")
+    largest = max(one.main_bytes, two.main_bytes, two.worker_bytes)
+    judged("Largest process, GB", largest / 1e9, most=MOST_BYTES / 1e9)
+    for name, more, less in (("loops", one, small), ("rows", long, short)):
+        note = f"; without the rest {more.stages_s / less.stages_s:.2f}"
+        judged(f"Time for ten times the {name}", more.total_s / less.total_s, most=MOST_GROWTH, note=note)
+    judged("Two workers against one", one.total_s / two.total_s, least=LEAST_SPEED_UP)
+    if one.verdicts != two.verdicts:
+        sys.exit("One worker and two gave different verdicts.")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--loops", type=int, default=5000, help="the size of the plant")
+    parser.add_argument("--nights", type=int, default=1, help="also run a tenth of the plant for this many nights")
+    parser.add_argument("--dir", type=Path, help="where to put the data while it runs")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(prefix="loopwatch-scale-", dir=options.dir) as scratch:
+        benchmark(Path(scratch), options.loops, options.nights)
