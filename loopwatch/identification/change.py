@@ -5,18 +5,22 @@ parameter instability and structural change with unknown change point", Economet
 test, so a change is believed only if separate fits to the two sides differ by much, and beyond their own uncertainty.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import chdtri
 
-from ..core.types import Floats
+from ..core.types import Floats, Mask
 from .experiment import Experiment
 from .fit import RowFit, surprise, weighted_slopes
 from .predictor import GAIN, PUSH
+from .rows import RowModel
 
 LEAST_CHANGE = 0.25
 """A smaller change in an output's gains, as a share of their size, is put down to nonlinearity."""
 
 _CUTS = 80
+_UNSEEN_CHANGE = 0.03  # by this share a gain may have changed along with the others, unnoticed
 _FALSE_ALARM = 1e-5
 
 
@@ -56,6 +60,19 @@ def differs(before: Floats, after: Floats, covariance: Floats, scales: Floats) -
     clear = np.maximum(np.abs(step) - spreads, 0.0)
     score = (step / spreads) @ np.linalg.solve(covariance / np.outer(spreads, spreads), step / spreads)
     return bool(np.linalg.norm(clear * scales) > LEAST_CHANGE * size and score > chdtri(step.size, _FALSE_ALARM))
+
+
+def carried_over(before: RowModel, after: RowModel, columns: Mask) -> RowModel:
+    """`after`, sharpened by what `before` says of the gains of `columns` if those did not change with the rest."""
+    block = np.ix_(columns, columns)
+    step = (before.gains - after.gains)[columns]
+    covariance = (before.covariance + after.covariance)[block] + np.diag((_UNSEEN_CHANGE * after.gains[columns]) ** 2)
+    if not step.size or step @ np.linalg.solve(covariance, step) > chdtri(step.size, 0.05):
+        return after
+    weights = np.linalg.solve(covariance, after.covariance[columns]).T
+    return replace(
+        after, gains=after.gains + weights @ step, covariance=after.covariance - weights @ after.covariance[columns]
+    )
 
 
 def _scores(experiment: Experiment, row: int, fit: RowFit, edges: np.ndarray) -> Floats:

@@ -13,7 +13,7 @@ from ..core.types import Floats, Mask
 from .estimate import CostEstimate
 from .experiment import Experiment
 from .fit import Uncertainty
-from .predictor import lagged, shifted
+from .predictor import all_lagged, shifted
 from .prepare import despiked, filled
 
 _LAGS = (0.01, 0.12, 0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0)  # times the response time
@@ -37,7 +37,9 @@ def cost_curvature(experiment: Experiment, cost: Floats) -> CostEstimate | None:
 
     def terms(shape: tuple[float, int, bool]) -> Floats:
         def late(signals: Floats) -> Floats:
-            return signals[:, :1] + shifted(lagged(signals - signals[:, :1], shape[0] * experiment.response), shape[1])
+            return signals[:, :1] + shifted(
+                all_lagged(signals - signals[:, :1], shape[0] * experiment.response), shape[1]
+            )
 
         inner = late(columns) if shape[2] else columns
         surface = np.vstack([inner[first] * inner[second], inner, np.ones(experiment.size)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.types import Floats, Mask
 from .calibrate import calibrated
-from .change import best_switch, differs, likeliest_change
+from .change import best_switch, carried_over, differs, likeliest_change
 from .cost import cost_curvature
 from .estimate import Estimate, ModeEstimate, bounded_covariance, trusted_information
 from .excitation import known_columns, occasions, scaled_moves
@@ -125,10 +125,11 @@ def _refitted(experiment: Experiment, row: int, fits: list[RowFit]) -> list[RowF
     return first_order_fits(experiment, row, [fit.values for fit in fits])
 
 
-def _fit(experiment: Experiment, simple: dict[int, list[RowFit]]) -> _Fitted:
+def _fit(experiment: Experiment, simple: dict[int, list[RowFit]], *, seek_modes: bool = True) -> _Fitted:
     known = known_columns(experiment)
     stable = {row: stable_fits(experiment, row, fits) for row, fits in simple.items()}
-    free = {row: free_mode_fit(experiment, row) for row in simple} if known[: experiment.loops].any() else {}
+    seek_modes = seek_modes and bool(known[: experiment.loops].any())
+    free = {row: free_mode_fit(experiment, row) for row in simple} if seek_modes else {}
     modes = shared_modes(experiment, {row: fits[0] for row, fits in stable.items()}, free, known)
     models = {row: model for mode in modes for row, model in mode.models.items()}
     for row, fits in stable.items():
@@ -138,11 +139,15 @@ def _fit(experiment: Experiment, simple: dict[int, list[RowFit]]) -> _Fitted:
     return _Fitted(experiment, dict(sorted(models.items())), modes, known)
 
 
-def _sides(fitted: _Fitted, at: int, rows: list[int]) -> tuple[_Fitted, _Fitted]:
+def _sides(fitted: _Fitted, at: int, rows: list[int], *, final: bool) -> tuple[_Fitted, _Fitted]:
+    """Fits before and after `at`. A mode that the whole lacks is sought only in the fit that will be reported."""
     experiment = fitted.experiment
     early, late = experiment.between(0, at), experiment.between(at, experiment.size)
     late = replace(late, usable=late.between(at + int(_SETTLING * experiment.response), late.size).usable)
-    return _fit(early, _simple_fits(early, rows)), _fit(late, _simple_fits(late, rows))
+    return (
+        _fit(early, _simple_fits(early, rows), seek_modes=bool(fitted.modes)),
+        _fit(late, _simple_fits(late, rows), seek_modes=final or bool(fitted.modes)),
+    )
 
 
 def _follow_changes(whole: _Fitted) -> tuple[dict[int, _Fitted], list[Change], bool]:
@@ -155,21 +160,31 @@ def _follow_changes(whole: _Fitted) -> tuple[dict[int, _Fitted], list[Change], b
         at, rows = suspected
         if any(mode.pole for mode in current.modes):  # an unstable mode ties the outputs' models together
             rows = list(current.models)
-        before, after = _sides(current, at, rows)
+        before, after = _sides(current, at, rows, final=False)
         if not (changed := _changed_rows(before, after, trusted=False)):
             break
         early, late = ({row: side.fits[row] for row in changed} for side in (before, after))
         at = best_switch(current.experiment, early, late)
-        before, after = _sides(current, at, rows)
+        before, after = _sides(current, at, rows, final=True)
         changed = _changed_rows(before, after, trusted=True)
         if not changed:
             doubts = _changed_rows(before, after, trusted=False)
             latest |= {row: _widened(latest[row], after, row) for row in doubts}
             return latest, changes, bool(doubts)
         changes += [_change(before, after, at, row) for row in changed]
-        latest |= dict.fromkeys(after.models, after)
+        latest |= dict.fromkeys(after.models, _with_earlier_disturbances(before, after))
         current = after
     return latest, changes, False
+
+
+def _with_earlier_disturbances(before: _Fitted, after: _Fitted) -> _Fitted:
+    """A new valve or a new operating point often leaves the disturbances' gains as they were."""
+    columns = before.known & after.known & (np.arange(after.known.size) >= after.experiment.loops)
+    models = dict(after.models)
+    for row in before.models.keys() & models.keys():
+        if before.models[row].integrating == models[row].integrating:
+            models[row] = carried_over(before.models[row], models[row], columns)
+    return replace(after, models=models)
 
 
 def _changed_rows(before: _Fitted, after: _Fitted, *, trusted: bool) -> list[int]:

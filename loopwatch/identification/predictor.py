@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from ..core.compiled import compiled
 from ..core.types import Floats, Ints, Mask
 
 GAIN, LOG_LAG, DELAY, LOG_LAG2, LEAD, PUSH, PUSH_RATE, PUSH_DELAY = range(8)
@@ -190,10 +191,18 @@ class Predictor:
         return delayed(prompt, delay)
 
 
+def all_lagged(signals: Floats, lag: float) -> Floats:
+    return np.array([lagged(signal, lag) for signal in signals])
+
+
+@compiled
 def lagged(signal: Floats, lag: float) -> Floats:
     """`signal` through a first-order lag of unit gain, from rest."""
-    pole = np.exp(-1.0 / lag)
-    return lfilter([1.0 - pole], [1.0, -pole], signal)
+    pole, state, out = np.exp(-1.0 / lag), 0.0, np.empty(signal.size)
+    for k in range(signal.size):
+        state = pole * state + (1.0 - pole) * signal[k]
+        out[k] = state
+    return out
 
 
 def shifted(signal: Floats, samples: int) -> Floats:
@@ -203,11 +212,15 @@ def shifted(signal: Floats, samples: int) -> Floats:
     return out
 
 
+@compiled
 def delayed(signal: Floats, delay: float) -> Floats:
     """`signal` after the hold's one sample and a dead time, which need not be a whole number."""
     whole = int(delay + 1)
-    part = delay + 1 - whole
-    return np.convolve(shifted(signal, whole), (1.0 - part, part))[:-1]
+    part, before, out = delay + 1 - whole, 0.0, np.zeros(signal.size)
+    for k in range(signal.size - whole):
+        out[k + whole] = (1.0 - part) * signal[k] + part * before
+        before = signal[k]
+    return out
 
 
 def _change(signal: Floats) -> Floats:
@@ -222,8 +235,7 @@ def _delay_slope(signal: Floats, delay: float) -> Floats:
 
 def _lag_slope(response: Floats, lag: float) -> Floats:
     pole = np.exp(-1.0 / lag)
-    size = pole / lag / (1.0 - pole)
-    return lfilter([-size, size], [1.0, -pole], response)
+    return -pole / lag / (1.0 - pole) ** 2 * lagged(_change(response), lag)
 
 
 def _polynomial(reflections: Floats) -> Floats:

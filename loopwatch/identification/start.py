@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from ..core.types import Floats, Ints
 from .experiment import Experiment
-from .predictor import DELAY, GAIN, LOG_LAG, Slots, lagged, shifted
+from .predictor import DELAY, GAIN, LOG_LAG, Slots, all_lagged, shifted
 
 _LAGS = (0.06, 0.2, 0.5, 1.2, 3.0, 8.0)  # times the response time
 _DELAYS = (0.0, 0.08, 0.2, 0.4, 0.8, 1.6)
@@ -27,7 +27,7 @@ def starting_values(experiment: Experiment) -> list[list[Floats]]:
     delays = sorted({round(share * response) for share in _DELAYS})
     grid = np.array([(max(share * response, 0.2), delay) for share in _LAGS for delay in delays])
     scored = experiment.usable.mean(axis=0) >= 0.5 * experiment.usable.mean(axis=0).max()
-    candidates = np.stack([shifted(lagged(columns, lag), int(delay) + 1)[:, scored] for lag, delay in grid], axis=1)
+    candidates = np.stack([shifted(all_lagged(columns, lag), int(delay) + 1)[:, scored] for lag, delay in grid], axis=1)
     candidates = candidates.reshape(count * len(grid), -1)
     candidates -= candidates.mean(axis=1, keepdims=True)
     gram = candidates @ candidates.T
