@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.runs import close_holes, long_runs, mask_of, runs
-from ..core.types import Floats, Ints, Mask
+from ..core.types import Floats, Mask
 from ..site.loops import Loop
 from .compression import quantum
 from .record import LoopRecord, Mode
@@ -32,13 +32,6 @@ class DataChecks:
     @property
     def reasons(self) -> dict[str, Mask]:
         return {name: getattr(self, name) for name in ("gap", "shutdown", "frozen", "manual", "saturated")}
-
-    def stretches(self, least: int = 1) -> Ints:
-        """First and after-last index of each usable stretch, longest first."""
-        spans = runs(close_holes(self.usable, BRIDGED_SAMPLES))
-        lengths = spans[:, 1] - spans[:, 0]
-        order = np.argsort(-lengths, kind="stable")
-        return spans[order[lengths[order] >= least]]
 
 
 def check_record(record: LoopRecord, loop: Loop) -> DataChecks:

@@ -80,12 +80,6 @@ def test_the_pvs_unit_does_not_matter(fault, scale, offset):
     assert left_out(record(one.pv * scale + offset, one.sp * scale + offset, one.op)) == left_out(one)
 
 
-def test_stretches_bridge_a_blink_and_come_longest_first():
-    one = spoilt(pv=np.nan)
-    one.pv[1000:1002] = np.nan
-    assert check_record(one, FLOW).stretches().tolist() == [[900, SIZE], [0, 500]]
-
-
 @pytest.mark.filterwarnings("error")
 def test_a_record_with_no_good_value_is_one_gap():
     assert left_out(record(np.full(SIZE, np.nan), None, healthy()[2])) == {"gap": [[0, SIZE]]}
