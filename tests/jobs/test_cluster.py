@@ -23,13 +23,16 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_
 
 
 class KillOneWorker(distributed.WorkerPlugin):
-    """The first worker to finish a task dies before it can hand over the result."""
+    """The first worker to assess a loop dies before it can hand over the result."""
 
     def __init__(self, marker):
         self.marker = marker
 
+    def setup(self, worker):
+        self.results = worker.data
+
     def transition(self, key, start, finish, **details):
-        if (start, finish) == ("executing", "memory"):
+        if (start, finish) == ("executing", "memory") and self.results.get(key):
             try:
                 self.marker.touch(exist_ok=False)
             except FileExistsError:
