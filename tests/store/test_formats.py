@@ -1,0 +1,75 @@
+"""A store of each format opens whole. What is expected is what it answered in the version that wrote it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+
+from loopwatch.diagnosis.results import PlantResult
+from loopwatch.jobs.publish import export_report
+from loopwatch.site.load import load_site
+from loopwatch.store import migrations
+from loopwatch.store.database import Database
+from loopwatch.store.records import MarkKind
+from loopwatch.store.schema import FORMAT
+from loopwatch.store.store import Store
+from loopwatch.store.writer import NightResults, write_night
+from tests.store.formats import FOLDER, answers, recorded_answers
+from tests.store.nights import day
+from tests.support.postgres import postgres_server, postgres_url, store_settings  # noqa: F401
+
+
+def lost(then, now, place=""):
+    """The places where `now` differs from `then`. It may have more fields."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        return [
+            found
+            for key, value in then.items()
+            for found in (lost(value, now[key], f"{place}/{key}") if key in now else [f"{place}/{key}"])
+        ]
+    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        return [found for at, value in enumerate(then) for found in lost(value, now[at], f"{place}/{at}")]
+    return [] if then == now else [place]
+
+
+def move_to_postgresql(site, sqlite_file, stored_format):
+    """The same rows, in the tables that this format has there."""
+    old, tables = sa.create_engine(f"sqlite:///{sqlite_file}", poolclass=sa.NullPool), sa.MetaData()
+    tables.reflect(old)
+    database, config = Database(site), Config()
+    config.set_main_option("script_location", str(Path(migrations.__file__).parent))
+    with old.connect() as source, database.writing() as target:
+        config.attributes["connection"] = target
+        command.upgrade(config, stored_format)
+        for table in tables.sorted_tables:
+            if table.name != "alembic_version":
+                target.execute(table.insert(), [row._asdict() for row in source.execute(table.select())])
+            if "id" in table.c:
+                target.exec_driver_sql(f"SELECT setval('{table.name}_id_seq', max(id)) FROM {table.name}")
+    database.close()
+    sqlite_file.unlink()
+
+
+@pytest.mark.parametrize("stored_format", [str(number) for number in range(1, int(FORMAT) + 1)])
+def test_it_answers_as_it_did_and_takes_another_night(stored_format, store_settings, tmp_path):  # noqa: F811
+    folder = shutil.copytree(FOLDER / stored_format, tmp_path / "site")
+    if store_settings:
+        text = (folder / "site.toml").read_text(encoding="utf-8")
+        (folder / "site.toml").write_text(text.replace("[store]\n", store_settings), encoding="utf-8")
+        move_to_postgresql(load_site(folder / "site.toml"), folder / "store" / "results.sqlite", stored_format)
+    site = load_site(folder / "site.toml")
+    with Store(site) as store:
+        assert lost(recorded_answers(folder), answers(store)) == []
+        pages = [export_report(site, out=tmp_path / name) for name in ("night.html", "night.csv")]
+        assert all("FIC101" in page.read_text(encoding="utf-8") for page in pages)
+
+        before, loops = store.finding("FIC101"), store.loops()
+        store.mark("FC101", MarkKind.OWNER, "Shop")
+        plant = PlantResult(tuple(store.result(name) for name in loops))
+        write_night(store, NightResults(day=day(3), version="later", plant=plant, loops=loops))
+        after = store.finding("FIC101")
+        assert (after.first_seen, after.last_seen) == (before.first_seen, day(3))
+        assert (after.state, after.owner) == ("snoozed", "Shop")
