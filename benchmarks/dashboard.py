@@ -16,7 +16,7 @@ from statistics import median
 
 import numpy as np
 from playwright.sync_api import Browser, Page
-from sqlalchemy import insert, literal, null, select
+from sqlalchemy import insert, literal, null, select, update
 
 from loopwatch.core.durations import NS_PER_S
 from loopwatch.diagnosis.ranking import rank_loops
@@ -24,6 +24,7 @@ from loopwatch.diagnosis.results import DataSummary, LoopResult, PlantResult
 from loopwatch.historian.protocol import RawSeries, Unreadable
 from loopwatch.site.loops import Loop
 from loopwatch.store import schema
+from loopwatch.store.codec import pack, unpack
 from loopwatch.store.store import Store
 from loopwatch.store.trend_files import TrendWriter
 from loopwatch.store.trends import day_bounds_ns
@@ -33,6 +34,7 @@ from tests.support.browser import PATIENCE_MS, chromium, serve_command, settle
 from tests.support.stored_plant import groups_of_loops
 
 MOST_S = 2.0
+READING_S = 3  # on the overview, before the click on a loop
 TREND_NIGHTS = 12  # at one second: 1,036,800 points in each of PV, SP and OP
 _DAY_S = 86400
 _ROLES = ("pv", "sp", "op")
@@ -95,6 +97,10 @@ def _copy_night(store: Store, source: date, target: date) -> None:
         for table in (schema.metadata.tables[name] for name in tables):
             columns = [{"day": literal(target), "trends": null()}.get(column.name, column) for column in table.c]
             connection.execute(insert(table).from_select(table.c.keys(), select(*columns).where(table.c.day == source)))
+        groups = schema.group_nights.c
+        for name, gains in connection.execute(select(groups.name, groups.gains).where(groups.day == target)).all():
+            row = update(schema.group_nights).where(groups.day == target, groups.name == name)
+            connection.execute(row.values(gains=pack(unpack(gains) | {"day": str(target)})))
     store.report_root.mkdir(exist_ok=True)
     store.report_path(target, "night").touch()
 
@@ -128,6 +134,7 @@ def measure(browser: Browser, site_file: Path, nights: int, repeats: int) -> dic
 
         def first_loop() -> float:
             load(f"/?q={_FIRST}", _ROWS)
+            page.wait_for_timeout(1000 * READING_S)
             return _timed(page, page.locator("#work-list .strong").first.click, _TREND)
 
         def million() -> float:

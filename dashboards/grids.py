@@ -13,14 +13,19 @@ _RANKED = (
         "field": "loop",
         "width": 200,
         "cellRenderer": "Lines",
-        "cellRendererParams": {"strong": True, "below": "description"},
+        "cellRendererParams": {"look": "strong", "below": "description"},
     },
     {"field": "verdict", "width": 182, "cellRenderer": "Verdict"},
     {"field": "summary", "headerName": "Why, and what to do", "flex": 1, "minWidth": 300, "cellRenderer": "Finding"},
 )
 _NIGHTLY = (
     {"field": "area", "width": 122, "cellRenderer": "Lines", "cellRendererParams": {"below": "type"}},
-    {"field": "state", "width": 150, "cellRenderer": "Lines", "cellRendererParams": {"below": "handling"}},
+    {
+        "field": "state",
+        "width": 150,
+        "cellRenderer": "Lines",
+        "cellRendererParams": {"look": "two-lines", "below": "handling"},
+    },
 )
 
 

@@ -109,7 +109,9 @@ def tabs(name: str, labels: Mapping[str, str], chosen: str | None, **props: Any)
 
 def date_input(name: str | dict[str, str], label: str, value: object = None, **props: Any) -> dmc.DateInput:
     shown = str(value) if value else None
-    return dmc.DateInput(id=name, label=label, value=shown, valueFormat="YYYY-MM-DD", clearable=True, **props)
+    return dmc.DateInput(
+        id=name, label=label, value=shown, valueFormat="YYYY-MM-DD", clearable=True, weekendDays=[], **props
+    )
 
 
 def choices(entries: Iterable[tuple[str, bool, Part]]) -> html.Nav:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from loopwatch.core.errors import InputError
 from loopwatch.site.loops import Loop
-from loopwatch.store.records import Night, WorkItem
+from loopwatch.store.records import GainNight, Night, WorkItem
 from loopwatch.store.revision import marks_revision, nights_revision
 from loopwatch.store.store import Store
 from loopwatch.structure.results import Advice, GroupResult
@@ -43,6 +43,10 @@ def groups(day: date) -> Sequence[GroupResult]:
     return _groups(plant().store, day, nights_revision(plant().store))
 
 
+def gain_history(group: str) -> Sequence[GainNight]:
+    return _gain_history(plant().store, group, nights_revision(plant().store))
+
+
 def calls_for_change(group: GroupResult) -> bool:
     return Advice.CHANGE in (group.pairing.advice, group.controlled_variables.advice)
 
@@ -60,3 +64,8 @@ def _loops(store: Store, day: date, _revision: Hashable) -> Mapping[str, Loop]:
 @lru_cache(maxsize=3)
 def _groups(store: Store, day: date, _revision: Hashable) -> Sequence[GroupResult]:
     return sorted(store.group_results(day), key=lambda group: not calls_for_change(group))
+
+
+@lru_cache(maxsize=8)
+def _gain_history(store: Store, group: str, _revision: Hashable) -> Sequence[GainNight]:
+    return store.gain_history(group)

@@ -29,7 +29,9 @@ def percent(share: float | None) -> str:
 
 
 def chance(probability: float | None) -> str:
-    """Never rounded up to a certainty."""
+    """Never rounded to a certainty."""
+    if probability is not None and probability < 0.01:
+        return "under 1%"
     return percent(probability and min(probability, 0.99))
 
 

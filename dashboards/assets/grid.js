@@ -5,7 +5,7 @@
   const cell = (row, ...lines) => element("a", { className: "cell", href: row.href, tabIndex: -1 }, ...lines);
 
   window.dashAgGridComponentFunctions = {
-    Lines: ({ data, value, strong, below }) => cell(data, line(strong ? "strong" : "", `${value}`), line("quiet", data[below])),
+    Lines: ({ data, value, look, below }) => cell(data, line(look, `${value}`), line("quiet", data[below])),
     Verdict: ({ data, value }) =>
       cell(data, element("span", { className: `badge ${data.tone}` }, value), line("quiet", data.sure)),
     Finding: ({ data, value }) => cell(data, line("", value), line("quiet two-lines", data.action)),

@@ -102,6 +102,7 @@ class Trial:
     def tidy(self, message: str) -> str:
         """`message` with the files and the options under the names that the user sees."""
         message = re.sub(re.escape(str(self.folder)) + r"[/\\]\d+[/\\]", "", message)
+        message = re.sub(r"(such as) --(interval|timezone|date-order|quality) ", r"\1 ", message)
         return re.sub(r"--(interval|timezone|date-order|quality)\b", lambda flag: f"“{OPTION_NAMES[flag[1]]}”", message)
 
     def _require_idle(self) -> None:

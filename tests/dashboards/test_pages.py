@@ -11,8 +11,9 @@ from playwright.sync_api import expect
 from loopwatch.site.load import load_site
 from loopwatch.store.records import State
 from loopwatch.store.store import Store
+from tests.store.nights import result, write
 from tests.support.browser import settle
-from tests.support.stored_plant import ODD_NAME, ODD_TEXT
+from tests.support.stored_plant import NIGHTS, ODD_NAME, ODD_TEXT
 
 
 def listed(page):
@@ -227,8 +228,12 @@ def test_modes_and_a_group_that_the_data_cannot_tell(visit):
     expect(open_tab(page, "Gains", "gains")).to_contain_text("No gain is known")
 
 
-def test_the_schedule_is_saved_with_its_comments_and_reports_open(visit, site_file):
+def test_a_runs_progress_the_schedule_and_the_reports(visit, site_file):
     before, page = site_file.read_text("utf-8"), visit("/runs")
+    with Store(load_site(site_file)) as store, store.runs.exclusive(wait_s=60):
+        store.runs.note(store.runs.begin("schedule", None, None), stage="Assessing", done=1200, total=5000)
+        expect(page.locator("#run-progress")).to_have_text("Assessing: 1,200 of 5,000")
+    expect(page.locator("#run-log")).to_contain_text("The run was stopped before it finished.")
     page.get_by_label("Run each day at").fill("04:30")
     page.get_by_label("Recipients for the whole plant").fill("ann@example.com; bob")
     press(page, "Save to the site file")
@@ -246,3 +251,20 @@ def test_the_schedule_is_saved_with_its_comments_and_reports_open(visit, site_fi
         page.get_by_role("link", name="Nightly report").click()
     expect(opened.value.locator("body")).to_contain_text("See to FIC101.")
     opened.value.close()
+
+
+def test_an_overview_left_open_catches_up_and_says_when_the_server_is_gone(page, visit, site_file):
+    page.clock.install()  # it stays with the module's browser, so this test comes last
+    visit("/")
+    with Store(load_site(site_file)) as store:
+        write(store, NIGHTS, result(".", "FIC101"))
+    page.clock.fast_forward("31:00")
+    expect(page.locator(".stepper")).to_contain_text("Wednesday 11 March 2026")
+    settle(page)
+    assert page.problems == []
+    page.route("**/_dash-update-component*", lambda route: route.abort())
+    page.get_by_role("link", name="Structure", exact=True).click()
+    expect(page.locator("#connection")).to_contain_text("The server does not answer")
+    expect(page.locator("#connection")).to_be_visible()
+    page.goto("about:blank")
+    page.problems.clear()

@@ -28,7 +28,7 @@ def areas_card(night: Night, to_do: Sequence[WorkItem], named: str | None) -> Pa
         name, health, count = words.area_name(area.area), wording.health(area.health), jobs[area.area]
         tiles.append(
             html.A(
-                [html.B(name), html.Span([health, html.Em(f"{count} to do") if count else None])],
+                [html.B(name), html.Span([health, html.Em(count) if count else None])],
                 href=href("/", night=named, area=name),
                 title=f"{name}: health {health}, {count} to do, {area.assessed} of {area.loops} loops assessed",
                 className="poor" * (area.health is not None and area.health < POOR_HEALTH),

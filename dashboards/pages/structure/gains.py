@@ -8,10 +8,9 @@ from dash import Input, Output, State, html
 from loopwatch.report.figures.structure import gain_history_figure
 from loopwatch.structure.results import GroupResult
 
-from ... import words
+from ... import reading, words
 from ...address import Query, href
 from ...parts import Part, box, bullets, card, empty, graph, quiet, table
-from ...plant import plant
 from ...wiring import on, remember
 from .question import Question
 
@@ -71,7 +70,7 @@ def _table(group: GroupResult) -> Part:
 
 def _history(question: Question, output: str) -> Part:
     group = question.group
-    nights = [night for night in plant().store.gain_history(group.name) if night.day <= question.day]
+    nights = [night for night in reading.gain_history(group.name) if night.day <= question.day]
     columns = group.inputs + group.disturbances
     plots = [box("", html.H3(f"From {name}"), graph(gain_history_figure(nights, output, name))) for name in columns]
     return box("three" if len(plots) > 2 else "two", plots)

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
 
 from ...store.records import LoopNight, Repair
-from .style import ABNORMAL, INK, MID, PALE, new_figure, night_axis, plain, with_unit
+from .style import ABNORMAL, MARKED_NIGHTS, MID, PALE, new_figure, night_axis, night_line, plain, with_unit
 
 
 def history_figures(nights: Sequence[LoopNight], repairs: Sequence[Repair], *, unit: str) -> dict[str, go.Figure]:
@@ -19,31 +20,23 @@ def history_figures(nights: Sequence[LoopNight], repairs: Sequence[Repair], *, u
         ("OP travel", "travel_per_hour", "Travel (OP units per hour)", 1, None),
         ("Time in the normal mode", "normal_mode_share", "Share (%)", 100, 100.0),
     )
-    faulty = [night.verdict.is_fault for night in nights]
-    marker = {
-        "symbol": ["triangle-up" if fault else "circle" for fault in faulty],
-        "color": [ABNORMAL if fault else INK for fault in faulty],
-        "size": [(9 if fault else 5) / (1 + (len(nights) > 60)) for fault in faulty],
-        "line": {"width": 0},
-        "opacity": 1,
-    }
+    days = np.array([str(night.day) for night in nights])
+    faulty = np.array([night.verdict.is_fault for night in nights])
+    marked = np.flatnonzero(faulty)[:: int(faulty.sum()) // MARKED_NIGHTS + 1]  # more would only overlap
+    verdicts = np.array([night.verdict.label for night in nights])
     figures = {}
     for title, field, label, scale, top in indices:
-        values = [None if (value := getattr(night, field)) is None else scale * value for night in nights]
-        if known := [value for value in values if value is not None]:
-            yaxis = {"title": label, "range": [0, 1.08 * (top or max(known) or 1)]}
-            xaxis = night_axis(nights[0].day, nights[-1].day)
-            figure = new_figure(title, height=250, xaxis=xaxis, yaxis=yaxis, showlegend=False, shapes=_turns(repairs))
-            figures[title] = figure.add_scatter(
-                x=[str(night.day) for night in nights],
-                y=values,
-                text=[night.verdict.label for night in nights],
-                mode="lines+markers",
-                line={"color": MID, "width": 1.2},
-                marker=marker,
-                cliponaxis=False,
-                hovertemplate="%{x|%-d %b %Y}: %{y:.3~g}, %{text}<extra></extra>",
-            )
+        values = scale * np.array([getattr(night, field) for night in nights], dtype=float)
+        if np.isnan(values).all():
+            continue
+        yaxis = {"title": label, "range": [0, 1.08 * (top or np.nanmax(values) or 1)]}
+        xaxis = night_axis(nights[0].day, nights[-1].day)
+        figure = new_figure(title, height=250, xaxis=xaxis, yaxis=yaxis, showlegend=False, shapes=_turns(repairs))
+        hover = "%{x|%-d %b %Y}: %{y:.3~g}, %{text}<extra></extra>"
+        figure.add_scatter(x=days, y=values, text=verdicts, hovertemplate=hover, **night_line(values))
+        triangle = {"symbol": "triangle-up", "color": ABNORMAL, "size": 9}
+        figure.add_scatter(x=days[marked], y=values[marked], mode="markers", marker=triangle, hoverinfo="skip")
+        figures[title] = figure
     return figures
 
 

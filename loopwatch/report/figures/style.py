@@ -22,6 +22,7 @@ PAPER = "#ffffff"
 ABNORMAL = "#c2500a"
 ABNORMAL_WASH = "rgba(194, 80, 10, 0.12)"
 LEFT_OUT_WASH = "rgba(107, 116, 125, 0.18)"
+MARKED_NIGHTS = 60
 FONT = "Inter, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif"
 
 CONFIG = {
@@ -101,6 +102,13 @@ def night_axis(first: date, last: date) -> dict[str, Any]:
     limits = [datetime.combine(first, time()) - half_day, datetime.combine(last, time()) + half_day]
     ticks = {"tickformat": "%-d %b", "dtick": 86_400_000 * (days // 4 + 1), "tick0": str(last)} if days < 120 else {}
     return {"type": "date", "title": "Night", "range": [str(limit) for limit in limits], **ticks}
+
+
+def night_line(values: Floats) -> dict[str, Any]:
+    """How to draw a value a night: with dots, unless there are too many to tell apart."""
+    dotted = np.isfinite(values).sum() <= MARKED_NIGHTS
+    line = {"color": MID, "width": 1.2}
+    return {"mode": "lines+markers" if dotted else "lines", "line": line, "marker": {"color": INK, "size": 5}}
 
 
 def period_axis(shortest_s: float, longest_s: float) -> dict[str, Any]:

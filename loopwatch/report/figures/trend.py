@@ -86,7 +86,7 @@ def _shade(figure: go.Figure, grid: Grid, first: int, last: int, stretches: Sequ
     for ends, stretch in sorted(clipped, key=lambda pair: pair[0][0] - pair[0][1])[:MOST_SHADED]:
         if ends[0] == ends[1]:
             break
-        start, middle, end = axis_times(grid, np.linspace(*ends, 3), zone).tolist()
+        start, middle, end = axis_times(grid, np.linspace(ends[0], ends[1], 3), zone).tolist()
         shape = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
         shapes.append(shape | {"fillcolor": LEFT_OUT_WASH, "line": {"width": 0}})
         if ends[1] - ends[0] > 0.06 * (last - first):
