@@ -103,9 +103,19 @@ def shared_modes(
 
 
 def _follows(experiment: Experiment, seen: _Sighting, leader: _Sighting, stable: RowFit) -> bool:
-    """Whether `seen` is only a faint view of the leader's mode, which puts its pole too near zero."""
-    fit = follower_fit(experiment, seen.row, stable, leader.row, leader.fit, leader.pole)
-    return fit.criterion < seen.fit.criterion
+    """Whether `seen` is the leader's mode with a wrong pole, from a faint view of it or a poor start."""
+    faint = follower_fit(experiment, seen.row, stable, leader.row, leader.fit, leader.pole)
+    alike = _with_pole(experiment, seen.row, leader.pole, leader.fit)
+    return min(faint.criterion, alike.criterion) < seen.fit.criterion
+
+
+def _with_pole(experiment: Experiment, row: int, pole: complex, like: RowFit | None) -> RowFit:
+    """The output's fit with that pole, starting from the fit `like`, which may be another output's."""
+    neutral, mode = _start(experiment, pole), Slots(len(experiment.columns)).mode
+    start = neutral if like is None else like.values.copy()
+    start[mode] = neutral[mode]
+    form = Form(mode_order=2 if pole.imag else 1, mode_fixed=True, push_delay=like is not None and like.form.push_delay)
+    return fit_row(experiment, row, form, start, steps=25)
 
 
 def _sighting(experiment: Experiment, row: int, fit: RowFit, stable: RowFit, known: Mask) -> _Sighting | None:
@@ -143,14 +153,13 @@ def _pooled(experiment: Experiment, sightings: list[_Sighting], stable: dict[int
     """The sightings' mean pole, and every output refitted with it."""
     weights = np.array([seen.spread for seen in sightings]) ** -2.0
     pole = complex(np.average([seen.pole for seen in sightings], weights=weights)) if sightings[0].pole else 0j
-    neutral, form = _start(experiment, pole), Form(mode_order=2 if pole.imag else 1, mode_fixed=True)
     starts = {seen.row: seen.fit for seen in sightings}
     shape = (len(experiment.outputs), len(experiment.columns))
     models, residues, spreads = {}, np.zeros(shape, dtype=complex), np.zeros(shape)
     for row, rival in stable.items():
-        start = starts[row].values.copy() if row in starts else neutral
-        start[rival.slots.mode] = neutral[rival.slots.mode]
-        fit = fit_row(experiment, row, replace(form, push_delay=row in starts and starts[row].form.push_delay), start)
+        fit = _with_pole(experiment, row, pole, starts.get(row))
+        if pole and row != sightings[0].row:
+            fit = min(fit, _with_pole(experiment, row, pole, sightings[0].fit), key=lambda fit: fit.criterion)
         unsure = uncertainty(experiment, row, fit)
         if row in starts or (fit.criterion < rival.criterion and _is_pushed(experiment, fit, unsure, known)):
             residues[row], gradient = _residues(fit)

@@ -28,6 +28,13 @@ def test_a_better_sensor_is_named_unless_forbidden_and_the_loop_is_not_re_paired
     assert result.pairing.advice != "change"
 
 
+def test_two_outputs_whose_first_fits_disagree_on_the_pole_share_one_mode():
+    case = unit("unstable", 200)
+    result = check(case.frame, loops_only(case) | {"measurements": ["TI121"]})
+    assert [mode.output for mode in result.modes] == ["TI121"]
+    assert gain_error(result, case.gain) < 0.1
+
+
 @pytest.mark.parametrize("seed", [0, 1, 5])
 def test_a_growing_oscillation_is_found(seed):
     case = unit("growing cycle", seed)
