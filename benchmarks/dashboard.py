@@ -39,7 +39,7 @@ TREND_NIGHTS = 12  # at one second: 1,036,800 points in each of PV, SP and OP
 _DAY_S = 86400
 _ROLES = ("pv", "sp", "op")
 _FIRST = "FIC0000"
-_ROWS = "() => document.querySelector('#work-list .ag-row .strong')"
+_ROWS = "() => document.querySelector('#work-list .ag-row .strong')?.checkVisibility({ visibilityProperty: true })"
 _TREND = "() => document.querySelector('#trend .js-line')"
 
 

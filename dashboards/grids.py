@@ -5,6 +5,8 @@ from typing import Any
 
 import dash_ag_grid as dag
 
+from .parts import Part, box
+
 Row = dict[str, Any]
 
 _RANKED = (
@@ -29,20 +31,21 @@ _NIGHTLY = (
 )
 
 
-def grid(name: str, columns: Sequence[Row], rows: Sequence[Row], *, style: str, **options: Any) -> dag.AgGrid:
-    """`style` is the class that sets its height."""
-    return dag.AgGrid(
+def grid(name: str, columns: Sequence[Row], rows: Sequence[Row], *, height: str, options: Row, **props: Any) -> Part:
+    """In a box that holds its place while its script loads. With a `height` of "auto" it fills what is left."""
+    inside = dag.AgGrid(
         id=name,
-        className=f"grid {style}",
-        style={"height": None, "width": None},
+        style={"position": "absolute", "height": "100%", "width": "100%"},
         columnDefs=list(columns),
         rowData=list(rows),
         defaultColDef={"suppressMovable": True},
         dashGridOptions={"headerHeight": 34, "rowHeight": 36, "animateRows": False, "rowBuffer": 4, **options},
+        **props,
     )
+    return box("grid", inside, style={"height": height})
 
 
-def ranked_grid(name: str, rows: Sequence[Row], *, nightly: bool) -> dag.AgGrid:
+def ranked_grid(name: str, rows: Sequence[Row], *, nightly: bool) -> Part:
     """Loops with their verdicts; a click anywhere on a row opens the loop."""
     columns = _RANKED + (_NIGHTLY if nightly else ())
-    return grid(name, columns, rows, style="ranked", rowHeight=72, suppressNoRowsOverlay=True)
+    return grid(name, columns, rows, height="auto", options={"rowHeight": 72, "suppressNoRowsOverlay": True})

@@ -14,9 +14,8 @@ Part = Any  # a component, a text, None, or a list of those
 Tone = Literal["bad", "minor", "ok", "none"]  # each has a shape of its own, so colour is never the only signal
 
 
-def box(style: str, *children: Part, **props: Any) -> html.Div:
-    """A div of the classes `style`."""
-    return html.Div(_flat(children), className=style, **props)
+def box(classes: str, *children: Part, **props: Any) -> html.Div:
+    return html.Div(_flat(children), className=classes, **props)
 
 
 def quiet(*children: Part) -> html.P:

@@ -19,9 +19,9 @@ from tests.support.browser import chromium, serve_command, settle
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 WIDTH = 1440
 VIEWS = {  # each with its height
-    "overview": ("/", 900),
-    "loop": ("/loop/FIC101", 1180),
-    "structure": ("/structure?group=splitter", 1060),
+    "overview": ("/", 1060),
+    "loop": ("/loop/FIC101", 1190),
+    "structure": ("/structure?group=splitter", 1068),
 }
 
 

@@ -40,19 +40,20 @@ def make_app():
 
 # Not for the session: while Playwright is up it runs an event loop, which other tests' asyncio.run would meet.
 @pytest.fixture(scope="module")
-def browser():
+def _tab():
+    """One for a module's tests: a new tab compiles every script again."""
     if chromium_path() is None:
         (pytest.fail if "CI" in os.environ else pytest.skip)("Chromium is not on PATH")
     expect.set_options(timeout=PATIENCE_MS)
     with chromium() as started:
         context = started.new_context(viewport={"width": 1366, "height": 768}, timezone_id="Asia/Tokyo")
         context.set_default_timeout(PATIENCE_MS)
-        yield context
+        yield context.new_page()
 
 
 @pytest.fixture(scope="module")
 def _server():
-    """One address for a module's tests, so that the browser compiles the scripts once. Each test puts in its app."""
+    """One address for a module's tests, so that the browser fetches the scripts once. Each test puts in its app."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         server = make_server("127.0.0.1", 0, None, threaded=True, fd=listener.fileno())
@@ -63,21 +64,28 @@ def _server():
 
 
 @pytest.fixture
-def page(browser, _server, caplog):
+def page(_tab, _server, serve, site_file, caplog):
     """A tab whose test fails on a console error, a request to elsewhere, or a fault in the server's log.
 
     A test that provokes a refusal takes it out of `page.problems`.
     """
-    page = browser.new_page()
+    page = _tab
+    serve(site_file)
     page.base, page.problems = f"http://127.0.0.1:{_server.port}", []
     own = (f"{page.base}/", "data:", "blob:", "file:")
-    page.on("console", lambda message: message.type == "error" and page.problems.append(message.text))
-    page.on("pageerror", lambda error: page.problems.append(str(error)))
-    page.on("request", lambda request: request.url.startswith(own) or page.problems.append(request.url))
+    listeners = {
+        "console": lambda message: message.type == "error" and page.problems.append(message.text),
+        "pageerror": lambda error: page.problems.append(str(error)),
+        "request": lambda request: request.url.startswith(own) or page.problems.append(request.url),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
     yield page
     problems = list(page.problems)
-    page.close()
-    browser.clear_cookies()
+    page.goto(f"{page.base}/assets/logo.svg")  # ends the page's polling; about:blank would end its process too
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
+    page.context.clear_cookies()
     assert problems == []
     assert [record.getMessage() for record in caplog.get_records("call") if record.levelno >= logging.ERROR] == []
 
@@ -88,9 +96,8 @@ def serve(_server, make_app):
 
 
 @pytest.fixture
-def visit(page, serve, site_file):
+def visit(page):
     """Open a path of the stored plant's dashboard, or of the one last given to `serve`."""
-    serve(site_file)
 
     def open_path(path):
         page.goto(page.base + path)

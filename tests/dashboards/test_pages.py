@@ -112,6 +112,8 @@ def test_zoom_loads_detail_in_plant_time_and_can_be_sent_on(visit):
     settle(page)
     assert trend(page, widest_step) == 10_000
     assert trend(page, "plot.data[0].x.length") == pytest.approx(864, abs=20)
+    page.mouse.dblclick(field["x"] + 100, field["y"] + 40)
+    expect(page.locator("#from")).to_have_value("2026-03-10 00:00")
     press(page, "7 days")
     expect(page.locator("#from")).to_have_value("2026-03-09 00:00")  # the first trend that is kept
     settle(page)
@@ -158,6 +160,11 @@ def test_acknowledge_assign_snooze_and_reopen(visit, site_file):
     listed(page).click()
     press(page, "Reopen")
     expect(state).to_have_text("Since 2 Mar")
+    press(page, "Fixed…")
+    page.get_by_label("Repaired on").fill("2026-03-01")
+    page.get_by_role("button", name="10 March 2026").click()
+    press(page, "Mark as fixed")
+    expect(state).to_have_text("Marked fixed on 10 Mar")
 
 
 def test_before_and_after_a_repair_and_a_night_whose_trend_is_gone(visit):

@@ -14,7 +14,8 @@ _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", 
 _SETTLED = """() => document.querySelector("main") && !document.body.classList.contains("busy")
     && !document.querySelector(".panel:empty, .dash-graph--pending, [data-dash-is-loading=true]")
     && [...document.querySelectorAll(".dash-graph")].every((graph) => graph.querySelector(".main-svg"))
-    && [...document.querySelectorAll(".grid")].every((grid) => grid.querySelector(".ag-header-cell"))"""
+    && [...document.querySelectorAll(".grid")].every((grid) =>
+        grid.querySelector(".ag-header-cell-text")?.checkVisibility({ visibilityProperty: true }))"""
 
 
 def chromium_path():

@@ -46,7 +46,7 @@ def _reports() -> Part:
         }
         for report in reports
     ]
-    return grid("reports", _COLUMNS, rows, style="short", rowHeight=32)
+    return grid("reports", _COLUMNS, rows, height="clamp(212px, 100vh - 555px, 500px)", options={"rowHeight": 32})
 
 
 def _letters() -> Part:

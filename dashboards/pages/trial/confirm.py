@@ -65,13 +65,11 @@ def _loops(layout: Layout) -> Part:
         "found",
         _COLUMNS,
         rows,
-        style="",
-        rowSelection={"mode": "multiRow"},
-        singleClickEdit=True,
-        stopEditingWhenCellsLoseFocus=True,
+        height=f"min({38 + 36 * max(len(rows), 4)}px, 50vh)",
+        options={"rowSelection": {"mode": "multiRow"}, "singleClickEdit": True, "stopEditingWhenCellsLoseFocus": True},
+        getRowId="params.data.loop",
+        selectedRows={"ids": list(layout.loops)},
     )
-    listed.getRowId, listed.selectedRows = "params.data.loop", {"ids": list(layout.loops)}
-    listed.style = {"height": f"min({40 + 36 * max(len(rows), 4)}px, 50vh)"}
     others = f" Other tags, which only help to trace an oscillation: {some(layout.measurements)}."
     about = quiet(
         "Untick those to leave out, and check each type: it bears on the verdict.", others * bool(layout.measurements)
