@@ -10,6 +10,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 from statistics import median
@@ -38,6 +39,7 @@ READING_S = 3  # on the overview, before the click on a loop
 TREND_NIGHTS = 12  # at one second: 1,036,800 points in each of PV, SP and OP
 _DAY_S = 86400
 _ROLES = ("pv", "sp", "op")
+_COLD = "Overview: new server, empty browser cache"
 _FIRST = "FIC0000"
 _ROWS = "() => document.querySelector('#work-list .ag-row .strong')?.checkVisibility({ visibilityProperty: true })"
 _TREND = "() => document.querySelector('#trend .js-line')"
@@ -60,6 +62,9 @@ def write_store(folder: Path, loops: int, nights: int) -> Path:
             write_night(store, night)
         for number in range(written[0]):
             _copy_night(store, day(written[0]), day(number))
+        store.report_root.mkdir(exist_ok=True)
+        for number in range(nights):
+            store.report_path(day(number), "night").touch()
     return folder / "site.toml"
 
 
@@ -101,8 +106,6 @@ def _copy_night(store: Store, source: date, target: date) -> None:
         for name, gains in connection.execute(select(groups.name, groups.gains).where(groups.day == target)).all():
             row = update(schema.group_nights).where(groups.day == target, groups.name == name)
             connection.execute(row.values(gains=pack(unpack(gains) | {"day": str(target)})))
-    store.report_root.mkdir(exist_ok=True)
-    store.report_path(target, "night").touch()
 
 
 def _timed(page: Page, act: Callable[[], object], until: str | None) -> float:
@@ -118,50 +121,62 @@ def _timed(page: Page, act: Callable[[], object], until: str | None) -> float:
     return taken_s
 
 
-def measure(browser: Browser, site_file: Path, nights: int, repeats: int) -> dict[str, float]:
-    with serve_command(site_file) as address, browser.new_context(viewport={"width": 1920, "height": 1080}) as context:
-        page = context.new_page()
-        page.set_default_timeout(PATIENCE_MS)
+def _steps(page: Page, address: str, nights: int) -> dict[str, Callable[[], float]]:
+    def load(path: str, until: str | None = None) -> float:
+        page.goto("about:blank")
+        return _timed(page, lambda: page.goto(address + path, wait_until="commit"), until)
 
-        def load(path: str, until: str | None = None) -> float:
-            page.goto("about:blank")
-            return _timed(page, lambda: page.goto(address + path, wait_until="commit"), until)
+    def all_loops() -> float:
+        load("/", _ROWS)
+        grown = "() => document.querySelector('#exports a').href.includes('show=all')"
+        return _timed(page, page.get_by_text("All loops ·").click, grown)
 
-        def all_loops() -> float:
-            load("/", _ROWS)
-            grown = "() => document.querySelector('#exports a').href.includes('show=all')"
-            return _timed(page, page.get_by_text("All loops ·").click, grown)
+    def first_loop() -> float:
+        load(f"/?q={_FIRST}", _ROWS)
+        page.wait_for_timeout(1000 * READING_S)
+        return _timed(page, page.locator("#work-list .strong").first.click, _TREND)
 
-        def first_loop() -> float:
-            load(f"/?q={_FIRST}", _ROWS)
-            page.wait_for_timeout(1000 * READING_S)
-            return _timed(page, page.locator("#work-list .strong").first.click, _TREND)
+    def million() -> float:
+        load(f"/loop/{_FIRST}", _TREND)
+        start = day(nights - TREND_NIGHTS)
+        drawn = f"() => document.querySelector('#trend .js-plotly-plot').data[0].x[0].startsWith('{start}')"
+        return _timed(page, page.get_by_role("button", name="30 days").click, drawn)
 
-        def million() -> float:
-            load(f"/loop/{_FIRST}", _TREND)
-            start = day(nights - TREND_NIGHTS)
-            drawn = f"() => document.querySelector('#trend .js-plotly-plot').data[0].x[0].startsWith('{start}')"
-            return _timed(page, page.get_by_role("button", name="30 days").click, drawn)
+    def zoom() -> float:
+        million()
+        hours = [f"{day(nights - 6)} {hour}:00" for hour in (10, 11)]
+        relayout = "(hours) => { Plotly.relayout(document.querySelector('#trend .js-plotly-plot'), hours) }"
+        drawn = "() => document.querySelector('#trend .js-plotly-plot').data[0].x[0].endsWith('T10:00:00')"
+        return _timed(page, lambda: page.evaluate(relayout, {"xaxis.range": hours}), drawn)
 
-        def zoom() -> float:
-            million()
-            hours = [f"{day(nights - 6)} {hour}:00" for hour in (10, 11)]
-            relayout = "(hours) => { Plotly.relayout(document.querySelector('#trend .js-plotly-plot'), hours) }"
-            drawn = "() => document.querySelector('#trend .js-plotly-plot').data[0].x[0].endsWith('T10:00:00')"
-            return _timed(page, lambda: page.evaluate(relayout, {"xaxis.range": hours}), drawn)
+    steps = {
+        _COLD: lambda: load("/", _ROWS),
+        "Overview": lambda: load("/", _ROWS),
+        "Click on “All loops”": all_loops,
+        "Click on a loop, to its trend": first_loop,
+        "A loop's history, by its address": lambda: load(f"/loop/{_FIRST}?tab=history"),
+        "A group's gains, by their address": lambda: load("/structure?tab=gains"),
+        "Reports and runs": lambda: load("/runs"),
+    }
+    if nights >= TREND_NIGHTS:
+        steps |= {"Trend of a million points": million, "Zoom from there to an hour": zoom}
+    return steps
 
-        steps = {
-            "Overview": lambda: load("/", _ROWS),
-            "Click on “All loops”": all_loops,
-            "Click on a loop, to its trend": first_loop,
-            "A loop's history, by its address": lambda: load(f"/loop/{_FIRST}?tab=history"),
-            "A group's gains, by their address": lambda: load("/structure?tab=gains"),
-            "Reports and runs": lambda: load("/runs"),
-        }
-        if nights >= TREND_NIGHTS:
-            steps |= {"Trend of a million points": million, "Zoom from there to an hour": zoom}
-        first = {"Overview: new server, empty browser cache": load("/", _ROWS)}
-        return first | {name: median(step() for _ in range(repeats)) for name, step in steps.items()}
+
+def measure(browser: Browser, site_files: dict[int, Path], repeats: int) -> dict[str, dict[int, float]]:
+    """Seconds by step and by the store's nights. The stores take turns, so that a change of load hits both alike."""
+    with ExitStack() as stack:
+        steps = {}
+        for nights, site_file in site_files.items():
+            page = browser.new_page(viewport={"width": 1920, "height": 1080})
+            page.set_default_timeout(PATIENCE_MS)
+            steps[nights] = _steps(page, stack.enter_context(serve_command(site_file)), nights)
+        times = {}
+        for name in steps[max(steps)]:
+            stores = [nights for nights in steps if name in steps[nights]]
+            rounds = [[steps[nights][name]() for nights in stores] for _ in range(1 if name == _COLD else repeats)]
+            times[name] = dict(zip(stores, map(median, zip(*rounds, strict=True)), strict=True))
+        return times
 
 
 def main() -> None:
@@ -174,18 +189,18 @@ def main() -> None:
     if options.nights < TREND_NIGHTS:
         parser.error(f"--nights must be at least {TREND_NIGHTS}")
     with tempfile.TemporaryDirectory() as temporary, chromium() as browser:
-        times = []
+        site_files = {}
         for nights in (1, options.nights):
             folder = (options.dir or Path(temporary)) / f"{options.loops}-loops-{nights}-nights"
-            site_file = folder / "site.toml" if folder.exists() else write_store(folder, options.loops, nights)
-            times.append(measure(browser, site_file, nights, options.repeats))
-    one, many = times
+            site_files[nights] = folder / "site.toml" if folder.exists() else write_store(folder, options.loops, nights)
+        times = measure(browser, site_files, options.repeats)
     print(f"{options.loops:,} loops. Seconds until usable; the median of {options.repeats}, but for the first line.")
     print(f"{'':44}{'1 night':>9}{f'{options.nights} nights':>12}{'ratio':>8}")
-    for name, taken_s in many.items():
-        before, ratio = (f"{one[name]:.2f}", f"{taken_s / one[name]:.2f}") if name in one else ("", "")
-        late = f"   over {MOST_S:g} s" * (max(taken_s, one.get(name, 0)) > MOST_S)
-        print(f"{name:44}{before:>9}{taken_s:12.2f}{ratio:>8}{late}")
+    for name, taken_s in times.items():
+        many_s = taken_s[options.nights]
+        one, ratio = (f"{taken_s[1]:.2f}", f"{many_s / taken_s[1]:.2f}") if 1 in taken_s else ("", "")
+        late = f"   over {MOST_S:g} s" * (max(taken_s.values()) > MOST_S)
+        print(f"{name:44}{one:>9}{many_s:12.2f}{ratio:>8}{late}")
 
 
 if __name__ == "__main__":
