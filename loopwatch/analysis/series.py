@@ -1,8 +1,12 @@
-"""Small signal tools that the methods share. Lags, widths and periods are in samples."""
+"""Small signal tools that the methods share. Lags, widths and periods are in samples.
+
+Several stand in for a NumPy or SciPy function whose overhead, or whose import, would outweigh a loop's whole diagnosis.
+"""
+
+import math
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from ..core.compiled import compiled
 from ..core.types import Floats, Ints
@@ -17,35 +21,100 @@ def autocorrelation(signal: Floats, lags: int) -> Floats:
 
 def smoothed(signal: Floats, width: float) -> Floats:
     """A centred moving average."""
-    return uniform_filter1d(signal, 2 * int(width / 2) + 1, mode="reflect") if width >= 2 else signal
+    return _moving_mean(np.ascontiguousarray(signal), 2 * int(width / 2) + 1) if width >= 2 else signal
 
 
 def without_drift(signal: Floats, period: float) -> Floats:
     """The signal less what is slower than `period`. An average over a whole period holds none of its harmonics."""
     width = max(round(period), 2)
-    return signal - uniform_filter1d(uniform_filter1d(signal, width, mode="reflect"), width | 1, mode="reflect")
+    return signal - _moving_mean(_moving_mean(np.ascontiguousarray(signal), width), width | 1)
+
+
+@compiled
+def _moving_mean(signal: Floats, width: int) -> Floats:
+    """The signal is mirrored at its ends."""
+    size, means = signal.size, np.empty_like(signal)
+    padded = np.empty(size + width if size else 0, dtype=signal.dtype)
+    for k in range(padded.size):
+        at = k - width // 2
+        if not 0 <= at < size:
+            at %= 2 * size
+            at = min(at, 2 * size - 1 - at)
+        padded[k] = signal[at]
+    total = padded[:width].sum()
+    for k in range(size):
+        means[k] = total * (1 / width)
+        total += padded[k + width] - padded[k]
+    return means
+
+
+def detrended(times: Floats, values: Floats) -> Floats:
+    """`values` less their least-squares line."""
+    times, values = times - times.sum() / times.size, values - values.sum() / values.size
+    return values - times * (times @ values / (times @ times))
 
 
 def block_means(signal: Floats, width: int) -> Floats:
-    return signal if width == 1 else signal[: signal.size // width * width].reshape(-1, width).mean(axis=1)
+    return signal if width == 1 else signal[: signal.size // width * width].reshape(-1, width) @ np.full(width, 1 / width)
+
+
+def taper(size: int, edge: float) -> Floats:
+    """A window that rounds off `edge` samples at both ends, so that the ends do not count as jumps."""
+    window, reach = np.ones(size), min(int(edge), size // 2)
+    window[:reach] = np.sin(np.pi / 2 * (np.arange(reach) + 0.5) / edge) ** 2
+    window[size - reach :] = window[:reach][::-1]
+    return window
+
+
+def deviation(signal: Floats) -> float:
+    """The standard deviation."""
+    centred = signal - signal.sum() / signal.size
+    return math.sqrt(centred @ centred / signal.size)
 
 
 def kurtosis(signal: Floats) -> float:
     """3 for Gaussian noise, 1.5 for a sine, 1 for a square wave."""
-    squares = (signal - signal.mean()) ** 2
-    return float(np.mean(squares**2) / squares.mean() ** 2) if squares.any() else 3.0
+    squares = (signal - signal.sum() / signal.size) ** 2
+    return float(signal.size * (squares @ squares) / total**2) if (total := squares.sum()) > 0 else 3.0
 
 
 def correlation(first: Floats, second: Floats) -> float:
-    first, second = first - first.mean(), second - second.mean()
-    scale = np.sqrt((first @ first) * (second @ second))
+    first, second = first - first.sum() / first.size, second - second.sum() / second.size
+    scale = math.sqrt(first @ first) * math.sqrt(second @ second)
     return float(first @ second / scale) if scale > 0 else 0.0
+
+
+def quantiles(values: Floats, *shares: float) -> list[float]:
+    """As `np.quantile` gives them."""
+    ordered, last = np.sort(values), values.size - 1
+    places = ((int(share * last), share * last % 1) for share in shares)
+    return [float(ordered[k] + part * (ordered[min(k + 1, last)] - ordered[k])) for k, part in places]
 
 
 def spread(values: Floats) -> float:
     """Half the interquartile range over the median: a coefficient of variation that ignores a few odd values."""
-    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
-    return float((high - low) / (2 * middle)) if middle > 0 else 1.0
+    low, middle, high = quantiles(values, 0.25, 0.5, 0.75)
+    return (high - low) / (2 * middle) if middle > 0 else 1.0
+
+
+@compiled
+def filtered(numerator: Floats, denominator: Floats, signal: Floats) -> Floats:
+    """The response, from rest, of a transfer function in the backward shift whose denominator starts with 1."""
+    response = np.empty(signal.size)
+    for t in range(signal.size):
+        total = 0.0
+        for k in range(min(numerator.size, t + 1)):
+            total += numerator[k] * signal[t - k]
+        for k in range(1, min(denominator.size, t + 1)):
+            total -= denominator[k] * response[t - k]
+        response[t] = total
+    return response
+
+
+def impulse_response(numerator: Floats, denominator: Floats, terms: int) -> Floats:
+    pulse = np.zeros(terms)
+    pulse[0] = 1.0
+    return filtered(numerator, denominator, pulse)
 
 
 @compiled

@@ -35,12 +35,12 @@ class Case:
     band: float
 
 
-def random_case(seed: int) -> Case:
+def random_case(seed: int, *, story: str | None = None, samples: int | None = None) -> Case:
     """The loop with this number. Draws in which the fault would leave no trace are drawn again."""
     rng = np.random.default_rng(seed)
-    kind, story, tidy = _pick(rng, _TYPES), _pick(rng, _STORIES), bool(rng.random() < 0.35)
+    kind, story, tidy = _pick(rng, _TYPES), story or _pick(rng, _STORIES), bool(rng.random() < 0.35)
     while True:
-        if (case := _attempt(rng, kind, story, tidy)) is not None:
+        if (case := _attempt(rng, kind, story, tidy, samples)) is not None:
             return case
 
 
@@ -53,9 +53,9 @@ def _between(rng: Generator, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _attempt(rng: Generator, kind: str, story: str, tidy: bool) -> Case | None:
+def _attempt(rng: Generator, kind: str, story: str, tidy: bool, samples: int | None) -> Case | None:
     every = 1 if tidy else int(rng.choice([1, 1, 2, 4, 4, 10 if kind == "flow" else 2]))
-    samples = round(_between(rng, 1400, 4000) if tidy else _between(rng, 450, 3000))
+    samples = samples or round(_between(rng, 1400, 4000) if tidy else _between(rng, 450, 3000))
     size, scale = (samples + 200) * every, _between(rng, 0.7, 6)
     process = _process(rng, kind, 1.0 if tidy else _between(rng, 0.8, 2.5))
     controller = _tuning(rng, process, story, tidy)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.types import CannotTell, Floats
-from ..series import zero_crossings
+from ...core.types import CannotTell, Floats, Ints
+from ..series import deviation, zero_crossings
 
 _FEW_CROSSINGS = CannotTell("The error crosses zero too seldom.")
 
@@ -22,29 +22,35 @@ def acf_cycle(acf: Floats) -> AcfCycle | CannotTell:
 
     Thornhill, Huang and Zhang (2003), "Detection of multiple oscillations in control loops".
     """
-    after = np.flatnonzero(np.diff(acf > 0))[:9] + 1
+    after = _sign_changes(acf)[:9]
     if after.size < 4:
         return CannotTell("The autocorrelation crosses zero fewer than four times.")
     times = after - acf[after] / (acf[after] - acf[after - 1])
-    periods = 2 * np.diff(times)
-    return AcfCycle(float(periods.mean()), float(periods.mean() / max(3 * periods.std(), 0.01 * periods.mean())))
+    periods = 2 * (times[1:] - times[:-1])
+    mean = float(periods.sum() / periods.size)
+    return AcfCycle(mean, mean / max(3 * deviation(periods), 0.01 * mean))
+
+
+def _sign_changes(acf: Floats) -> Ints:
+    positive = acf > 0
+    return (positive[1:] != positive[:-1]).nonzero()[0] + 1
 
 
 def decay_ratio(acf: Floats) -> float | CannotTell:
     """The autocorrelation's second swing over its first; oscillating above 0.5. Miao and Seborg (1999)."""
-    edges = np.flatnonzero(np.diff(acf > 0))[:4] + 1
-    if edges.size < 3:
+    edges = _sign_changes(acf)[:4].tolist()
+    if len(edges) < 3:
         return CannotTell("The autocorrelation has no second trough.")
     lobes = zip(edges, [*edges[1:], acf.size], strict=True)
     trough, peak, second = [first + int(np.abs(acf[first:after]).argmax()) for first, after in lobes][:3]
-    first_swing = np.interp(trough, [0, peak], [acf[0], acf[peak]]) - acf[trough]
-    second_swing = acf[peak] - np.interp(peak, [trough, second], [acf[trough], acf[second]])
+    first_swing = acf[0] + (acf[peak] - acf[0]) * trough / peak - acf[trough]
+    second_swing = acf[peak] - acf[trough] - (acf[second] - acf[trough]) * (peak - trough) / (second - trough)
     return float(second_swing / first_swing)
 
 
 def half_cycles(error: Floats) -> tuple[Floats, Floats]:
     """The area and the length of each stretch between two zero crossings."""
-    crossings = zero_crossings(error, 0.2 * float(error.std()))
+    crossings = zero_crossings(error, 0.2 * deviation(error))
     return np.diff(np.r_[0.0, np.cumsum(np.abs(error))][crossings]), np.diff(crossings).astype(float)
 
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
 
 from ...core.types import CannotTell, Floats
-from ..series import lagged_products, levinson
+from ..series import filtered, lagged_products, levinson
 
 _TERMS = 300
 
@@ -39,7 +38,7 @@ def feedforward_analysis(
         return CannotTell(f"Only {error.size} usable samples; the feedforward analysis needs {needed}.")
     error = (error - error.mean()) / error.std()
     models = [_ar_model(values, order) for values in moving.values()]
-    innovations = np.column_stack([lfilter(a, [1.0], x) for a, x in zip(models, moving.values(), strict=True)])[order:]
+    innovations = np.column_stack([filtered(a, np.ones(1), x) for a, x in zip(models, moving.values(), strict=True)])[order:]
     own, mixing = np.linalg.qr(innovations)
     mixing /= np.sqrt(own.shape[0])
 
@@ -50,7 +49,7 @@ def feedforward_analysis(
     fitted = np.linalg.solve(normal + 1e-9 * error.size * np.eye(len(normal)), terms.T @ past[:, 0])
     own_past, pulse = np.r_[1.0, -fitted[:order]], np.eye(1, max(_TERMS, 4 * delay))[0]
     responses = mixing @ [
-        lfilter(taps / values.std(), np.convolve(own_past, model), pulse)
+        filtered(taps / values.std(), np.convolve(own_past, model), pulse)
         for taps, model, values in zip(fitted[order:].reshape(len(moving), -1), models, moving.values(), strict=True)
     ]
     rows = [

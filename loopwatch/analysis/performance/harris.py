@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ...core.types import CannotTell, Floats
-from ..series import block_means, lagged_products, levinson
+from ..series import block_means, impulse_response, lagged_products, levinson
 
 _BLOCKS = 10
 _T_95 = 2.262  # Student's t with _BLOCKS - 1 degrees of freedom
@@ -44,9 +43,8 @@ def harris_index(
     horizon = max(delay, min(1 + round((horizon_s or 0.0) / interval_s), samples // 10))
     order = min(max(20, 2 * delay), samples // 20)
 
-    error = error[np.flatnonzero(known)[0] : np.flatnonzero(known)[-1] + 1]
-    offset = float(np.nanmean(error))
-    centred = np.nan_to_num(error - offset)
+    offset = float(error[known].mean())
+    centred = np.where(known, error - offset, 0.0)[known.argmax() : known.size - known[::-1].argmax()]
     covariance = lagged_products(centred, centred, 0, order) / samples
     terms = max(horizon, min(max(8 * delay, 60), 240))
     response, variance = _impulse_response(covariance, terms)
@@ -66,13 +64,13 @@ def harris_index(
 
 
 def _share(value: float) -> float:
-    return float(np.clip(value, 1e-6, 1.0))
+    return min(max(float(value), 1e-6), 1.0)
 
 
 def _impulse_response(covariance: Floats, terms: int) -> tuple[Floats, float]:
     polynomial = np.empty(covariance.size)
     variance = levinson(covariance, polynomial)
-    return lfilter([1.0], polynomial, np.eye(1, terms)[0]), variance
+    return impulse_response(np.ones(1), polynomial, terms), variance
 
 
 def _jackknife(centred: Floats, products: Floats, offset_squares: float, delay: int) -> float:

@@ -8,9 +8,9 @@ A clean signal predicts a noisy one whichever comes first, so the same figure fo
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal.windows import tukey
 
 from ...core.types import Floats
+from ..series import taper
 from .spectra import standardized
 
 LAGS = 12
@@ -34,7 +34,7 @@ def precedence(signals: Floats, *, period: float) -> Precedence:
         size = changes.shape[1]
         if size < 4 * LAGS:
             continue
-        changes *= tukey(size, 0.1)  # or the record's abrupt ends would hide what little a steady cycle has to tell
+        changes *= taper(size, 0.05 * size)  # or the record's abrupt ends would hide what little a steady cycle has to tell
         covariance = np.array([changes[:, k:] @ changes[:, : size - k].T for k in range(LAGS + 1)]) / size
         forward, backward = _gains(covariance), _gains(covariance.transpose(0, 2, 1))
         chance = LAGS / size

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
-from scipy.cluster import hierarchy
+from scipy import fft
 
 from ...core.types import Floats, Ints
+from ..series import detrended, deviation
 
 BANDS = 160
 
@@ -30,15 +30,9 @@ def standardized(signals: Floats) -> Floats:
         known = np.flatnonzero(np.isfinite(values))
         if known.size > 2:
             rest = detrended(known.astype(float), values[known])
-            if (spread := rest.std()) > 1e-12 * np.abs(values[known]).max():
+            if (spread := deviation(rest)) > 1e-12 * np.abs(values[known]).max():
                 row[known] = rest / spread
     return rows
-
-
-def detrended(times: Floats, values: Floats) -> Floats:
-    """`values` less their least-squares line."""
-    times, values = times - times.mean(), values - values.mean()
-    return values - times * (times @ values) / (times @ times)
 
 
 def normalized_spectra(signals: Floats, *, interval_s: float, longest_period_s: float = np.inf) -> Spectra:
@@ -46,7 +40,9 @@ def normalized_spectra(signals: Floats, *, interval_s: float, longest_period_s: 
 
     Periods above `longest_period_s` are left out, so that drift does not make all spectra look alike.
     """
-    frequency_hz, power = signal.periodogram(standardized(signals), 1 / interval_s, window="hann", detrend=False)
+    size = signals.shape[1]
+    power = np.abs(fft.rfft(standardized(signals) * np.hanning(size + 1)[:-1])) ** 2
+    frequency_hz = fft.rfftfreq(size, interval_s)
     last = frequency_hz.size - 1
     lowest = int(np.clip(np.searchsorted(frequency_hz, 1 / longest_period_s), 1, last))
     firsts = np.unique(np.geomspace(lowest, last, BANDS).round().astype(int))
@@ -73,5 +69,7 @@ def cluster_order(power: Floats) -> Ints:
     """An order of the rows that puts like spectra side by side, by their distance in all principal components."""
     if len(power) < 3:
         return np.arange(len(power))
+    from scipy.cluster import hierarchy  # slow to load, and only a plot needs it
+
     tree = hierarchy.linkage(spectral_components(power).scores, "average", optimal_ordering=True)
     return hierarchy.leaves_list(tree).astype(np.int64)

@@ -8,7 +8,7 @@ from scipy import fft
 
 from ...conditioning.record import Grid
 from ...core.durations import NS_PER_S
-from ...core.types import Floats
+from ...core.types import Floats, Ints
 from ..oscillation.detect import Oscillation, candidates
 from .spectra import standardized
 
@@ -55,25 +55,31 @@ def find_tones(name: str, signals: list[Floats], grid: Grid, *, faint: bool = Fa
 
     `faint` keeps even the least regular, for a loop whose valve is known to stick.
     """
-    peaks = [(peak, one) for one in signals for peak in candidates(one, interval_s=grid.interval_s)]
+    least = -np.inf if faint else FAINTEST
+    peaks = [(peak, one) for one in signals for peak in candidates(one, interval_s=grid.interval_s, least_strength=least)]
     peaks.sort(key=lambda found: -found[0].strength * found[0].variance_share)
     tones: list[Tone] = []
     for peak, values in peaks:
         is_new = all(not 0.8 < peak.period_s / tone.period_s < 1.25 for tone in tones)
-        if (faint or peak.strength >= FAINTEST) and is_new and len(tones) < MOST_TONES:
+        if is_new and len(tones) < MOST_TONES:
             tones.append(_tone(name, values, grid, peak))
     return tuple(tone for tone in tones if tone.values.size)
 
 
 def analytic_band(values: Floats, period: float) -> Complexes:
     """The analytic signal of the band within 0.85 octave of `period` samples. `values` has zero mean and no NaN."""
+    size, bins, lines = _band(values, period)
+    passed = np.zeros(size, dtype=complex)
+    passed[bins] = lines
+    return fft.ifft(passed)[: values.size]
+
+
+def _band(values: Floats, period: float) -> tuple[int, Ints, Complexes]:
     size = fft.next_fast_len(values.size + int(3 * period), real=True)
     spectrum = fft.rfft(values, size)
     bins = np.arange(max(int(size / period / 1.8), 1), min(int(1.8 * size / period) + 1, spectrum.size))
     octaves = np.abs(np.log2(bins * period / size))
-    passed = np.zeros(size, dtype=complex)
-    passed[bins] = 2 * spectrum[bins] * np.sin(np.pi / 2 * np.clip((0.85 - octaves) / 0.5, 0, 1)) ** 2
-    return fft.ifft(passed)[: values.size]
+    return size, bins, 2 * spectrum[bins] * np.sin(np.pi / 2 * ((0.85 - octaves) / 0.5).clip(0, 1)) ** 2
 
 
 def _tone(name: str, values: Floats, grid: Grid, peak: Oscillation) -> Tone:
@@ -86,9 +92,13 @@ def _tone(name: str, values: Floats, grid: Grid, peak: Oscillation) -> Tone:
         after = min(after, max(int((start_s + peak.end_s) // step_s), first + MOST_POINTS))
         first = after - MOST_POINTS
     at = (np.arange(first, after) * step_s - start_s) / grid.interval_s
-    samples, turn = np.arange(grid.size), 2j * np.pi / period
-    slow = analytic_band(standardized(values[None])[0], period) * np.exp(-turn * samples)
-    kept = np.interp(at, samples, np.where(np.isfinite(values), slow, 0.0)) * np.exp(turn * at)
+    # Shifted down to zero frequency, the band varies slowly: a few points a cycle hold it.
+    size, bins, lines = _band(standardized(values[None])[0], period)
+    centre = round(size / period)
+    shifted = np.zeros(fft.next_fast_len(min(8 * centre + 8, size)), dtype=complex)
+    shifted[bins - centre] = lines * (shifted.size / size)
+    kept = np.interp(at * (shifted.size / size), np.arange(shifted.size), fft.ifft(shifted))
+    kept *= np.exp(2j * np.pi * centre / size * at) * np.isfinite(values[at.round().astype(int)])
     return Tone(
         name, grid.clock, peak.period_s, peak.strength, peak.variance_share, step_s, first, kept.astype(np.complex64)
     )

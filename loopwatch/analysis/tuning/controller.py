@@ -31,15 +31,17 @@ def fit_controller(pv: Floats, sp: Floats, op: Floats, *, interval_s: float) -> 
         return values[_STEPS:] - values[:-_STEPS]
 
     error = sp - pv
-    terms = np.column_stack([change(error), change(np.cumsum(error)) * interval_s, change(sp)])
-    terms -= terms.mean(axis=0) * [0, 1, 0]  # an export may centre the PV and the SP apart
-    moves = change(op) - change(op).mean()
-    scale = np.sqrt(np.sum(terms**2, axis=0))
-    scale[scale == 0] = 1.0
-    terms /= scale
-    sizes = np.linalg.solve(terms.T @ terms + 1e-9 * np.eye(3), terms.T @ moves)
+    terms = np.array([change(error), change(np.cumsum(error)) * interval_s, change(sp)])
+    terms[1] -= terms[1].mean()  # an export may centre the PV and the SP apart
+    moves = change(op)
+    moves -= moves.mean()
+    normal = terms @ terms.T
+    scale = np.sqrt(normal.diagonal())
+    scale = np.where(scale > 0, scale, 1.0)
+    shared = terms @ moves / scale
+    sizes = np.linalg.solve(normal / np.outer(scale, scale) + 1e-9 * np.eye(3), shared)
     action = 1 if sizes[np.abs(sizes[:2]).argmax()] >= 0 else -1
     gain, integral_gain, extra = (action * sizes / scale).tolist()
-    explained = 1 - np.sum((moves - terms @ sizes) ** 2) / (moves @ moves) if moves.any() else 0.0
-    weight = float(np.clip(1 + extra / gain, 0, 1)) if gain > 0 else 1.0
+    explained = sizes @ shared / (moves @ moves) if moves.any() else 0.0
+    weight = min(max(1 + extra / gain, 0.0), 1.0) if gain > 0 else 1.0
     return ControllerFit(action, gain, integral_gain, weight, float(explained))

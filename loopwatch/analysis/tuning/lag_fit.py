@@ -7,11 +7,10 @@ a few correlations. That is what keeps feedback from biasing the fit, and it is 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ...core.compiled import compiled
 from ...core.types import Floats
-from ..series import lagged_products, levinson
+from ..series import filtered, lagged_products, levinson, taper
 
 _ORDER = 10
 LONGEST_DELAY = 10
@@ -36,7 +35,7 @@ class LagFitter:
     def __init__(self, pv: Floats, lags: tuple[float, ...], weights: Floats | float = 1.0) -> None:
         self.size = pv.size
         self._poles = np.exp(-1 / np.array(lags))
-        self.taper = _taper(pv.size) * weights
+        self.taper = taper(pv.size, max(0.04 * pv.size, 12)) * weights
         self.output = prefiltered(pv) * self.taper
         self._own = lagged_products(self.output, self.output, 0, _ORDER)
         self.unexplained = levinson(self._own, np.empty(_ORDER + 1))
@@ -64,14 +63,8 @@ class LagFitter:
         return float(1 - disturbance @ disturbance / self._own[0])
 
     def _disturbance(self, opening: Floats, fit: LagFit) -> Floats:
-        response = lfilter([fit.slope], [1.0, -fit.pole], prefiltered(opening)) * self.taper
-        return self.output - np.r_[np.zeros(fit.delay), response[: -fit.delay]]
-
-
-def _taper(size: int) -> Floats:
-    """A window that rounds off both ends, so that they do not count as jumps."""
-    edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
-    return np.sin(np.pi / 2 * np.minimum(edge / max(0.04 * size, 12), 1.0)) ** 2
+        response = filtered(np.array([fit.slope]), np.array([1.0, -fit.pole]), prefiltered(opening)) * self.taper
+        return self.output - np.concatenate([np.zeros(fit.delay), response[: -fit.delay]])
 
 
 @compiled

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ...core.types import CannotTell, Floats
-from ..series import block_means, correlation, without_drift
+from ..series import block_means, correlation, filtered, impulse_response, without_drift
 from .controller import ControllerFit
 from .lag_fit import LONGEST_DELAY, LagFitter
 
@@ -62,9 +61,8 @@ def load_iae(process: LagProcess, *, gain: float, integral_time_s: float | None,
     step_s = max(min((process.dead_time_s or np.inf) / 4, horizon_s / 2000), horizon_s / 6000)
     forward, own = _discrete(process, step_s)
     reset = step_s / integral_time_s if integral_time_s else 0.0
-    closed = np.polyadd(np.convolve(own, [1, -1])[::-1], np.convolve(forward, [gain * (1 + reset), -gain])[::-1])[::-1]
-    with np.errstate(all="ignore"):
-        error = np.abs(lfilter(forward, closed, np.eye(1, round(horizon_s / step_s))[0]))
+    closed = _closed(forward, own, [gain * (1 + reset), -gain])
+    error = np.abs(impulse_response(forward, closed, round(horizon_s / step_s)))
     first, *_, last = np.array_split(error, 4)
     return float(error.sum() * step_s) if last.max() <= 1.01 * first.max() else np.inf
 
@@ -81,22 +79,29 @@ def _discrete(process: LagProcess, step_s: float) -> tuple[Floats, Floats]:
     return np.r_[np.zeros(1 + round(process.dead_time_s / step_s)), slope], np.array([1.0, -pole])
 
 
+def _closed(forward: Floats, own: Floats, feedback: list[float]) -> Floats:
+    """The denominator of the loop closed by a PI controller whose numerator is `feedback`."""
+    closed = np.convolve(forward, feedback)
+    closed[:3] += np.convolve(own, [1, -1])
+    return closed
+
+
 def _match(
     process: LagProcess, controller: ControllerFit | None, pv: Floats, sp: Floats, op: Floats, step_s: float
 ) -> float:
     """The share of the record that the model reproduces without seeing the disturbances."""
     forward, own = _discrete(process, step_s)
     if controller is None:
-        model, seen = (without_drift(x, pv.size / 3) for x in (lfilter(forward, own, op - op[0]), pv))
+        model, seen = (without_drift(x, pv.size / 3) for x in (filtered(forward, own, op - op[0]), pv))
         return correlation(model, seen) ** 2
     reset = controller.integral_gain * step_s
     feedback, weighted = (
         [gain + reset, -gain] for gain in (controller.gain, controller.gain * controller.setpoint_weight)
     )
-    closed = np.polyadd(np.convolve(own, [1, -1])[::-1], np.convolve(forward, feedback)[::-1])[::-1]
+    closed = _closed(forward, own, feedback)
     if np.abs(np.roots(closed)).max() > 1.003:
         return 0.0
-    model = sp - sp[0] - lfilter(np.convolve(forward, weighted), closed, sp - sp[0])
+    model = sp - sp[0] - filtered(np.convolve(forward, weighted), closed, sp - sp[0])
     seen = sp - pv
     # Only the samples that the setpoint disturbs can tell: a quiet day would drown a single step.
     weights = np.convolve(model**2, np.ones(15), "same")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.types import CannotTell, Floats, Mask
 from ..oscillation.detect import Oscillation, candidates
-from ..series import autocorrelation, block_means, without_drift
+from ..series import autocorrelation, block_means, deviation, quantiles, without_drift
 from ..tuning.controller import ControllerFit, fit_controller
 from .hammerstein import HammersteinFit, fit_hammerstein
 from .nonlinearity import Bicoherence, Distortion, bicoherence_indices, distortion_factor, surrogate_index
@@ -65,7 +65,7 @@ def valve_evidence(
     )
     pv, sp, op, period = pv[::every], sp[::every], op[::every], period / every
     part = _liveliest(sp - pv, period)
-    pv, sp, op = pv[part], sp[part], op[part]
+    pv, sp, op = (np.ascontiguousarray(signal[part]) for signal in (pv, sp, op))
     controller = fit_controller(pv, sp, op, interval_s=1.0)
     if isinstance(controller, CannotTell):
         return controller
@@ -77,9 +77,9 @@ def valve_evidence(
     fine, coarse = (
         max(min(round(period / points), pv.size // 100), 1) for points in ((40, 12) if integrating else (100, 16))
     )
-    settled = _settled(sp, error)
+    weights = None if (settled := _settled(sp, error)).all() else settled * 1.0
     fits = {
-        one: fit_hammerstein(pv, op, period=period, width=one, integrating=integrating, weights=settled * 1.0)
+        one: fit_hammerstein(pv, op, period=period, width=one, integrating=integrating, weights=weights)
         for one in {fine, coarse}
     }
     reset = controller.integral_time_s
@@ -88,7 +88,7 @@ def valve_evidence(
         samples=pv.size,
         period=period,
         cycle=cycle,
-        setpoint_share=float(steady_sp.std() / (steady_error.std() or np.inf)),
+        setpoint_share=deviation(steady_sp) / (deviation(steady_error) or np.inf),
         controller=controller,
         cross_correlation=cross_correlation(steady_error, steady_op, period=short),
         ellipse=op_pv_ellipse(steady_sp - steady_error, steady_op),
@@ -112,7 +112,9 @@ def valve_evidence(
 def _settled(sp: Floats, error: Floats) -> Mask:
     """False during the answer to a setpoint step that dwarfs the usual error, where the fit's errors are its own."""
     settled = np.ones(sp.size, dtype=bool)
-    usual = float(np.quantile(np.abs(error), 0.75))
+    if sp.min() == sp.max():
+        return settled
+    (usual,) = quantiles(np.abs(error), 0.75)
     steps = np.flatnonzero(np.abs(np.diff(sp)) > 5 * usual)
     if not 0 < steps.size < 0.01 * sp.size:
         return settled

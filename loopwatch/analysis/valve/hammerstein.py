@@ -11,16 +11,15 @@ others (2004).
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ...core.compiled import compiled
 from ...core.types import CannotTell, Floats
-from ..series import block_means, lagged_products, smoothed
+from ..series import block_means, deviation, lagged_products, quantiles, smoothed
 from ..tuning.lag_fit import ANY_LAG, INTEGRATING, LagFit, LagFitter, prefiltered
 
 _PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
 _LEAST_SAMPLES = 100
-_JUMP_SHARES = (0.0, 0.3, 0.7, 1.0)
+_JUMP_SHARES = (0.0, 0.4, 0.85)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,29 +55,29 @@ def fit_hammerstein(
     if pv.size // width < _LEAST_SAMPLES:
         return CannotTell(f"The valve model needs {_LEAST_SAMPLES} samples in one stretch.")
     short, long = (_swings(op, cycles * period) for cycles in (1, 4))
-    swing = float(np.quantile(long, 0.75))
+    swing = quantiles(long, 0.75)[0]
     if swing == 0 or np.ptp(pv) == 0:
         return CannotTell("The OP or the PV does not move.")
-    faded = 1.0 if weights is None else smoothed(minimum_filter1d(block_means(weights, width), 9), 9)
+    faded = 1.0 if weights is None else smoothed(1.0 * (smoothed(block_means(weights, width), 9) > 0.999), 9)
     fitter = LagFitter(block_means(pv, width), INTEGRATING if integrating else ANY_LAG, faded)
     if not fitter.output.any():
         return CannotTell("The PV does not move.")
     search = _Search(fitter, op, width)
-    bands = np.geomspace(max(0.2 * np.quantile(short, 0.3), 0.02 * swing), 1.02 * swing, 24)
+    bands = np.geomspace(max(0.2 * quantiles(short, 0.3)[0], 0.02 * swing), 1.02 * swing, 14)
     step = bands[1] / bands[0]
     coarse = np.array([(band, share * band, 0.0) for band in bands for share in _JUMP_SHARES])
     scores = search.scores(coarse)
-    fine = _around(coarse[scores.argmin()], step**0.3, reach=3, shift=0.15)
+    fine = _around(coarse[scores.argmin()], step**0.3, reach=2, shift=0.2)
     fine_scores = search.scores(fine)
 
     healthy = fitter.best(search.opening(np.zeros(3)))
     without_jump = coarse[:: len(_JUMP_SHARES)]
     slack_start = without_jump[scores[:: len(_JUMP_SHARES)].argmin()]
     slack, slack_fit = search.settle(
-        slack_start, np.vstack([without_jump[::2], _around(slack_start, step**0.5, 2, 0.0)])
+        slack_start, np.vstack([without_jump[::3], _around(slack_start, step**0.33, 2, 0.0)])
     )
     start = fine[fine_scores.argmin()]
-    valve, fit = search.settle(start, _around(start, step**0.2, reach=1, shift=0.12))
+    valve, fit = search.settle(start, _around(start, step**0.12, reach=1, shift=0.1))
     if slack_fit.variance <= fit.variance:
         valve, fit = slack, slack_fit
 
@@ -92,7 +91,7 @@ def fit_hammerstein(
         band=float(valve[0]),
         jump=float(valve[1]),
         gain=float(np.log(healthy.variance / fit.variance)),
-        certainty=float(saved.mean() * np.sqrt(saved.size) / saved.std()) if saved.any() else 0.0,
+        certainty=float(saved.mean() * np.sqrt(saved.size) / deviation(saved)) if saved.any() else 0.0,
         typical_gain=float(2 * np.log(np.abs(healthy_errors).sum() / np.abs(errors).sum())),
         backlash_gain=float(np.log(healthy.variance / slack_fit.variance)),
         backlash_band=float(slack[0]),
@@ -109,14 +108,16 @@ def fit_hammerstein(
 
 
 def _swings(op: Floats, window: float) -> Floats:
-    size = int(min(max(window, 3), op.size))
-    return maximum_filter1d(op, size) - minimum_filter1d(op, size)
+    """The OP's range in windows that overlap by half."""
+    starts = np.arange(0, op.size, int(min(max(window / 2, 2), op.size / 2)))
+    high, low = np.maximum.reduceat(op, starts), np.minimum.reduceat(op, starts)
+    return np.maximum(high[1:], high[:-1]) - np.minimum(low[1:], low[:-1])
 
 
 def _around(valve: Floats, ratio: float, reach: int, shift: float) -> Floats:
     """Rows of (S, J, slides) near `valve`. `shift` moves J / S to each side; 0 keeps to valves of the same kind."""
     share = valve[1] / valve[0]
-    shares = sorted({float(np.clip(share + side * shift, 0.0, 1.3)) for side in (-1, 0, 1)})
+    shares = sorted({min(max(share + side * shift, 0.0), 1.3) for side in (-1, 0, 1)})
     bands = valve[0] * ratio ** np.arange(-reach, reach + 1)
     return np.array(
         [(band, k * band, slides) for band in bands for k in shares for slides in ((0.0, 1.0) if k else (0.0,))]
@@ -187,11 +188,10 @@ def _linear_predictor(pv: Floats, op: Floats) -> tuple[Floats, Floats]:
     reach = _PV_LAGS
     own, cross, other = (lagged_products(a, b, -reach, reach) for a, b in ((pv, pv), (pv, op), (op, op)))
     between = _block(cross, reach, _PV_LAGS, _OP_LAGS)
-    normal = np.block(
-        [[_block(own, reach, reach, reach), between], [between.T, _block(other, reach, _OP_LAGS, _OP_LAGS)]]
-    )
+    upper = np.hstack([_block(own, reach, reach, reach), between])
+    normal = np.vstack([upper, np.hstack([between.T, _block(other, reach, _OP_LAGS, _OP_LAGS)])])
     root = np.linalg.inv(np.linalg.cholesky(normal + np.diag(1e-8 * normal.diagonal() + 1e-300)))
-    return root, root @ np.r_[own[reach + 1 :], cross[reach + 1 : reach + 1 + _OP_LAGS]]
+    return root, root @ np.concatenate([own[reach + 1 :], cross[reach + 1 : reach + 1 + _OP_LAGS]])
 
 
 @compiled

@@ -13,6 +13,9 @@ from ...core.compiled import compiled
 from ...core.types import CannotTell, Floats
 from ..series import block_means, smoothed, without_drift
 
+_SEGMENT = 64  # samples, of the bicoherence
+_PAIRS = np.array([(a, b) for a in range(1, _SEGMENT // 2) for b in range(1, min(a, _SEGMENT // 2 - 1 - a) + 1)]).T
+
 
 @dataclass(frozen=True, slots=True)
 class Distortion:
@@ -118,15 +121,16 @@ def bicoherence_indices(signal: Floats, *, period: float) -> Bicoherence | Canno
 
     It sees quadratic coupling, so a perfectly symmetric cycle escapes it. Choudhury, Shah and Thornhill (2004).
     """
-    length = 64
+    length = _SEGMENT
     values = block_means(signal, max(int(period / 12), 1))
     if values.size < 4.5 * length:
         return CannotTell("The bicoherence needs some 25 cycles.")
     segments = sliding_window_view(values, length)[:: length // 2][:64]
     spectra = fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length))
-    high, low = np.array([(a, b) for a in range(1, length // 2) for b in range(1, min(a, length // 2 - 1 - a) + 1)]).T
+    high, low = _PAIRS
     pairs, sums = spectra[:, high] * spectra[:, low], spectra[:, high + low]
-    scale = np.sum(np.abs(pairs) ** 2, axis=0) * np.sum(np.abs(sums) ** 2, axis=0)
+    power = np.abs(spectra) ** 2
+    scale = (power.T @ power)[high, low] * power.sum(axis=0)[high + low]
     if not scale.all():
         return CannotTell("The signal does not move.")
     squared = np.abs(np.sum(pairs * np.conj(sums), axis=0)) ** 2 / scale

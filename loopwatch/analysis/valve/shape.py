@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.types import CannotTell, Floats
-from ..series import correlation, kurtosis, smoothed, spread, turning_points, zero_crossings
+from ..series import correlation, deviation, kurtosis, quantiles, smoothed, spread, turning_points, zero_crossings
 
 _POINTS = 20
 _TIMES = (np.arange(_POINTS) + 0.5) / _POINTS
@@ -52,16 +52,17 @@ def cycle_shape(signal: Floats, *, period: float) -> Shape | CannotTell:
     if period < _LEAST_PERIOD:
         return _TOO_COARSE
     calm = smoothed(signal, period / 12)
-    after = zero_crossings(calm, 0.25 * float(calm.std()))
+    after = zero_crossings(calm, 0.25 * deviation(calm))
     if after.size < 4:
         return CannotTell("Fewer than three whole half-cycles.")
     crossings = after - calm[after] / (calm[after] - calm[after - 1])
     lengths = np.diff(crossings)
     halves = np.interp(crossings[:-1, None] + lengths[:, None] * _TIMES, np.arange(signal.size), signal)
-    halves *= np.sign(halves.sum(axis=1))[:, None]
-    energy, heights = np.sum(halves**2, axis=1), halves.mean(axis=1)
+    sums = halves @ np.ones(_POINTS)
+    halves *= np.sign(sums)[:, None]
+    energy, heights = float(np.vdot(halves, halves)), np.abs(sums) / _POINTS
     sine, triangle, relay = (
-        max(float(np.sum(energy - np.max((halves @ shapes.T) ** 2, axis=1))), 1e-12 * energy.sum())
+        max(energy - float(((shapes @ halves.T) ** 2).max(axis=0).sum()), 1e-12 * energy)
         for shapes in (_SINE, _TRIANGLES, _RELAYS)
     )
     mean_half = halves.mean(axis=0)
@@ -69,7 +70,7 @@ def cycle_shape(signal: Floats, *, period: float) -> Shape | CannotTell:
     return Shape(
         triangle_index=sine / (sine + triangle),
         relay_index=sine / (sine + relay),
-        sine_misfit=sine / float(energy.sum()),
+        sine_misfit=sine / energy,
         area_ratio=float((mean_half.sum() - before_peak) / max(before_peak, 1e-3 * mean_half.sum())),
         height_spread=spread(heights),
         length_spread=spread(lengths),
@@ -89,11 +90,22 @@ class Swings:
 def op_swings(op: Floats, steady_op: Floats, *, period: float) -> Swings | CannotTell:
     """How alike the OP's swings between turning points are: to turn a sticky valve, each must cross the same band."""
     calm = smoothed(op, period / 16)
-    turns = turning_points(calm, float(steady_op.std()))
+    turns = turning_points(calm, deviation(steady_op))
     if turns.size < 4:
         return CannotTell("The OP turns fewer than four times.")
     sizes = np.abs(np.diff(calm[turns]))
-    return Swings(float(np.median(sizes)), spread(sizes), kurtosis(steady_op))
+    return Swings(quantiles(sizes, 0.5)[0], spread(sizes), kurtosis(steady_op))
+
+
+def _densities() -> Floats:
+    """Of a noisy sine and of Gaussian noise, both of unit variance, in 24 classes from -3 to 3."""
+    centres = np.linspace(-2.875, 2.875, 24)
+    sine = np.sqrt(2 * (1 - 0.4**2)) * np.sin(np.pi * (_TIMES - 0.5))
+    humps = np.mean(np.exp(-0.5 * ((centres[:, None] - sine) / 0.4) ** 2), axis=1) / 0.4
+    return np.array([humps, np.exp(-0.5 * centres**2)]) / np.sqrt(2 * np.pi)
+
+
+_DENSITIES = _densities()
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,11 +127,9 @@ def derivative_histogram(pv: Floats, *, period: float, integrating: bool) -> Der
     first = calm[step:] - calm[:-step]
     second = first[step:] - first[:-step]
     chosen = second if integrating else first
-    if not chosen.any():
+    if not deviation(chosen):
         return CannotTell("The PV does not move.")
-    centres = np.linspace(-2.875, 2.875, 24)
-    density = np.histogram(chosen / chosen.std(), bins=24, range=(-3, 3))[0] * 4 / chosen.size
-    sine = np.sqrt(2 * (1 - 0.4**2)) * np.sin(np.pi * (_TIMES - 0.5))
-    humps = np.mean(np.exp(-0.5 * ((centres[:, None] - sine) / 0.4) ** 2), axis=1) / 0.4
-    two, one = (np.sum((density - fit / np.sqrt(2 * np.pi)) ** 2) for fit in (humps, np.exp(-0.5 * centres**2)))
+    classes = np.floor(4 * chosen / deviation(chosen) + 13).clip(0, 25).astype(int)
+    density = np.bincount(classes, minlength=26)[1:25] * 4 / chosen.size
+    two, one = ((density - _DENSITIES) ** 2).sum(axis=1)
     return DerivativeHistogram(float(two / (one + two)), kurtosis(first), kurtosis(second))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.types import CannotTell, Floats
-from ..series import block_means, correlation, smoothed, zero_crossings
+from ..series import block_means, correlation, deviation, quantiles, smoothed, zero_crossings
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +42,14 @@ def find_slips(pv: Floats, error: Floats, op: Floats, *, width: int = 1) -> Slip
     if pv.size < 60:
         return CannotTell("Too few samples to tell a jump from noise.")
     level = smoothed(pv, 3)
-    steps = np.pad(level[4:] - level[:-4], 2)
-    usual = max(1.48 * float(np.median(np.abs(steps))), 0.1 * float(steps.std()))
-    least = max(5 * usual, 0.25 * float(np.abs(steps).max()))
+    steps = np.concatenate([[0, 0], level[4:] - level[:-4], [0, 0]])
+    sizes = np.abs(steps)
+    usual = max(1.48 * quantiles(sizes, 0.5)[0], 0.1 * deviation(steps))
+    least = max(5 * usual, 0.25 * float(sizes.max()))
     places: list[int] = []
-    for k in np.argsort(-np.abs(steps))[:400].tolist():
-        if abs(steps[k]) > least and 8 <= k < pv.size - 6 and all(abs(k - other) > 6 for other in places):
+    large = np.flatnonzero(sizes > least)
+    for k in large[np.argsort(-sizes[large])][:200].tolist():
+        if 8 <= k < pv.size - 6 and all(abs(k - other) > 6 for other in places):
             places.append(k)
     if not places:
         return CannotTell("The PV makes no sudden jumps.")
@@ -81,10 +83,10 @@ def backlash_estimate(
     """
     width = min(integral_time / 2, error.size / 10)
     filtered = smoothed(smoothed(error, width), width)
-    crossings = zero_crossings(filtered, 0.1 * float(filtered.std()))
+    crossings = zero_crossings(filtered, 0.1 * deviation(filtered))
     lengths, areas = np.diff(crossings), np.diff(np.r_[0.0, np.cumsum(np.abs(filtered))][crossings])
     slow = lengths >= max(5 * integral_time, 4)
     if slow.sum() < 3:
         return CannotTell("Fewer than three half-cycles last five integral times.")
     bands = gain * (lengths[slow] / integral_time - 1 / loop_gain) * areas[slow] / lengths[slow]
-    return BacklashEstimate(float(np.median(bands)), int(slow.sum()), float(bands.std() / bands.mean()))
+    return BacklashEstimate(quantiles(bands, 0.5)[0], int(slow.sum()), float(bands.std() / bands.mean()))

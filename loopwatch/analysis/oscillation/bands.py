@@ -1,0 +1,136 @@
+"""The peaks of a spectrum, and the autocorrelation and envelope of the band around each. Frequencies are in bins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...core.compiled import compiled
+from ...core.types import Floats
+from ..series import detrended, quantiles
+
+MIN_CYCLES = 2.0
+LEAST_SHARE = 0.08  # of the variance: a smaller ripple is not worth an engineer's time
+LAGS_PER_CYCLE = 24
+_SHORTEST_PERIOD = 2.6  # samples
+_PER_OCTAVE = 16
+_MOST_PEAKS = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    centre: float
+    first: int
+    lines: np.ndarray  # the spectrum from the bin `first` on
+    power: Floats  # of `lines`
+    share: float  # of the signal's variance
+    padded: int  # the samples that the spectrum was taken over
+
+    @property
+    def period(self) -> float:
+        return self.padded / self.centre
+
+    def autocorrelation(self, lags: int) -> Floats:
+        """At `LAGS_PER_CYCLE` lags a period, whatever the sampling."""
+        return _autocorrelation(self.power, self.first, self.centre, lags)
+
+    def envelope(self, samples: int) -> tuple[Floats, float]:
+        """The amplitude in the course of the first `samples`, and the samples from one value to the next."""
+        points = fft.next_fast_len(int(max(4 * self.centre, min(LAGS_PER_CYCLE * self.centre, 1000))) + 8)
+        step = self.padded / points
+        return np.abs(fft.ifft(self.lines, points)[: int(samples / step)]) * (2 / step), step
+
+
+def peak_bands(signal: Floats) -> list[Band]:
+    """The band around each notable peak of the spectrum, the largest first. NaN marks samples to leave out."""
+    values = signal[np.isfinite(signal)]
+    if values.size < 24 or values.min() == values.max():
+        return []
+    padded = fft.next_fast_len(3 * signal.size // 2, real=True)
+    spectrum = fft.rfft(_prepared(signal), padded)
+    power = spectrum.real**2 + spectrum.imag**2
+    peaks = [(centre, bool(clear)) for centre, clear in _peaks(power, padded, values.size).tolist()]
+    bands, total = [], power.sum()
+    for centre, _ in peaks:
+        low, high = _edges(centre, peaks)
+        part = slice(max(int(np.ceil(low)), 1), int(high) + 1)
+        if (held := power[part].sum()) > 0:
+            bands.append(Band(centre, part.start, spectrum[part], power[part], float(held / total), padded))
+    return bands
+
+
+def _prepared(signal: Floats) -> Floats:
+    """The signal without its linear trend and its spikes, and zero where it is unknown."""
+    known = np.isfinite(signal)
+    values = detrended(np.flatnonzero(known).astype(float), signal[known])
+    low, high = quantiles(values, 0.01, 0.99)
+    values.clip(low - 0.2 * (high - low), high + 0.2 * (high - low), out=values)
+    clean = np.zeros(signal.size)
+    clean[known] = values - values.sum() / values.size
+    return clean
+
+
+@compiled
+def _peaks(power: Floats, padded: int, samples: int) -> Floats:
+    """Rows of a bin at which a third of an octave holds the most power nearby, and 1 if it stands clear."""
+    lowest = padded * MIN_CYCLES / samples
+    count = 12 + int(np.ceil(np.log2(padded / _SHORTEST_PERIOD / lowest) * _PER_OCTAVE + 1))
+    total, centres, reach, held = np.cumsum(power), np.empty(count), np.empty(count), np.empty(count)
+    for k in range(count):
+        centres[k] = lowest * 2 ** ((k - 12) / _PER_OCTAVE)
+        reach[k] = max(0.12 * centres[k], 0.6 * padded / samples)
+        held[k] = _power_below(total, centres[k] + reach[k]) - _power_below(total, centres[k] - reach[k])
+    density, left = held / reach, held.copy()
+    peaks, found = np.empty((_MOST_PEAKS, 2)), 0
+    while found < _MOST_PEAKS:
+        k = 12 + int(left[12:].argmax())
+        if not left[k] > 0.4 * LEAST_SHARE * total[-1]:
+            break
+        left[k] = 0.0
+        is_new = held[k] >= held[k - 4 : k + 5].max()
+        for other in peaks[:found, 0]:
+            is_new = is_new and not 0.8 < centres[k] / other < 1.25
+        if is_new:
+            moment = weight = 0.0
+            for near in range(int(np.ceil(centres[k] - reach[k])), min(int(centres[k] + reach[k]) + 1, power.size)):
+                moment += near * (power[near] / held[k]) ** 2
+                weight += (power[near] / held[k]) ** 2
+            valley = max(density[k - 12 : k].min(), density[k : k + 13].min() if k + 6 < count else 0.0)
+            peaks[found, 0], peaks[found, 1] = moment / weight if weight > 0 else centres[k], density[k] > 12 * valley
+            found += 1
+    return peaks[:found]
+
+
+@compiled
+def _power_below(total: Floats, frequency: float) -> float:
+    at = min(max(frequency - 0.5, 0.0), total.size - 1.0)
+    k = min(int(at), total.size - 2)
+    return total[k] + (at - k) * (total[k + 1] - total[k])
+
+
+def _edges(centre: float, peaks: list[tuple[float, bool]]) -> tuple[float, float]:
+    """An octave to each side, too wide to make noise ring, but short of any other peak that stands clear."""
+    clear = [other for other, stands_clear in peaks if stands_clear]
+    if centre not in clear:
+        return centre / 2.2, centre * 1.8
+    low = max([centre / 2.2] + [(centre * other) ** 0.5 for other in clear if other < centre])
+    high = min([centre * 1.8] + [(centre * other) ** 0.5 for other in clear if other > centre])
+    return low, high
+
+
+@compiled
+def _autocorrelation(power: Floats, first: int, centre: float, lags: int) -> Floats:
+    """A sum of cosines. Bins too close to drift apart within these lags count as one."""
+    acf, width = np.zeros(lags), 1 + int(centre / 100)
+    for start in range(0, power.size, width):
+        held = moment = 0.0
+        for k in range(start, min(start + width, power.size)):
+            held += power[k]
+            moment += power[k] * (first + k)
+        if held > 0:
+            twice = 2 * np.cos(2 * np.pi * moment / held / centre / LAGS_PER_CYCLE)
+            before, now = held * twice / 2, held
+            for lag in range(lags):
+                acf[lag] += now
+                before, now = now, twice * now - before
+    return acf / acf[0]
