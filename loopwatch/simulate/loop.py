@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.compiled import compiled
 from ..core.types import Floats
-from .valves import Valve, move_valve, valve_state
+from .valves import POSITION, Valve, move_valve, valve_state
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -39,6 +39,16 @@ class Sensor:
     quantum: float = 0.0
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Master:
+    """An outer PI loop that adds to the setpoint. Its process integrates the PV's shortfall, or lags it."""
+
+    loop_gain_per_s: float  # the master's gain times its process's first slope
+    integral_time_s: float = math.inf
+    lag_s: float = math.inf
+    filter_s: float = 0.0
+
+
 @dataclass(frozen=True, slots=True)
 class LoopTrace:
     pv: Floats
@@ -61,6 +71,7 @@ def simulate_loop(
     manual_op: Floats | None = None,
     frozen: Floats | None = None,
     wear: Floats | None = None,
+    master: Master | None = None,
     op_start: float = 50.0,
 ) -> LoopTrace:
     """Run the loop from rest at `setpoint[0]` and `op_start`. Every array has one value per step.
@@ -68,7 +79,8 @@ def simulate_loop(
     `load` enters with the valve, in percent of OP; `upset` adds to the PV. The loop is in manual where `manual_op` is
     not NaN, and the sensor holds its last value where `frozen` is not 0. `wear` scales the valve's band and jump.
     """
-    valve, sensor, size = valve or Valve(), sensor or Sensor(), setpoint.size
+    valve, sensor, master = valve or Valve(), sensor or Sensor(), master or Master(loop_gain_per_s=0.0)
+    size = setpoint.size
 
     def given(values: Floats | None, default: float) -> Floats:
         return np.full(size, default) if values is None else np.asarray(values, dtype=float)
@@ -92,27 +104,55 @@ def simulate_loop(
     reset = step_s / valve.positioner_reset_s if valve.positioner_reset_s else 0.0
     plant = (process.gain, *first, follow(process.second_lag_s), follow(sensor.filter_s), sensor.quantum)
     pid = (controller.gain, step_s / controller.integral_time_s, derivative / step_s, follow(derivative / 8))
+    outer = (
+        master.loop_gain_per_s * step_s,
+        step_s / master.integral_time_s,
+        follow(master.lag_s),
+        follow(master.filter_s),
+    )
     pv, op, position = _run(
         signals,
         np.array(plant, dtype=float),
         np.array([*pid, controller.setpoint_weight, *controller.limits, op_start], dtype=float),
-        np.array([valve.model, valve.band, valve.jump, follow(valve.lag_s), reset, valve.curvature], dtype=float),
+        np.array(
+            [
+                valve.model,
+                valve.band,
+                valve.jump,
+                follow(valve.lag_s),
+                reset,
+                valve.curvature,
+                valve.creep_per_s * step_s,
+                valve.lopsidedness,
+            ],
+            dtype=float,
+        ),
+        np.array(outer),
         round(process.dead_time_s / step_s),
     )
     return LoopTrace(pv, signals[0], op, position)
 
 
 @compiled
-def _run(signals: Floats, plant: Floats, pid: Floats, valve: Floats, delay: int) -> tuple[Floats, Floats, Floats]:
+def _run(
+    signals: Floats, plant: Floats, pid: Floats, valve: Floats, outer: Floats, delay: int
+) -> tuple[Floats, Floats, Floats]:
+    """A master's setpoint is written back to `signals`."""
     gain, inflow, leak, second, smoothing, quantum = plant
     kc, reset, rate, rate_follow, weight, low, high, op_start = pid
-    model, band, jump, follow, positioner, curvature = valve
+    model, band, jump, follow, positioner, curvature, creep, lopsidedness = valve
+    outer_gain, outer_reset, outer_leak, outer_follow = outer
+    shortfall = outer_error = outer_integral = 0.0
     size, origin = signals.shape[1], signals[0, 0]
     pv, op, position, flow = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
     state = valve_state(op_start)
     first_state = second_state = filtered = reading = slope = 0.0
     integral = stem = op_start
     for k in range(size):
+        shortfall += outer_gain * (signals[0, k] - origin - reading) - outer_leak * shortfall
+        outer_error += outer_follow * (shortfall - outer_error)
+        outer_integral += outer_reset * outer_error
+        signals[0, k] += outer_error + outer_integral
         target = signals[0, k] - origin
         filtered += smoothing * (second_state + signals[2, k] - filtered)
         last = reading
@@ -126,8 +166,12 @@ def _run(signals: Floats, plant: Floats, pid: Floats, valve: Floats, delay: int)
         if reset > 0 or not np.isnan(signals[3, k]):
             integral = op[k] - direct  # no wind-up, and no bump on leaving manual
         wear = signals[5, k]
-        moved = move_valve(state, op[k], int(model), band * wear, jump * wear, signals[6, k], follow, positioner)
-        stem = moved if model == 3 else stem + follow * (moved - stem)
+        state[POSITION] += creep * (op[k] - state[POSITION])
+        favour = 1 - abs(lopsidedness) * (lopsidedness * (op[k] - stem) > 0)
+        moved = move_valve(
+            state, op[k], int(model), band * wear, jump * wear * favour, signals[6, k], follow, positioner
+        )
+        stem = moved if model == 3 else stem + follow * favour * (moved - stem)
         travel = stem - op_start
         flow[k] = (math.expm1(curvature * travel) / curvature if curvature != 0 else travel) + signals[1, k]
         first_state += inflow * gain * (flow[k - delay] if k >= delay else 0.0) - leak * first_state

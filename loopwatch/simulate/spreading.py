@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.types import Floats
+from .draws import between
 from .loop import Controller, Process
 from .network import Edge, NetworkTrace, Node, simulate_network
 from .signals import cycle, drift
@@ -53,7 +54,7 @@ class _Draft:
     families: list[tuple[tuple[int, ...], list[int]]] = field(default_factory=list)  # sources, and those they reach
 
     def between(self, low: float, high: float) -> float:
-        return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
+        return between(self.rng, low, high)
 
     def add(self, kind: str, process: Process, controller: Controller | None = None) -> int:
         name = f"{kind}{'IC' if controller else 'I'}{self.rng.integers(10, 90)}{len(self.nodes):02d}"
@@ -129,9 +130,9 @@ def _healthy_loop(draft: _Draft, kind: str | None = None) -> int:
         integrating=kind == "L",
     )
     response_s = (process.dead_time_s + process.second_lag_s + 1) * draft.between(2, 8)
-    lag_s = 1.0 if kind == "L" else process.lag_s
-    reset_s = 4 * response_s if kind == "L" else min(lag_s, 4 * response_s)
-    return draft.add(kind, process, Controller(gain=lag_s / process.gain / response_s, integral_time_s=reset_s))
+    reset_s = 4 * response_s if kind == "L" else min(process.lag_s, 4 * response_s)
+    slope = process.gain if kind == "L" else process.gain / process.lag_s
+    return draft.add(kind, process, Controller(gain=1 / slope / response_s, integral_time_s=reset_s))
 
 
 def _cascade(draft: _Draft) -> tuple[int, int]:
@@ -155,9 +156,15 @@ def _break(draft: _Draft, index: int, *, sticky: bool) -> None:
     assert node.controller
     if sticky:
         band = draft.between(1.5, 6)
-        model, jump = ValveModel(draft.rng.integers(4)), band * draft.rng.uniform(0.2, 1)
+        model, jump = ValveModel(int(draft.rng.integers(4))), band * draft.rng.uniform(0.2, 1)
         valve = Valve(model=model, band=band, jump=jump, scatter=draft.rng.uniform(0, 0.1), lag_s=draft.between(0.5, 4))
         draft.faulty[index] = replace(node, valve=valve)
+        return
+    if node.process.integrating and draft.rng.random() < 0.6:  # too little gain for its integral action
+        gain = node.controller.gain * draft.between(0.1, 0.4)
+        lags_s = node.process.dead_time_s + node.process.second_lag_s + (10 if node.slave is not None else 1)
+        controller = replace(node.controller, gain=gain, integral_time_s=lags_s * draft.between(1.1, 2.5))
+        draft.faulty[index] = replace(node, controller=controller)
         return
     frequency = np.geomspace(1e-3, 1.5, 3000)
     response = _open_loop(node, frequency)
@@ -242,7 +249,7 @@ def _period(values: Floats) -> float | None:
 
 
 def _frame(nodes: list[Node], shown: list[int], trace: NetworkTrace, logged: slice) -> pd.DataFrame:
-    columns = {}
+    columns: dict[str, Floats] = {}
     for index in shown:
         node = nodes[index]
         tags = {".PV": trace.pv, ".SP": trace.sp, ".OP": trace.op} if node.controller else {"": trace.pv}

@@ -26,6 +26,8 @@ class Valve:
     band: float = 0.0  # S: dead band plus stick band
     jump: float = 0.0  # J: slip jump
     scatter: float = 0.0  # relative spread of the break-away force, from one stop to the next
+    lopsidedness: float = 0.0  # share by which it is slower, and jumps less, when opening; if negative, when closing
+    creep_per_s: float = 0.0  # share of its way to the OP that a stuck stem goes all the same
     lag_s: float = 0.0  # of the actuator
     positioner_reset_s: float = 0.0  # integral action in the positioner, which makes a sticky valve hunt; 0 for none
     curvature: float = 0.0  # relative change of the installed gain per percent of travel

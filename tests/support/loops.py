@@ -1,0 +1,49 @@
+"""Single simulated loops with one known trait each."""
+
+import numpy as np
+
+from loopwatch.conditioning.record import Grid, LoopRecord
+from loopwatch.diagnosis.loop import diagnose_loop
+from loopwatch.simulate import signals
+from loopwatch.simulate.loop import Controller, Process, Sensor, simulate_loop
+from loopwatch.simulate.valves import Valve
+from loopwatch.site.loops import Loop
+
+STEP_S = 2.0
+FLOW = Process(gain=1.0, lag_s=8.0, dead_time_s=4.0)
+FLOW_PI = Controller(gain=0.4, integral_time_s=8.0)
+LEVEL = Process(gain=0.005, second_lag_s=4.0, dead_time_s=4.0, integrating=True)
+LEVEL_PI = Controller(gain=4.0, integral_time_s=200.0)
+STICKY = Valve(band=3.0, jump=1.5)
+SLACK = Valve(band=3.0)
+
+
+def run_loop(process=FLOW, controller=FLOW_PI, *, size=3000, seed=0, drift=0.3, noise=0.05, extra=0.0, **options):
+    """`extra` adds to the drifting load; `options` go to `simulate_loop`."""
+    rng = np.random.default_rng(seed)
+    setpoint = options.pop("setpoint", np.full(size, 50.0))
+    load = drift * signals.drift(rng, size, 300) + extra
+    return simulate_loop(
+        process, controller, setpoint, step_s=STEP_S, rng=rng, sensor=Sensor(noise=noise), load=load, **options
+    )
+
+
+def record_of(trace, **changes):
+    grid = Grid(1_772_409_600 * 10**9, round(STEP_S * 1e9), trace.pv.size)
+    return LoopRecord(**{"grid": grid, "pv": trace.pv, "op": trace.op, "sp": trace.sp, **changes})
+
+
+def diagnose(trace, loop_type="flow", *, record=None, **settings):
+    return diagnose_loop(record_of(trace, **record or {}), Loop(name="LOOP", type=loop_type, **settings))
+
+
+def codes(result):
+    return {finding.code for finding in result.findings}
+
+
+def sine(period, size=3000, phase=0.0):
+    return np.sin(2 * np.pi * np.arange(size) / period + phase)
+
+
+def white(size=3000, seed=0):
+    return np.random.default_rng(seed).standard_normal(size)
