@@ -1,6 +1,6 @@
 """Measure how often the plant-wide pass names the source of a simulated oscillation, or fit its weights.
 
-python scripts/root_cause_accuracy.py          the table in docs/plant-wide.md
+python scripts/root_cause_accuracy.py          the table in docs/accuracy.md
 python scripts/root_cause_accuracy.py --fit    the weights in loopwatch/diagnosis/source.py, from other seeds
 """
 

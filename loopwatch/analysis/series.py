@@ -55,7 +55,9 @@ def detrended(times: Floats, values: Floats) -> Floats:
 
 
 def block_means(signal: Floats, width: int) -> Floats:
-    return signal if width == 1 else signal[: signal.size // width * width].reshape(-1, width) @ np.full(width, 1 / width)
+    return (
+        signal if width == 1 else signal[: signal.size // width * width].reshape(-1, width) @ np.full(width, 1 / width)
+    )
 
 
 def taper(size: int, edge: float) -> Floats:

@@ -33,7 +33,10 @@ def oscillation_claim(
         )
     own = (1 - valve_probability) * weighed.tuning_probability
     outside = (1 - valve_probability) - own
-    steadiness = f"Its amplitude varies by {one.envelope_spread:.0%}, and {one.persistence:.0%} of it stays in step over several cycles"
+    steadiness = (
+        f"Its amplitude varies by {one.envelope_spread:.0%}, and {one.persistence:.0%} of it stays in step over "
+        "several cycles"
+    )
     if own >= _TOLD:
         return Claim(
             Verdict.AGGRESSIVE_TUNING,
@@ -75,7 +78,8 @@ def _untold(subject: Subject, one: Oscillation, severity: float, evidence: tuple
         severity,
         f"The loop cycles every {format_duration(one.period_s)}; the data cannot tell why.",
         f"Put it in manual for {format_duration(3 * one.period_s)}. If the cycle goes on it comes from outside; if it "
-        f"stops, step the OP by 0.5% at a time to test {suspect[subject.loop.final_element]}, and retune if that is sound.",
+        f"stops, step the OP by 0.5% at a time to test {suspect[subject.loop.final_element]}, and retune if "
+        "that is sound.",
         evidence,
     )
 

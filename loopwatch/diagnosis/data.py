@@ -58,8 +58,8 @@ def note_data(subject: Subject, notes: Notes) -> None:
     if interval_s > 3 * wanted_s:
         notes.find(
             "slow_sampling",
-            f"It is logged every {format_duration(interval_s)}, too slowly to show a quick cycle in a loop of this type; "
-            f"log it every {format_duration(wanted_s)}.",
+            f"It is logged every {format_duration(interval_s)}, too slowly to show a quick cycle in a loop of this "
+            f"type; log it every {format_duration(wanted_s)}.",
         )
 
 
@@ -160,7 +160,7 @@ def saturation_claim(subject: Subject) -> Claim | None:
         Verdict.SATURATION,
         0.97 if share >= DOMINANT_SHARE else 0.85,
         0.2 + 0.5 * share,
-        f"The output is at its {'upper' if high else 'lower'} limit for {share:.0%} of the time, and the loop has no control.",
+        f"The output is at its {'upper' if high else 'lower'} limit, out of control, for {share:.0%} of the time.",
         f"Check that the setpoint can be reached, then look for {cause}. Tuning will not help.",
         tuple(evidence),
     )

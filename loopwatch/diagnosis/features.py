@@ -6,15 +6,27 @@ None has a unit: the model cannot depend on the PV's scale, the OP's scale or th
 import math
 
 from ..analysis.valve.evidence import ValveEvidence
+from ..analysis.valve.hammerstein import HammersteinFit
 from ..core.types import CannotTell
+from .subject import Subject
 
 _SHAPE = "triangle_index relay_index sine_misfit area_ratio height_spread length_spread area_spread length_with_height"
 _FIT = (
     "gain certainty typical_gain backlash_gain nonlinear_gain over_linear healthy_gain explained "
     "stuck_share slips band_share"
 )
+_OF_FIT = (
+    "jump_share",
+    "jump_gain",
+    "log_odds",
+    "nonlinear_odds",
+    "loop_gain",
+    "margin",
+    "healthy_loop_gain",
+    "healthy_margin",
+)
 _FIELDS = {
-    "cycle": "strength variance_share decay_ratio envelope_spread persistence",
+    "cycle": "strength variance_share decay_ratio envelope_spread persistence purity",
     "cross_correlation": "lag_degrees zero_lag_share",
     "ellipse": "roundness hollowness",
     "histogram": "peakedness first_kurtosis second_kurtosis",
@@ -31,7 +43,7 @@ _FIELDS = {
 }
 
 
-def named_features(evidence: ValveEvidence, loop_type: str) -> dict[str, float]:
+def named_features(evidence: ValveEvidence, subject: Subject) -> dict[str, float]:
     """Each number under the name "test.field"; NaN where the test could not tell."""
     features = {
         f"{test}.{field}": float(getattr(getattr(evidence, test), field, math.nan))
@@ -39,25 +51,41 @@ def named_features(evidence: ValveEvidence, loop_type: str) -> dict[str, float]:
         for field in fields.split()
     }
     for test in ("fine_fit", "coarse_fit"):
-        if isinstance(fit := getattr(evidence, test), CannotTell):
-            features |= dict.fromkeys(
-                (f"{test}.{name}" for name in ("jump_share", "jump_gain", "log_odds", "nonlinear_odds")), math.nan
-            )
-        else:
-            features[f"{test}.jump_share"] = fit.jump / fit.band
-            features[f"{test}.jump_gain"] = fit.gain - fit.backlash_gain
-            features[f"{test}.log_odds"] = fit.gain * fit.samples / 2
-            features[f"{test}.nonlinear_odds"] = fit.nonlinear_gain * fit.samples / 2
+        fit = getattr(evidence, test)
+        derived = [math.nan] * len(_OF_FIT) if isinstance(fit, CannotTell) else _of_fit(fit, evidence)
+        features |= {f"{test}.{name}": value for name, value in zip(_OF_FIT, derived, strict=True)}
     return features | {
         "surrogates.index": math.nan if isinstance(evidence.surrogates, CannotTell) else evidence.surrogates,
+        "swings.against_error": features["swings.size_spread"] / (features["error_shape.height_spread"] + 0.02),
+        "cycle.coherent": features["cycle.purity"] * evidence.samples / evidence.period,
+        "cycle.own": _own_cycle(features),
         "cycle.samples": evidence.period,
         "cycle.count": evidence.samples / evidence.period,
         "cycle.setpoint_share": evidence.setpoint_share,
-        "loop.flow": float(loop_type == "flow"),
-        "loop.level": float(loop_type == "level"),
+        "loop.compression": math.log(subject.compression),
+        "loop.flow": float(subject.loop.type == "flow"),
+        "loop.level": float(subject.loop.type == "level"),
     }
 
 
-def final_terms(log_odds: float, features: dict[str, float]) -> dict[str, float]:
-    """What the last few coefficients weigh: the trees' answer, and a constant."""
-    return {"trees": log_odds, "constant": 1.0}
+def _of_fit(fit: HammersteinFit, evidence: ValveEvidence) -> list[float]:
+    """With each fitted process comes the loop's gain at the cycle's period, and how far that lies from ringing."""
+    controller = evidence.controller.gain + evidence.controller.integral_gain * evidence.period / (2j * math.pi)
+    loops = [controller * one.response(evidence.period / fit.width) for one in (fit.process, fit.healthy_process)]
+    return [
+        fit.jump / fit.band,
+        fit.gain - fit.backlash_gain,
+        fit.gain * fit.samples / 2,
+        fit.nonlinear_gain * fit.samples / 2,
+        *(size for loop in loops for size in (abs(loop), abs(1 + loop))),
+    ]
+
+
+def _own_cycle(features: dict[str, float]) -> float:
+    """From 0 to 2: how regular the cycle is, times how near the OP comes to a quarter cycle behind the error.
+
+    Integral action that ramps the OP through a band gives both. A disturbance seldom does, for the loop rejects what is
+    that slow.
+    """
+    lag, strength = features["cross_correlation.lag_degrees"], features["cycle.strength"]
+    return math.sin(math.radians(min(lag, 90))) * min(strength, 2.0) if 0 < lag < 135 and strength > 0 else 0.0

@@ -16,7 +16,8 @@ from .oscillation import assess_oscillation
 from .results import DataSummary, Finding, LoopResult, Verdict
 from .subject import Claim, Notes, Subject, moment
 from .tuning import assess_tuning
-from .valve import ValveOpinion, measure_valve, valve_claim, weigh_valve
+from .valve import ACCUSED_FROM, ValveOpinion, measure_valve, weigh_valve
+from .valve_advice import valve_claim
 
 _LEAST_SAMPLES = 60
 _NO_VALVE = {"slave": "it sets another loop's setpoint", "drive": "it sets a drive", "split_range": "it is split-range"}
@@ -29,7 +30,7 @@ def diagnose_loop(record: LoopRecord, loop: Loop) -> LoopResult:
     sensor, the valve, an oscillation's other causes, lesser time in manual or at a limit, and last the tuning.
     """
     notes = Notes()
-    subject = _subject(record, loop, notes)
+    subject = checked_subject(record, loop, notes)
     offset_s = (subject.record.grid.start_ns - record.grid.start_ns) / NS_PER_S
     data.note_data(subject, notes)
     result = _blank(loop, _summary(record, subject, offset_s))
@@ -54,8 +55,9 @@ def diagnose_loop(record: LoopRecord, loop: Loop) -> LoopResult:
             if coarse
             else "Too little of the record is in automatic for the other tests."
         )
-        first.append(measured and valve_claim(subject, measured, None, None))
-        result = replace(result, valve=measured and measured.result)
+        if measured:
+            first.append(valve_claim(subject, measured, None))
+            result = replace(result, valve=measured.result)
         return _concluded(result, [*first, *dominant, coarse, *lesser, _unassessable(subject)], notes)
 
     result, valve, cause, rest = _assess_control(subject, result, measured, offset_s, notes)
@@ -84,16 +86,17 @@ def _assess_control(
         notes.evidence.append(f"No valve test: {_NO_VALVE[subject.loop.final_element]}.")
     elif opinion is None and isinstance(found, CannotTell):
         notes.evidence.append(f"No valve test. {found.reason}")
-    elif opinion is not None and 0.25 <= suspicion < 0.5:
+    elif opinion is not None and 0.25 <= suspicion < ACCUSED_FROM:
         notes.find("valve_suspect", f"The valve may be at fault ({suspicion:.0%}); small steps in manual would tell.")
 
     tuning = assess_tuning(subject, controller, notes, linear=suspicion < 0.5)
     harris = performance.assess_harris(subject, tuning, notes)
-    valve = opinion and valve_claim(subject, opinion, oscillation, controller and controller.gain)
+    valve = valve_claim(subject, opinion, oscillation) if opinion else None
     cause = sluggish = None
-    if valve is None:
-        cause = oscillation and oscillation_claim(subject, oscillation, weighed, suspicion, tuning)
-        sluggish = None if oscillation else performance.sluggish_claim(subject, controller, tuning, notes)
+    if valve is None and oscillation:
+        cause = oscillation_claim(subject, oscillation, weighed, suspicion, tuning)
+    elif valve is None:
+        sluggish = performance.sluggish_claim(subject, controller, tuning, notes)
     healthy = Claim(
         Verdict.OK,
         0.97 * (1 - suspicion if opinion else 0.95) * (1.0 if subject.judged.sum() >= 300 else 0.85),
@@ -102,16 +105,18 @@ def _assess_control(
         "Nothing to do.",
         opinion.facts[:1] if opinion else (),
     )
-    result = replace(result, oscillation=block, harris=harris, tuning=tuning, valve=opinion and opinion.result)
+    result = replace(result, oscillation=block, harris=harris, tuning=tuning, valve=opinion.result if opinion else None)
     return result, valve, cause, [performance.surge_claim(subject, notes), sluggish, healthy]
 
 
-def _subject(record: LoopRecord, loop: Loop, notes: Notes) -> Subject:
+def checked_subject(record: LoopRecord, loop: Loop, notes: Notes) -> Subject:
+    """The record at its true sampling rate, with its data checks."""
     if (length := hold_length(record.pv)) > 1:
         record = thinned(record, length)
         notes.find(
             "held",
-            f"The PV is new only every {format_duration(record.grid.interval_s)} and repeated in between; it is assessed at that rate.",
+            f"The PV is new only every {format_duration(record.grid.interval_s)} and repeated in between; it is "
+            "assessed at that rate.",
         )
     return Subject(loop, record, check_record(record, loop))
 

@@ -16,7 +16,7 @@ from .subject import Notes, Subject
 def assess_oscillation(
     subject: Subject, notes: Notes, *, offset_s: float
 ) -> tuple[OscillationResult, Oscillation | None]:
-    """The result block, and the strongest oscillation of the error. A slave that follows a cycling SP is not at fault."""
+    """The result block, and the strongest oscillation. It is the error's: a slave may follow a cycling SP."""
     found = find_oscillations(subject.error, interval_s=subject.interval_s)
     if not found:
         notes.evidence.append("No regular oscillation: no peak of the error's spectrum repeats in its autocorrelation.")
@@ -28,7 +28,7 @@ def assess_oscillation(
         notes.evidence.append(describe(subject, one))
     notes.methods += _method_findings(subject, found[0])
     if (samples := found[0].period_s / subject.interval_s) < 8:
-        notes.find(
+        notes.replace(
             "slow_sampling",
             f"A cycle has only {samples:.1f} samples: its shape is hidden, and it may be the alias of a quicker one. "
             f"Log every {format_duration(found[0].period_s / 20)} or faster.",
@@ -51,7 +51,8 @@ def describe(subject: Subject, one: Oscillation) -> str:
     whole = one.end_s - one.start_s > 0.9 * subject.pv.size * subject.interval_s
     return (
         f"The error cycles every {format_duration(one.period_s)} by ±{subject.in_units(one.amplitude)}"
-        f"{'' if whole else ' ' + subject.when(one.start_s, one.end_s)}, which is {one.variance_share:.0%} of its variance."
+        f"{'' if whole else ' ' + subject.when(one.start_s, one.end_s)}, "
+        f"which is {one.variance_share:.0%} of its variance."
     )
 
 

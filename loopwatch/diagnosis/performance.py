@@ -9,6 +9,7 @@ from ..analysis.performance.sluggish import sluggishness
 from ..analysis.performance.surge import surge_use
 from ..analysis.tuning.controller import ControllerFit
 from ..conditioning.checks import bridged
+from ..conditioning.compression import TRUSTED_COMPRESSION
 from ..core.durations import format_duration
 from ..core.types import CannotTell
 from .data import departure
@@ -120,7 +121,7 @@ def _note_feedforward(subject: Subject, dead_time_s: float, notes: Notes) -> Non
         notes.methods.append(MethodFinding("performance", "Feedforward", None, None, rows.reason))
         return
     for row in rows:
-        text = f"{row.tag} causes {row.share:.0%} of the variance; feedforward from it could remove up to {row.removable:.0%}."
+        text = f"{row.tag} causes {row.share:.0%} of the variance; feedforward could remove up to {row.removable:.0%}."
         notes.methods.append(MethodFinding("performance", "Feedforward", row.removable > 0.2, row.removable, text))
         if row.removable > 0.2:
             notes.find("feedforward", text)
@@ -138,6 +139,8 @@ def sluggish_claim(
     found = sluggishness(
         subject.error[part], controller.action * subject.op[part], interval_s=subject.interval_s, horizon_s=horizon_s
     )
+    if subject.compression > max(TRUSTED_COMPRESSION, 0.25 * horizon_s / subject.interval_s):
+        found = CannotTell("The historian's straight lines make any error seem to linger.")
     if isinstance(found, CannotTell):
         notes.methods.append(MethodFinding("performance", "Sluggishness", None, None, found.reason))
         return None
@@ -176,7 +179,7 @@ def surge_claim(subject: Subject, notes: Notes) -> Claim | None:
     if isinstance(use, CannotTell):
         notes.evidence.append(use.reason)
         return None
-    text = f"The level uses {use.used_share:.0%} of its free volume while the outflow's OP swings by {figure(use.op_swing)}%."
+    text = f"The level uses {use.used_share:.0%} of its free volume while the OP swings by {figure(use.op_swing)}%."
     notes.evidence.append(text)
     tight, loose = use.used_share < 0.15 and use.op_swing > 5, use.near_limit_share > 0.05
     notes.methods.append(MethodFinding("performance", "Surge use", tight or loose, use.used_share, text))
@@ -187,7 +190,10 @@ def surge_claim(subject: Subject, notes: Notes) -> Claim | None:
         )
     if tight:
         factor = min(0.5 / max(use.used_share, 0.01), 4)
-        action = f"Divide the gain by {factor:.0f} and multiply the integral time by {factor:.0f}, so that the vessel absorbs the upsets."
+        action = (
+            f"Divide the gain by {factor:.0f} and multiply the integral time by {factor:.0f}, so that the vessel "
+            "absorbs the upsets."
+        )
         return Claim(
             Verdict.AGGRESSIVE_TUNING,
             0.8,

@@ -68,8 +68,9 @@ def _case(members: Sequence[Member], study: Study | CannotTell, loops: Mapping[s
     blame = {name: sum(chance for account, chance in chances.items() if name in account) for name in suspects}
     leads = dict(zip(suspects, study.precedence.lead.mean(axis=1), strict=True))
     order = sorted(by_name, key=lambda name: (-round(blame.get(name, -1.0), 2), -leads.get(name, 0.0), name))
-    pair, fight = next(((account, chance) for account, chance in chances.items() if len(account) == 2), ((), 0.0))
-    fighting = (
+    pairs: list[tuple[str, ...]] = [account for account in chances if len(account) == 2]
+    pair, fight = (pairs[0], chances[pairs[0]]) if pairs else ((), 0.0)
+    fighting: tuple[str, ...] = (
         tuple(sorted(pair, key=lambda name: (loops[name].importance, -blame[name]))) if fight >= FIGHT_FROM else ()
     )
     order = [*fighting, *(name for name in order if name not in fighting)]
@@ -83,7 +84,7 @@ def _case(members: Sequence[Member], study: Study | CannotTell, loops: Mapping[s
         f"Their spectra correlate at {study.spectral_correlation:.2f}, and one spectral principal component holds "
         f"{study.first_component_share:.0%} of them.",
     )
-    confidence = MOST_SURE * chance if root else min(chance, 0.5) if troubled else 0.0
+    confidence = round(MOST_SURE * chance if root else min(chance, 0.5) if troubled else 0.0, 3)
     group = OscillationGroup(period_s, tuple(order), root, confidence, evidence, fighting if root else ())
     return _Case(group, by_name, suspects, blame)
 
@@ -185,7 +186,7 @@ def _as_victim(loop: LoopResult, case: _Case) -> LoopResult:
     return replace(
         loop,
         verdict=Verdict.EXTERNAL_OSCILLATION,
-        confidence=sure,
+        confidence=round(sure, 3),
         source=root,
         summary=summary,
         action=action,

@@ -15,14 +15,28 @@ from .results import LoopResult, Verdict
 from .suspects import Study
 
 WEIGHTS = {
-    "leads": 4.0,
-    "is_led": -6.0,
-    "distortion": 0.5,
-    "purity": 1.0,
-    "valve": 0.5,
-    "obeys": -3.0,
-    "outside": -2.0,
-    "pair": -3.0,
+    "outside": 0.86,  # the account in which no loop of the group is the source
+    "leads": 0.37,  # the loop's irregularities come before the others', on average
+    "is_led": -3.35,  # some other member's come before its own
+    "predicts": 1.18,  # its past helps to predict the others, more than theirs helps to predict it
+    "is_predicted": -2.4,
+    "distortion": 0.2,  # its harmonics, against the group's strongest
+    "own_purity": 1.99,  # the share of its variance that the cycle holds
+    "purity": 1.11,  # the same, against the group's purest
+    "valve": 0.73,  # the log odds of a valve fault, on its own data
+    "tuning": 2.48,  # its own verdict is aggressive tuning
+    "calm": -1.06,  # its own verdict is OK
+    "obeys": -0.92,  # the cycle comes in by its setpoint
+    "is_disobeyed": -3.4,  # its slave does not follow it
+    "pair": 2.85,  # the account in which two loops fight
+    "pair_mutual": 2.06,  # each predicts the other
+    "pair_lags_differ": -4.15,
+    "pair_swings_differ": -3.73,
+    "pair_leads": 3.37,
+    "pair_is_led": -1.56,
+    "pair_purity": 2.65,
+    "pair_distortion": -7.24,  # a fight is linear
+    "pair_obeys": -2.44,
 }
 
 
@@ -37,7 +51,7 @@ class Account:
 def weigh_accounts(study: Study, results: Mapping[str, LoopResult]) -> dict[tuple[str, ...], float]:
     """The probability of each account, by its loops, the likeliest first."""
     options = accounts(study, results)
-    scores = np.array([sum(WEIGHTS.get(name, 0) * value for name, value in one.facts.items()) for one in options])
+    scores = np.array([sum(WEIGHTS[name] * value for name, value in one.facts.items()) for one in options])
     odds = np.exp(scores - scores.max())
     return {options[k].loops: float(odds[k] / odds.sum()) for k in np.argsort(-scores, kind="stable")}
 
@@ -68,15 +82,10 @@ def _loop_facts(study: Study, index: int, result: LoopResult) -> dict[str, float
         "predicts": float(np.mean((out - inn) / (out + inn + 0.02))),
         "is_predicted": float(np.max((inn - out) / (out + inn + 0.02)).clip(0)),
         "distortion": math.log((own.distortion + 0.05) / (max(one.distortion for one in suspects) + 0.05)),
-        "own_distortion": min(own.distortion, 0.4),
-        "op_distortion": min(own.op_distortion, 0.4),
         "own_purity": own.purity,
-        "op_lag": own.op_lag,
-        "lag_without_valve": own.op_lag * (1 - valve),
         "purity": math.log((own.purity + 0.05) / (max(one.purity for one in suspects) + 0.05)),
         "valve": math.log(valve / (1 - valve)),
         "tuning": float(result.verdict is Verdict.AGGRESSIVE_TUNING),
-        "external": float(result.verdict is Verdict.EXTERNAL_OSCILLATION),
         "calm": float(result.verdict is Verdict.OK),
         "obeys": own.obedience,
         "is_disobeyed": max((1 - slave.obedience for slave in slaves), default=0.0),
@@ -90,13 +99,11 @@ def _pair_facts(study: Study, a: int, b: int, singles: Mapping[int, Mapping[str,
     return {
         "pair": 1.0,
         "pair_mutual": math.log(min(gain[a, b], gain[b, a]) + 0.02) + 2,
-        "pair_one_way": abs(float(lead[a, b])),
         "pair_lags_differ": abs(study.suspects[a].op_lag - study.suspects[b].op_lag),
         "pair_swings_differ": min(abs(math.log(study.suspects[a].op_swing / study.suspects[b].op_swing)), 3.0),
-        "pair_leads": float(lead[np.ix_([a, b], others)].mean()) if others.size else 0.0,
-        "pair_is_led": float(lead[np.ix_(others, [a, b])].max(initial=0.0)),
+        "pair_leads": float(lead[[a, b]][:, others].mean()) if others.size else 0.0,
+        "pair_is_led": float(lead[others][:, [a, b]].max(initial=0.0)),
         "pair_purity": min(facts["purity"] for facts in both),
-        "pair_distortion": max(facts["own_distortion"] for facts in both),
-        "pair_valve": max(facts["valve"] for facts in both),
+        "pair_distortion": min(max(study.suspects[a].distortion, study.suspects[b].distortion), 0.4),
         "pair_obeys": max(facts["obeys"] for facts in both),
     }

@@ -39,6 +39,10 @@ class Notes:
     def find(self, code: str, text: str) -> None:
         self.findings.append(Finding(code, text))
 
+    def replace(self, code: str, text: str) -> None:
+        """A finding that says more than any earlier one with its code."""
+        self.findings = [*(one for one in self.findings if one.code != code), Finding(code, text)]
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -66,11 +70,14 @@ class Subject:
     @cached_property
     def clipped_cycle(self) -> bool:
         """Whether the OP meets its limits as the tips of a cycle, so that saturation is a symptom and no cause."""
-        spans = runs(self.checks.saturated)
-        if len(spans) < 8:
+        saturated = self.checks.saturated
+        if len(runs(saturated)) >= 8 and self.share(saturated) < 0.25:
+            return True
+        limits = self.record.op[saturated]
+        if not limits.size or np.ptp(limits) < 0.9 * (np.nanmax(self.record.op) - np.nanmin(self.record.op)):
             return False
-        sides = self.record.op[spans[:, 0]] > np.nanmean(self.record.op)
-        return self.share(self.checks.saturated) < 0.25 or 0.25 < sides.mean() < 0.75
+        upper = limits > (limits.min() + limits.max()) / 2
+        return bool(np.count_nonzero(upper[1:] != upper[:-1]) >= 8 and 0.25 < upper.mean() < 0.75)
 
     @cached_property
     def judged(self) -> Mask:

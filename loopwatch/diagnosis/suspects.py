@@ -30,7 +30,6 @@ class Suspect:
     purity: float
     obedience: float = 0.0  # 1 if the cycle comes in by the setpoint and the PV follows it, 0 if not
     master: str | None = None
-    op_distortion: float = 0.0
     op_swing: float = 0.0
     op_lag: float = 0.0  # behind the error: 0 for proportional action alone, 1 for integral action alone
 
@@ -73,7 +72,6 @@ def _suspect(member: Signals, period: float) -> Suspect:
         purity=shape.purity,
         obedience=asked**2 / (asked**2 + swing(error, period=period) ** 2) if asked else 0.0,
         master=loop.master,
-        op_distortion=waveform(member.op, period=period).distortion,
         op_swing=swing(member.op, period=period),
         op_lag=phase_lag(error, member.op, period=period),
     )

@@ -9,14 +9,16 @@ from ..analysis.oscillation.detect import Oscillation
 from ..analysis.valve.direct import MeasuredBand, band_from_position, band_from_steps
 from ..analysis.valve.evidence import ValveEvidence, valve_evidence
 from ..conditioning.checks import bridged
-from ..core.durations import format_duration
 from ..core.runs import close_holes
 from ..core.types import CannotTell
-from .features import final_terms, named_features
+from .features import named_features
 from .model import trained_model
-from .results import MethodFinding, ValveResult, Verdict
-from .subject import Claim, Notes, Subject, figure, longest_run
+from .results import MethodFinding, ValveResult
+from .subject import Notes, Subject, figure, longest_run
 from .valve_methods import valve_methods
+
+ACCUSED_FROM = 0.6
+"""The fault probability from which a valve is the verdict. Pulling a good valve costs more than waiting a night."""
 
 _LEAST_BAND = 0.3  # percent: a good valve has as much
 _SAME_TEST = {"fine_fit": "fit", "coarse_fit": "fit"}
@@ -38,38 +40,41 @@ class Weighed:
     tuning_probability: float  # against an outside cause, given an oscillation and a good valve
 
 
-def weigh_valve(subject: Subject, oscillation: Oscillation | None, notes: Notes) -> Weighed | CannotTell:
+def gather_evidence(subject: Subject, oscillation: Oscillation | None) -> ValveEvidence | CannotTell:
     """Run the valve tests where the loop oscillates, or else on its longest stretch."""
     part = subject.stretch()
     if oscillation is not None:
         during = subject.stretch(oscillation.start_s, oscillation.end_s)
         if during.stop - during.start >= max(500, 8 * oscillation.period_s / subject.interval_s):
             part = during
-    evidence = valve_evidence(
+    return valve_evidence(
         subject.pv[part],
         subject.sp[part],
         subject.op[part],
         interval_s=subject.interval_s,
         integrating=subject.integrating,
     )
-    if isinstance(evidence, CannotTell):
+
+
+def weigh_valve(subject: Subject, oscillation: Oscillation | None, notes: Notes) -> Weighed | CannotTell:
+    if isinstance(evidence := gather_evidence(subject, oscillation), CannotTell):
         return evidence
-    model, features = trained_model(), named_features(evidence, subject.loop.type)
-    log_odds, parts = model.valve.log_odds(features)
-    probability = float(
-        expit(sum(model.weights[name] * term for name, term in final_terms(log_odds, features).items()))
-    )
-    cycling = oscillation is not None or features["cycle.strength"] > 0.7
+    features = named_features(evidence, subject)
+    reading = trained_model().read(features)
+    probability = float(expit(reading.valve))
+    cycling = oscillation is not None or evidence.cycling
     methods = valve_methods(evidence, integrating=subject.integrating, cycling=cycling)
     if subject.loop.final_element == "valve":
         notes.methods += methods.values()
-    band, jump, origin = _band(evidence) if probability >= 0.5 else (None, None, None)
+    band, jump, origin = _band(evidence) if probability >= ACCUSED_FROM else (None, None, None)
+    if jump == 0 and reading.stiction > 0:  # slips that come at uneven forces fit best as backlash
+        jump = None
     opinion = ValveOpinion(
         ValveResult(float(np.clip(probability, 0.005, 0.99)), band, jump, origin),
-        float(expit(model.stiction.log_odds(features)[0])),
-        _deciding_facts(parts, methods, faulty=probability >= 0.5),
+        float(expit(reading.stiction)),
+        _deciding_facts(reading.parts, methods, faulty=probability >= ACCUSED_FROM),
     )
-    return Weighed(evidence, opinion, float(expit(model.tuning.log_odds(features)[0])))
+    return Weighed(evidence, opinion, float(expit(reading.tuning)))
 
 
 def _band(evidence: ValveEvidence) -> tuple[float | None, float | None, str | None]:
@@ -112,8 +117,8 @@ def _measured(found: MeasuredBand, origin: str, source: str, notes: Notes) -> Va
     faulty = found.log_odds > 0 and found.band >= _LEAST_BAND and found.misfit_ratio < 0.7
     if faulty:
         text = (
-            f"{source} shows a band of {figure(found.band)}% and a jump of {figure(found.jump)}% over {found.reversals} "
-            f"reversals; a healthy valve fits {figure(1 / found.misfit_ratio)} times worse."
+            f"{source} shows a band of {figure(found.band)}% and a jump of {figure(found.jump)}% over "
+            f"{found.reversals} reversals; a healthy valve fits {figure(1 / found.misfit_ratio)} times worse."
         )
     else:
         text = f"{source} shows no band that matters, over {found.reversals} reversals."
@@ -128,57 +133,3 @@ def _measured(found: MeasuredBand, origin: str, source: str, notes: Notes) -> Va
         return ValveOpinion(ValveResult(0.02), 0.5, (text,))
     notes.evidence.append(text)
     return None
-
-
-def valve_claim(
-    subject: Subject, opinion: ValveOpinion, oscillation: Oscillation | None, gain: float | None
-) -> Claim | None:
-    """`gain` is the controller's, in OP units per PV unit, if known."""
-    result, sticky = opinion.result, opinion.stiction_probability >= 0.5
-    if result.fault_probability < 0.5:
-        return None
-    size = (
-        ""
-        if result.band is None
-        else f" of {'up to' if result.band_from == 'cycle' else 'about'} {figure(result.band)}%"
-    )
-    summary = (
-        f"The valve sticks, with a band{size}"
-        if sticky and size
-        else "The valve sticks"
-        if sticky
-        else f"The valve has backlash{size}"
-    )
-    if oscillation is not None:
-        summary += f", and the loop cycles every {format_duration(oscillation.period_s)}"
-    service = (
-        "Have the packing, actuator and positioner serviced"
-        if sticky
-        else "Have the linkage and the positioner's feedback tightened"
-    )
-    if result.band_from not in ("position", "step_test"):
-        step = figure(max(result.band / 4, 0.1), 1) if result.band else "0.5"
-        service = f"Confirm in manual: step the OP by {step}% eight times up, then down, and see if the PV misses steps. If so, h{service[1:]}"
-    return Claim(
-        Verdict.STICTION if sticky else Verdict.BACKLASH,
-        result.fault_probability * max(opinion.stiction_probability, 1 - opinion.stiction_probability),
-        float(np.interp(result.band or 2.0, [0.3, 5], [0.5, 0.85])) + 0.15 * (oscillation is not None),
-        f"{summary}.",
-        f"{service}. {_meanwhile(subject, result, oscillation, gain, sticky=sticky)}".rstrip(),
-        opinion.facts,
-    )
-
-
-def _meanwhile(
-    subject: Subject, result: ValveResult, oscillation: Oscillation | None, gain: float | None, *, sticky: bool
-) -> str:
-    """What helps until the valve is serviced. Hovd's process control notes, 7.3.3 and 7.3.5."""
-    if result.band is None:
-        return ""
-    if not sticky:
-        return f"Until then, compensate by adding ±{figure(0.4 * result.band)}% to the OP, by the sign of the filtered error."
-    knocker = f"a knocker with pulses of {figure(result.band / 2)}%"
-    spread = oscillation.amplitude if oscillation else float(np.nanstd(subject.error)) if subject.judged.any() else 0.0
-    if not spread or gain is None:
-        return f"Until then, try {knocker}."
-    return f"Until then, put a dead band of ±{subject.in_units(1.2 * spread)} on the integral action, or try {knocker}."

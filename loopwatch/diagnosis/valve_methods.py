@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..analysis.valve.evidence import ValveEvidence
+from ..analysis.valve.evidence import NO_CYCLE, ValveEvidence
 from ..analysis.valve.hammerstein import HammersteinFit
 from ..analysis.valve.nonlinearity import Bicoherence, Distortion
 from ..analysis.valve.phase import CrossCorrelation, Ellipse
@@ -15,7 +15,6 @@ from .results import MethodFinding
 from .subject import figure
 
 _Says = tuple[bool, float, str]
-_NO_CYCLE = CannotTell("It needs a cycle, and the loop has no regular one.")
 _NOT_FOR_LEVELS = CannotTell("It does not apply to an integrating process.")
 
 
@@ -23,7 +22,7 @@ def valve_methods(evidence: ValveEvidence, *, integrating: bool, cycling: bool) 
     """Each test's finding, under the name by which the model's features know the test."""
 
     def on_cycle(result: object) -> object:
-        return result if cycling else _NO_CYCLE
+        return result if cycling else NO_CYCLE
 
     shape = evidence.error_shape if integrating else evidence.op_shape
     tests: list[tuple[str, str, object, Callable[[Any], _Says]]] = [
@@ -67,8 +66,9 @@ def _fit(fit: HammersteinFit) -> _Says:
             fit.certainty,
             "A valve with a band predicts the PV no better than a healthy valve, beyond chance.",
         )
+    jump = f" and a {figure(fit.jump)}% jump" if fit.jump else ""
     text = (
-        f"A valve with a {figure(fit.band)}% band and a {figure(fit.jump)}% jump predicts the PV "
+        f"A valve with a {figure(fit.band)}% band{jump} predicts the PV "
         f"{1 - math.exp(-fit.gain):.0%} better than a healthy one ({fit.certainty:.1f} standard errors)."
     )
     return True, fit.certainty, text
@@ -83,12 +83,10 @@ def _slips(found: Slips) -> _Says:
 
 def _swings(found: Swings) -> _Says:
     alike = found.size_spread < 0.15
-    text = f"The OP swings by {figure(found.size)}% ± {found.size_spread:.0%} of that: "
-    return (
-        alike,
-        found.size_spread,
-        text + ("alike, as when it crosses a fixed band." if alike else "no fixed band shows."),
-    )
+    low, high = (figure(found.size * max(1 + side * found.size_spread, 0)) for side in (-1, 1))
+    sizes = f"{low}%" if low == high else f"{low} to {high}%"
+    meaning = "alike, as when it crosses a fixed band" if alike else "no fixed band shows"
+    return alike, found.size_spread, f"The OP's usual swings are {sizes}: {meaning}."
 
 
 def _flat(found: FlatUnderRamp) -> _Says:
@@ -100,7 +98,8 @@ def _flat(found: FlatUnderRamp) -> _Says:
 
 
 def _backlash(found: BacklashEstimate) -> _Says:
-    text = f"{found.detections} slow half-cycles give a dead band of {figure(found.band)}%, scattered by {found.spread:.0%}."
+    spread = figure(abs(found.band * found.spread), 1)
+    text = f"{found.detections} slow half-cycles give a dead band of {figure(found.band)} ± {spread}%."
     return found.detections >= 5 and found.spread < 0.35, found.band, text
 
 

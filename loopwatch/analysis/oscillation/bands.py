@@ -46,8 +46,11 @@ def peak_bands(signal: Floats) -> list[Band]:
     values = signal[np.isfinite(signal)]
     if values.size < 24 or values.min() == values.max():
         return []
+    clean = _prepared(signal)
+    if np.abs(clean).max() < 1e-12 * np.abs(values).max():  # a straight line, perhaps with a spike
+        return []
     padded = fft.next_fast_len(3 * signal.size // 2, real=True)
-    spectrum = fft.rfft(_prepared(signal), padded)
+    spectrum = fft.rfft(clean, padded)
     power = spectrum.real**2 + spectrum.imag**2
     peaks = [(centre, bool(clear)) for centre, clear in _peaks(power, padded, values.size).tolist()]
     bands, total = [], power.sum()

@@ -38,7 +38,9 @@ def feedforward_analysis(
         return CannotTell(f"Only {error.size} usable samples; the feedforward analysis needs {needed}.")
     error = (error - error.mean()) / error.std()
     models = [_ar_model(values, order) for values in moving.values()]
-    innovations = np.column_stack([filtered(a, np.ones(1), x) for a, x in zip(models, moving.values(), strict=True)])[order:]
+    innovations = np.column_stack([filtered(a, np.ones(1), x) for a, x in zip(models, moving.values(), strict=True)])[
+        order:
+    ]
     own, mixing = np.linalg.qr(innovations)
     mixing /= np.sqrt(own.shape[0])
 

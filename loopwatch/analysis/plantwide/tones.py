@@ -14,7 +14,7 @@ from .spectra import standardized
 
 Complexes = NDArray[np.complexfloating]
 
-FAINTEST = 0.45  # the detector's strength below which a peak is not kept; it calls 1 an oscillation
+FAINTEST = 0.25  # the detector's strength below which a peak is not kept; it calls 1 an oscillation
 MOST_TONES = 3
 MOST_POINTS = 2048  # of one tone: 400 cycles or more, in 16 kB
 _POINTS_PER_CYCLE = 2.5
@@ -56,7 +56,9 @@ def find_tones(name: str, signals: list[Floats], grid: Grid, *, faint: bool = Fa
     `faint` keeps even the least regular, for a loop whose valve is known to stick.
     """
     least = -np.inf if faint else FAINTEST
-    peaks = [(peak, one) for one in signals for peak in candidates(one, interval_s=grid.interval_s, least_strength=least)]
+    peaks = [
+        (peak, one) for one in signals for peak in candidates(one, interval_s=grid.interval_s, least_strength=least)
+    ]
     peaks.sort(key=lambda found: -found[0].strength * found[0].variance_share)
     tones: list[Tone] = []
     for peak, values in peaks:

@@ -4,6 +4,7 @@ The disturbance model is profiled out: for each lag and dead time, the gain and 
 a few correlations. That is what keeps feedback from biasing the fit, and it is quick enough to repeat for many valves.
 """
 
+import cmath
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,11 @@ class LagFit:
     pole: float  # 1 for an integrator
     delay: int  # until that first change, at least 1
 
+    def response(self, period: float) -> complex:
+        """The gain and phase for a sine of this period."""
+        back = cmath.exp(-2j * cmath.pi / period)
+        return self.slope * back**self.delay / (1 - self.pole * back)
+
 
 class LagFitter:
     """Fits one PV against any number of candidate inputs, each of which must raise it.
@@ -38,7 +44,7 @@ class LagFitter:
         self.taper = taper(pv.size, max(0.04 * pv.size, 12)) * weights
         self.output = prefiltered(pv) * self.taper
         self._own = lagged_products(self.output, self.output, 0, _ORDER)
-        self.unexplained = levinson(self._own, np.empty(_ORDER + 1))
+        self.unexplained = max(levinson(self._own, np.empty(_ORDER + 1)), 1e-10 * self._own[0])
 
     def best(self, opening: Floats) -> LagFit:
         """The best fit over every lag and delay."""
@@ -83,7 +89,7 @@ def _fit(
     pv: Floats, own: Floats, opening: Floats, taper: Floats, poles: Floats, first: int, last: int
 ) -> tuple[float, float, float, int]:
     polynomial, covariance, weights = np.empty(_ORDER + 1), np.empty(_ORDER + 1), np.empty(_ORDER + 1)
-    best = (levinson(own, polynomial), 0.0, poles[0], first)
+    best = (max(levinson(own, polynomial), 1e-10 * own[0]), 0.0, poles[0], first)
     response = np.empty(pv.size)
     for pole in poles:
         state = 0.0

@@ -26,8 +26,8 @@ def identify_process(
 ) -> LagProcess | CannotTell:
     """A first-order or integrating process with dead time. `controller` is None for a stretch in manual.
 
-    A fit counts only if, driven by the setpoint alone (or the manual output), it reproduces the record: under a constant
-    setpoint any fit is just the controller seen backwards. Slow processes are tried on ever longer means.
+    A fit counts only if, driven by the setpoint alone (or the manual output), it reproduces the record: under a
+    constant setpoint any fit is just the controller seen backwards. Slow processes are tried on ever longer means.
     """
     drive = op if controller is None else sp
     if np.ptp(drive) == 0 or np.ptp(pv) == 0 or (controller is not None and controller.explained < 0.6):

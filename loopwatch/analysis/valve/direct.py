@@ -1,6 +1,6 @@
 """The band, measured: from a logged valve position, or from small steps in manual."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,9 +36,9 @@ def band_from_position(op: Floats, position: Floats) -> MeasuredBand | CannotTel
         return CannotTell("The logged position does not follow the OP; check its tag.")
     target = position[8:] - position[8:].mean()
 
-    def misfit(band: float, jump: float) -> float:
-        stem = stem_positions(op, band, jump, 0.0)
-        return _misfit(np.column_stack([stem[8 - lag : stem.size - lag] for lag in (0, 1, 2, 4, 8)]), target)
+    def misfit(band: float, jump: float, slides: float) -> float:
+        stem = stem_positions(op, band, jump, slides)
+        return _misfit(np.array([stem[8 - lag : stem.size - lag] for lag in (0, 1, 2, 4, 8)]), target)
 
     band, jump, ratio = _best_valve(misfit, 0.01 * swing, swing)
     moves = np.sign(np.diff(stem_positions(op, band, 0.0, 0.0)))
@@ -66,30 +66,37 @@ def band_from_steps(op: Floats, pv: Floats, *, integrating: bool) -> MeasuredBan
     if not answers.any():
         return CannotTell("The PV does not answer the steps at all.")
 
-    def misfit(band: float, jump: float) -> float:
+    def misfit(band: float, jump: float, slides: float) -> float:
         # The stem may start anywhere in its band.
         starts = (np.r_[levels[0] + side * band / 2, levels] for side in (-1, 0, 1))
-        strokes = (np.diff(stem_positions(path, band, jump, 0.0))[1:] for path in starts)
-        return min(
-            _misfit(np.column_stack([stroke, np.r_[0.0, stroke[:-1]]]), answers - answers.mean()) for stroke in strokes
-        )
+        strokes = (np.diff(stem_positions(path, band, jump, slides))[1:] for path in starts)
+        return min(_misfit(np.array([stroke, [0.0, *stroke[:-1]]]), answers - answers.mean()) for stroke in strokes)
 
     band, jump, ratio = _best_valve(misfit, 0.3 * float(np.abs(moves[moves != 0]).min()), float(np.ptp(levels)))
     return MeasuredBand(band, jump, ratio, reversals, answers.size)
 
 
 def _misfit(terms: Floats, target: Floats) -> float:
-    terms = terms - terms.mean(axis=0)
-    normal, shared = terms.T @ terms, terms.T @ target
+    terms -= terms.mean(axis=1, keepdims=True)
+    normal, shared = terms @ terms.T, terms @ target
     ridge = (1e-9 * np.trace(normal) + 1e-300) * np.eye(len(normal))
     return max(float(target @ target - shared @ np.linalg.solve(normal + ridge, shared)), 1e-6 * float(target @ target))
 
 
-def _best_valve(misfit: Callable[[float, float], float], least: float, most: float) -> tuple[float, float, float]:
-    """The band and jump with the least misfit, and that misfit over a healthy valve's."""
-    bands = np.geomspace(least, most, 20)
-    _, band, share = min((misfit(band, share * band), band, share) for band in bands for share in (0.0, 0.5, 1.0))
-    near = band * (bands[1] / bands[0]) ** np.linspace(-1, 1, 9)
-    shares = np.unique(np.clip(share + np.linspace(-0.25, 0.25, 5), 0, 1))
-    best, band, share = min((misfit(one, k * one), one, k) for one in near for k in shares)
-    return float(band), float(band * share), min(best / misfit(0.0, 0.0), 1.0)
+def _best_valve(
+    misfit: Callable[[float, float, float], float], least: float, most: float
+) -> tuple[float, float, float]:
+    """The band and jump with the least misfit, and that misfit over a healthy valve's.
+
+    A jump fits only where the band is right to a percent or so, since that sets its time: the band is found first.
+    """
+
+    def best_of(bands: Floats, kinds: Sequence[tuple[float, float]]) -> tuple[float, float, float]:
+        return min((misfit(band, k * band, slides), band, k) for band in bands.tolist() for k, slides in kinds)
+
+    rough = best_of(np.geomspace(least, most, 24), [(0.0, 0.0), (0.6, 0.0)])
+    slack = best_of(rough[1] * np.geomspace(0.85, 1.2, 8), [(0.0, 0.0)])
+    sticky = best_of(slack[1] * np.geomspace(0.9, 1.35, 36), [(0.5, 0.0), (0.5, 1.0)])
+    kinds = [(share, slides) for share in np.linspace(0.1, 1, 7).tolist() for slides in (0.0, 1.0)]
+    best, band, share = min(rough, slack, sticky, best_of(np.array([sticky[1]]), kinds))
+    return band, band * share, min(best / misfit(0.0, 0.0, 0.0), 1.0)

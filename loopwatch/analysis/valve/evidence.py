@@ -17,6 +17,8 @@ from .slips import BacklashEstimate, FlatUnderRamp, Slips, backlash_estimate, fi
 LEAST_SAMPLES = 100
 _MOST_SAMPLES = 4000
 _MOST_PER_CYCLE = 200
+_CYCLING_STRENGTH = 0.7
+NO_CYCLE = CannotTell("It needs a cycle, and the loop has no regular one.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +29,7 @@ class ValveEvidence:
     samples: int
     period: float  # of the oscillation, or of the error's usual wander
     cycle: Oscillation | CannotTell
+    cycling: bool  # regularly enough for the tests of a cycle's shape
     setpoint_share: float  # the SP's swing over the error's, at that period
     controller: ControllerFit
     cross_correlation: CrossCorrelation | CannotTell
@@ -77,17 +80,19 @@ def valve_evidence(
     fine, coarse = (
         max(min(round(period / points), pv.size // 100), 1) for points in ((40, 12) if integrating else (100, 16))
     )
-    weights = None if (settled := _settled(sp, error)).all() else settled * 1.0
+    weights = None if (settled := _settled(sp, error)).all() else settled.astype(float)
     fits = {
         one: fit_hammerstein(pv, op, period=period, width=one, integrating=integrating, weights=weights)
         for one in {fine, coarse}
     }
+    cycling = isinstance(cycle, Oscillation) and cycle.strength > _CYCLING_STRENGTH
     reset = controller.integral_time_s
     return ValveEvidence(
         interval_s=interval_s * every,
         samples=pv.size,
         period=period,
         cycle=cycle,
+        cycling=cycling,
         setpoint_share=deviation(steady_sp) / (deviation(steady_error) or np.inf),
         controller=controller,
         cross_correlation=cross_correlation(steady_error, steady_op, period=short),
@@ -97,7 +102,7 @@ def valve_evidence(
         error_shape=cycle_shape(steady_error, period=short),
         swings=op_swings(block_means(op, width), steady_op, period=short),
         distortion=distortion_factor(block_means(error, width), period=short),
-        surrogates=surrogate_index(block_means(error, width), period=short),
+        surrogates=surrogate_index(block_means(error, width), period=short) if cycling else NO_CYCLE,
         bicoherence=bicoherence_indices(error, period=period),
         flat=flat_under_ramp(pv, op, period=period),
         slips=find_slips(pv, error, op, width=fine),

@@ -1,8 +1,8 @@
 """The Hammerstein fit: a valve with a band S and a jump J, in series with a linear process, against a healthy valve.
 
 Under feedback the OP is a linear function of past PVs, so a fit gains little by chance only if its disturbance model is
-good. Two are used. The search scores each valve by what it adds to the best linear predictor, which is quick and needs no
-process model. The verdict then comes from a lag with dead time, a gain of the right sign and a free autoregressive
+good. Two are used. The search scores each valve by what it adds to the best linear predictor, which is quick and needs
+no process model. The verdict then comes from a lag with dead time, a gain of the right sign and a free autoregressive
 disturbance, fitted with that valve and with a healthy one.
 Choudhury, Thornhill and Shah (2005) give the two parameters; the kernels follow He and others (2007) and Kano and
 others (2004).
@@ -19,7 +19,9 @@ from ..tuning.lag_fit import ANY_LAG, INTEGRATING, LagFit, LagFitter, prefiltere
 
 _PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
 _LEAST_SAMPLES = 100
-_JUMP_SHARES = (0.0, 0.4, 0.85)
+_JUMP_SHARES = (0.0, 0.6)
+_WORTH_REFINING = 60.0  # twice the log likelihood ratio; a search over healthy loops gains about 30
+_KINDS = ((0.0, 0.0), *((share, slides) for share in (0.25, 0.5, 0.75, 1.0) for slides in (0.0, 1.0)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,8 @@ class HammersteinFit:
     band_share: float  # of the OP's usual swing
     samples: int
     process: LagFit
+    healthy_process: LagFit
+    width: int  # the samples in one of the processes' steps
 
 
 def fit_hammerstein(
@@ -58,7 +62,9 @@ def fit_hammerstein(
     swing = quantiles(long, 0.75)[0]
     if swing == 0 or np.ptp(pv) == 0:
         return CannotTell("The OP or the PV does not move.")
-    faded = 1.0 if weights is None else smoothed(1.0 * (smoothed(block_means(weights, width), 9) > 0.999), 9)
+    faded = (
+        1.0 if weights is None else smoothed(np.where(smoothed(block_means(weights, width), 9) > 0.999, 1.0, 0.0), 9)
+    )
     fitter = LagFitter(block_means(pv, width), INTEGRATING if integrating else ANY_LAG, faded)
     if not fitter.output.any():
         return CannotTell("The PV does not move.")
@@ -67,8 +73,7 @@ def fit_hammerstein(
     step = bands[1] / bands[0]
     coarse = np.array([(band, share * band, 0.0) for band in bands for share in _JUMP_SHARES])
     scores = search.scores(coarse)
-    fine = _around(coarse[scores.argmin()], step**0.3, reach=2, shift=0.2)
-    fine_scores = search.scores(fine)
+    start, least = search.scan(coarse[scores.argmin(), 0] * step ** np.linspace(-0.6, 0.9, 7))
 
     healthy = fitter.best(search.opening(np.zeros(3)))
     without_jump = coarse[:: len(_JUMP_SHARES)]
@@ -76,8 +81,10 @@ def fit_hammerstein(
     slack, slack_fit = search.settle(
         slack_start, np.vstack([without_jump[::3], _around(slack_start, step**0.33, 2, 0.0)])
     )
-    start = fine[fine_scores.argmin()]
-    valve, fit = search.settle(start, _around(start, step**0.12, reach=1, shift=0.1))
+    if fitter.size * np.log(search.linear / least) > _WORTH_REFINING:
+        for near in (slack[0] * np.geomspace(0.92, 1.2, 40), start[0] * np.geomspace(0.97, 1.03, 11)):
+            start, least = min((start, least), search.scan(near), key=lambda found: found[1])
+    valve, fit = search.settle(start, _around(start, step**0.1, reach=1, shift=0.08))
     if slack_fit.variance <= fit.variance:
         valve, fit = slack, slack_fit
 
@@ -95,7 +102,7 @@ def fit_hammerstein(
         typical_gain=float(2 * np.log(np.abs(healthy_errors).sum() / np.abs(errors).sum())),
         backlash_gain=float(np.log(healthy.variance / slack_fit.variance)),
         backlash_band=float(slack[0]),
-        nonlinear_gain=float(np.log(search.linear / fine_scores.min())),
+        nonlinear_gain=float(np.log(search.linear / least)),
         over_linear=float(np.log(search.linear / fit.variance)),
         healthy_gain=float(np.log(fitter.unexplained / healthy.variance)),
         explained=fitter.explained(search.opening(valve), fit),
@@ -104,6 +111,8 @@ def fit_hammerstein(
         band_share=float(valve[0] / swing),
         samples=fitter.size,
         process=fit,
+        healthy_process=healthy,
+        width=width,
     )
 
 
@@ -115,13 +124,11 @@ def _swings(op: Floats, window: float) -> Floats:
 
 
 def _around(valve: Floats, ratio: float, reach: int, shift: float) -> Floats:
-    """Rows of (S, J, slides) near `valve`. `shift` moves J / S to each side; 0 keeps to valves of the same kind."""
+    """Rows of (S, J, slides) near `valve`. `shift` moves J / S to each side."""
     share = valve[1] / valve[0]
     shares = sorted({min(max(share + side * shift, 0.0), 1.3) for side in (-1, 0, 1)})
     bands = valve[0] * ratio ** np.arange(-reach, reach + 1)
-    return np.array(
-        [(band, k * band, slides) for band in bands for k in shares for slides in ((0.0, 1.0) if k else (0.0,))]
-    )
+    return np.array([(band, k * band, valve[2]) for band in bands for k in shares])
 
 
 class _Search:
@@ -143,6 +150,17 @@ class _Search:
             self._op, valves, self._width, self._pv, self._linear_op, self._taper, self._root, self._target
         )
         return np.maximum(self.linear - saved, 1e-3 * self.linear)
+
+    def scan(self, bands: Floats) -> tuple[Floats, float]:
+        """The best valve with one of these bands, and its score.
+
+        A band a little too wide misses a slip, which is worse than no slip at all. So S is found first, and then J.
+        """
+        valves = np.array([(band, 0.5 * band, slides) for band in bands for slides in (0.0, 1.0)])
+        band = valves[self.scores(valves).argmin(), 0]
+        valves = np.array([(band, share * band, slides) for share, slides in _KINDS])
+        scores = self.scores(valves)
+        return valves[scores.argmin()], float(scores.min())
 
     def settle(self, start: Floats, others: Floats) -> tuple[Floats, LagFit]:
         """The best valve and process: the process for `start`, then the best valve near that process, and again."""

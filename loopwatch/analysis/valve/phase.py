@@ -53,5 +53,7 @@ def op_pv_ellipse(pv: Floats, op: Floats) -> Ellipse | CannotTell:
     x, y, roundness = op / deviation(op), pv / deviation(pv), float(np.sqrt(1 - alike**2))
     radius = np.sqrt(np.abs(x**2 - 2 * alike * x * y + y**2)) / roundness
     return Ellipse(
-        float(2 * np.sqrt(2) * deviation(op) * roundness), roundness, float(radius.mean() / max(deviation(radius), 1e-3))
+        float(2 * np.sqrt(2) * deviation(op) * roundness),
+        roundness,
+        float(radius.mean() / max(deviation(radius), 1e-3)),
     )

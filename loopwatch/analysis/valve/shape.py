@@ -46,8 +46,8 @@ def cycle_shape(signal: Floats, *, period: float) -> Shape | CannotTell:
     """Fit each half-cycle with a sine, a triangle and a relay's wave, and see how alike the half-cycles are.
 
     Stiction leaves a triangle after the first integrator that follows the valve: in the OP of a self-regulating loop,
-    in the PV of an integrating one. He, Wang, Pottmann and Qin (2007); relay: Rossi and Scali (2005); areas: Singhal and
-    Salsbury (2005).
+    in the PV of an integrating one. He, Wang, Pottmann and Qin (2007); relay: Rossi and Scali (2005);
+    areas: Singhal and Salsbury (2005).
     """
     if period < _LEAST_PERIOD:
         return _TOO_COARSE

@@ -1,0 +1,166 @@
+"""Rebuild `loopwatch/diagnosis/model.json`, and print its accuracy on the real records, cross-validated by plant.
+
+python scripts/train_model.py [--cases 32000] [--real FOLDER] [--cache FILE]
+
+The networks learn from simulated loops alone. Only the four final coefficients see the real records, together with
+simulated loops that the networks have not seen. It takes about ten minutes of processor time.
+"""
+
+import argparse
+import json
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from labelled import REAL_LOOPS, Labelled, real_loops, simulated_loop
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+from sklearn.neural_network import MLPClassifier
+
+from loopwatch.core.types import CannotTell, Floats
+from loopwatch.diagnosis import model as model_module
+from loopwatch.diagnosis.features import named_features
+from loopwatch.diagnosis.loop import checked_subject
+from loopwatch.diagnosis.model import Model, Network, Scaling
+from loopwatch.diagnosis.oscillation import assess_oscillation
+from loopwatch.diagnosis.subject import Notes
+from loopwatch.diagnosis.valve import ACCUSED_FROM, gather_evidence, measure_valve
+from loopwatch.jobs.pool import run_in_order, worker_pool
+
+LABELS = ["faulty", "story", "oscillating", "measured"]
+HELD_OUT = 8  # one simulated loop in so many is kept from the networks
+FAULT_RATE = 0.25  # that the final coefficients assume
+SIMULATED_WEIGHT = 2.0  # of all held-out simulated loops together, over all real records
+
+
+def row_of(case: Labelled) -> dict[str, object]:
+    """The features that the diagnosis would give the model, if any, and the labels."""
+    subject = checked_subject(case.record, case.loop, Notes())
+    measured = measure_valve(subject, Notes())
+    oscillation = assess_oscillation(subject, Notes(), offset_s=0.0)[1]
+    evidence = gather_evidence(subject, oscillation)
+    features = {} if isinstance(evidence, CannotTell) else named_features(evidence, subject)
+    sure = measured.result.fault_probability if measured else np.nan
+    return features | dict(zip(LABELS, (case.faulty, case.story, oscillation is not None, sure), strict=True))
+
+
+def simulated_rows(seeds: range) -> list[dict[str, object]]:
+    return [row_of(simulated_loop(seed)) for seed in seeds]
+
+
+def simulated_table(cases: int, cache: Path | None) -> pd.DataFrame:
+    if cache and cache.exists():
+        return pd.read_parquet(cache)
+    with worker_pool() as pool:
+        batches = run_in_order(pool, simulated_rows, (range(k, min(k + 100, cases)) for k in range(0, cases, 100)))
+        table = pd.DataFrame([row for _, future in batches for row in future.result()]).dropna(subset="cycle.samples")
+    if cache:
+        table.to_parquet(cache)
+    return table
+
+
+def fit_network(inputs: Floats, labels: pd.Series, *, members: int, units: int, penalty: float) -> Network:
+    """The mean of several networks, which is one network with all their units. An input that is always 0 is ignored."""
+    options = {"alpha": penalty, "max_iter": 40, "learning_rate_init": 0.002, "batch_size": 256}
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # stopping early is meant
+        fits = [
+            MLPClassifier((units,), random_state=k, **options).fit(inputs.astype("f4"), labels) for k in range(members)
+        ]
+    used = inputs.any(axis=0)[:, None]
+    hidden = np.hstack([np.vstack([fit.coefs_[0] * used, fit.intercepts_[0]]) for fit in fits]).astype(float)
+    output = np.concatenate([*(fit.coefs_[1][:, 0] for fit in fits), sum(fit.intercepts_[1] for fit in fits)])
+    alive = np.abs(hidden).max(axis=0) * np.abs(output[:-1]) > 1e-3
+    return Network(hidden[:, alive].round(4), (output[np.r_[alive, True]].astype(float) / members).round(5))
+
+
+def fit_networks(table: pd.DataFrame) -> Model:
+    features = table.drop(columns=LABELS)
+    low, centres, high = (features.quantile(share).to_numpy() for share in (0.16, 0.5, 0.84))
+    widths = np.where(high > low, (high - low) / 2, 1.0)
+    scaling = Scaling(tuple(features), *(np.array([float(f"{x:.4g}") for x in part]) for part in (centres, widths)))
+    inputs = scaling.inputs(features.to_numpy())
+    of_fits = scaling.membership[[test.endswith("_fit") for test in scaling.tests]].sum(axis=0)
+    faulty, story = table.faulty.to_numpy(), table.story
+    linear = table.oscillating.to_numpy() & story.isin(["aggressive_tuning", "external_oscillation"]).to_numpy()
+    networks = {
+        "all_tests": fit_network(inputs, table.faulty, members=5, units=32, penalty=0.1),
+        "shape_tests": fit_network(inputs * (1 - of_fits), table.faulty, members=5, units=32, penalty=0.15),
+        "stiction": fit_network(inputs[faulty], story[faulty] == "stiction", members=3, units=24, penalty=0.2),
+        "tuning": fit_network(inputs[linear], story[linear] == "aggressive_tuning", members=3, units=24, penalty=0.2),
+    }
+    return Model(scaling, networks, np.zeros(4))
+
+
+def terms_of(model: Model, table: pd.DataFrame) -> Floats:
+    inputs = model.scaling.inputs(table[list(model.scaling.names)].to_numpy())
+    return model.valve_terms(inputs, table["cycle.own"].to_numpy())
+
+
+def fit_weights(model: Model, real: pd.DataFrame, simulated: pd.DataFrame) -> Floats:
+    real = real[real.measured.isna()].dropna(subset="cycle.samples")
+    shares = [
+        total * np.where(part.faulty, FAULT_RATE / part.faulty.sum(), (1 - FAULT_RATE) / (~part.faulty).sum())
+        for part, total in ((real, len(real)), (simulated, SIMULATED_WEIGHT * len(real)))
+    ]
+    both = pd.concat([real, simulated])
+    fit = LogisticRegression(C=10).fit(terms_of(model, both)[:, :-1], both.faulty, np.concatenate(shares))
+    return np.r_[fit.coef_[0], fit.intercept_].round(3)
+
+
+def probabilities(model: Model, table: pd.DataFrame) -> pd.Series:
+    """A measured band overrules the model, and a loop without tests is not accused."""
+    weighed = pd.Series(expit(terms_of(model, table) @ model.weights), index=table.index)
+    return table.measured.fillna(weighed.where(table["cycle.samples"].notna(), 0.0))
+
+
+def report(name: str, table: pd.DataFrame, probability: pd.Series) -> None:
+    probability = probability.reindex(table.index)
+    faulty, accused = table.faulty, probability >= ACCUSED_FROM
+    print(
+        f"{name}: right {(accused == faulty).sum()}/{len(table)}, found {accused[faulty].sum()}/{faulty.sum()}, "
+        f"accused {accused[~faulty].sum()}/{(~faulty).sum()}, "
+        f"at least 90% sure and wrong {((probability - faulty).abs() >= 0.9).sum()}, "
+        f"ROC area {roc_auc_score(faulty, probability):.3f}"
+    )
+
+
+def save(model: Model) -> None:
+    stored = {
+        "names": model.scaling.names,
+        "centres": model.scaling.centres.tolist(),
+        "widths": model.scaling.widths.tolist(),
+        "weights": model.weights.tolist(),
+        "networks": {k: {"hidden": x.hidden.tolist(), "output": x.output.tolist()} for k, x in model.networks.items()},
+    }
+    path = Path(model_module.__file__).with_suffix(".json")
+    path.write_text(json.dumps(stored, separators=(",", ":")) + "\n", encoding="utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--cases", type=int, default=32000)
+    parser.add_argument("--real", type=Path, default=REAL_LOOPS)
+    parser.add_argument("--cache", type=Path, help="keep the simulated features in this Parquet file")
+    options = parser.parse_args()
+    real = pd.DataFrame([row_of(case) for case in real_loops(options.real)])
+    table = simulated_table(options.cases, options.cache)
+    held = table[table.index % HELD_OUT == 0]
+    networks = fit_networks(table.drop(held.index))
+    model = replace(networks, weights=fit_weights(networks, real, held))
+    save(model)
+    print("final coefficients:", model.weights)
+    report("simulated, held out from the networks", held, probabilities(model, held))
+    report("real, as shipped", real, probabilities(model, real))
+    folds = [
+        probabilities(replace(networks, weights=fit_weights(networks, real.drop(plant.index), held)), plant)
+        for _, plant in real.groupby("story")
+    ]
+    report(f"real, leaving out each of {len(folds)} plants", real, pd.concat(folds))
+
+
+if __name__ == "__main__":
+    main()

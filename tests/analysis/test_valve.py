@@ -1,0 +1,144 @@
+"""Each valve test, on signals whose answer can be worked out."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from loopwatch.analysis.valve import direct, nonlinearity, phase, shape, slips
+from loopwatch.analysis.valve.hammerstein import fit_hammerstein, stem_positions
+from loopwatch.core.types import CannotTell
+from loopwatch.simulate import signals
+from loopwatch.simulate.loop import Controller
+from loopwatch.simulate.valves import Valve, ValveModel
+from tests.support.loops import LEVEL, LEVEL_PI, SLACK, STICKY, run_loop, sine, white
+
+PERIOD = 60
+SINE = sine(PERIOD, phase=0.05)
+SQUARE = np.sign(SINE)
+TRIANGLE = signal.sawtooth(2 * np.pi * np.arange(3000) / PERIOD + 0.05, 0.5)
+
+
+@pytest.mark.parametrize(("lag", "odd"), [(0, False), (30, False), (90, True)])
+def test_cross_correlation_gives_the_lag(lag, odd):
+    found = phase.cross_correlation(SINE, sine(PERIOD, phase=0.05 - np.radians(lag)), period=PERIOD)
+    assert found.lag_degrees == pytest.approx(lag, abs=2)
+    assert found.is_odd == odd
+
+
+def test_the_ellipse_of_two_sines_a_quarter_cycle_apart():
+    found = phase.op_pv_ellipse(SINE, 2 * sine(PERIOD, phase=0.05 + np.pi / 2))
+    assert (found.width, found.roundness) == pytest.approx((4, 1), abs=0.01)
+    assert isinstance(phase.op_pv_ellipse(SINE, 3 * SINE), CannotTell)
+
+
+def test_shapes_are_told_apart():
+    of_sine, of_triangle, of_square = (
+        shape.cycle_shape(wave + 0.01 * white(), period=PERIOD) for wave in (SINE, TRIANGLE, SQUARE)
+    )
+    assert of_sine.triangle_index < 0.1 and of_sine.relay_index < 0.1
+    assert of_triangle.triangle_index > 0.9
+    assert of_square.relay_index > 0.8
+    assert of_sine.area_ratio == pytest.approx(1, abs=0.2)
+    assert "too few" in shape.cycle_shape(sine(5), period=5).reason
+
+
+def test_a_wave_that_peaks_early_has_a_large_area_ratio():
+    spikes = SQUARE * np.exp(-(np.arange(3000) % (PERIOD / 2)) / 12)
+    assert shape.cycle_shape(spikes, period=PERIOD).area_ratio > 3
+
+
+def test_swings_of_a_triangle():
+    found = shape.op_swings(2 * TRIANGLE, 2 * TRIANGLE, period=PERIOD)
+    assert found.size == pytest.approx(4, rel=0.08)
+    assert found.size_spread < 0.01
+
+
+def test_the_histogram_of_derivatives():
+    def peakedness(wave, integrating):
+        return shape.derivative_histogram(wave + 0.02 * white(), period=PERIOD, integrating=integrating).peakedness
+
+    assert peakedness(SINE, False) < 0.5 < min(peakedness(SQUARE, False), peakedness(TRIANGLE, True))
+
+
+@pytest.mark.parametrize(("wave", "third"), [(SINE, 0), (SQUARE, -1 / 3), (TRIANGLE, 1 / 9)])
+def test_harmonics_are_those_of_the_fourier_series(wave, third):
+    found = nonlinearity.distortion_factor(wave, period=PERIOD)
+    assert found.third_in_phase == pytest.approx(third, abs=0.02)
+    assert found.factor == pytest.approx({0: 0, -1 / 3: 1 / 9 + 1 / 25, 1 / 9: 1 / 81 + 1 / 625}[third], abs=0.01)
+
+
+def test_surrogates_tell_a_limit_cycle_from_ringing_noise():
+    rng = np.random.default_rng(0)
+    cycles = [signals.cycle(rng, 3000, PERIOD, shape="square", jitter=0.03) + 0.05 * white() for _ in range(15)]
+    ringing = [signals.waves(rng, 3000, PERIOD, 0.1) for _ in range(15)]
+    of_cycles, of_ringing = ([nonlinearity.surrogate_index(x, period=PERIOD) for x in xs] for xs in (cycles, ringing))
+    assert np.median(of_cycles) > 1 > max(of_ringing)
+
+
+def test_bicoherence_sees_quadratic_coupling():
+    linear = signals.waves(np.random.default_rng(0), 4000, 12, 0.1) + 0.1 * white(4000)
+    assert not nonlinearity.bicoherence_indices(linear, period=12).is_nonlinear
+    assert nonlinearity.bicoherence_indices(linear + 0.5 * linear**2, period=12).is_nonlinear
+
+
+def test_a_square_pv_rests_while_the_op_ramps():
+    assert slips.flat_under_ramp(SQUARE, TRIANGLE, period=PERIOD).share > 0.6
+    assert slips.flat_under_ramp(SINE, SINE, period=PERIOD).share < 0.15
+
+
+def test_slips_are_told_from_load_steps():
+    timid = Controller(gain=0.05, integral_time_s=40.0)
+    sticky = run_loop(controller=timid, valve=Valve(band=2.0, jump=2.0), drift=0.0, noise=0.02, extra=0.5)
+    healthy = run_loop(drift=0.0, noise=0.02, extra=np.sign(sine(900, phase=0.5)))
+    found, cleared = (slips.find_slips(x.pv, x.sp - x.pv, x.op, width=2) for x in (sticky, healthy))
+    assert found.slips >= 2 and found.slip_share > 0.6
+    assert cleared.jumps >= 4 and cleared.slip_share <= 0.5  # only the recoveries follow the OP
+
+
+def test_hagglunds_estimate_gives_the_backlash():
+    trace = run_loop(valve=SLACK, size=9000, drift=0.0, noise=0.02, extra=0.2 * sine(400, 9000))
+    found = slips.backlash_estimate(trace.sp - trace.pv, gain=0.4, integral_time=4.0)
+    assert found.band == pytest.approx(3 + 2 * 0.2, rel=0.06)  # the OP must cross the load's swing too
+
+
+def test_the_stem_of_a_slack_valve_trails_by_half_the_band():
+    op = np.r_[np.linspace(0, 10, 101), np.linspace(10, 0, 101)]
+    assert stem_positions(op, 2.0, 0.0, 0.0)[[5, 100, 110, 201]] == pytest.approx([0, 9, 9, 1])
+
+
+@pytest.mark.parametrize("model", list(ValveModel))
+def test_the_hammerstein_fit_finds_the_band_of_any_valve_model(model):
+    trace = run_loop(valve=Valve(model=model, band=3.0, jump=1.5))
+    fit = fit_hammerstein(trace.pv, trace.op, period=60)
+    assert fit.band == pytest.approx(3, rel=0.15)
+    assert model is ValveModel.FRICTION or fit.jump == pytest.approx(1.5, rel=0.35)  # that one slips gradually
+    assert fit.certainty > 4
+
+
+def test_the_hammerstein_fit_of_a_level():
+    trace = run_loop(LEVEL, LEVEL_PI, valve=STICKY, noise=0.01)
+    fit = fit_hammerstein(trace.pv, trace.op, period=200, width=5, integrating=True)
+    assert fit.band == pytest.approx(3, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_hammerstein_fit_gains_nothing_behind_a_healthy_valve(seed):
+    trace = run_loop(seed=seed, extra=signals.waves(np.random.default_rng(seed), 3000, 70, 0.1))
+    assert fit_hammerstein(trace.pv, trace.op, period=70).certainty < 2.5
+
+
+@pytest.mark.parametrize("model", [ValveModel.HE, ValveModel.KANO, ValveModel.CHOUDHURY])
+def test_the_band_from_a_logged_position(model):
+    trace = run_loop(valve=Valve(model=model, band=3.0, jump=1.5))
+    found = direct.band_from_position(trace.op, 1.02 * trace.position + 3 + 0.03 * white())
+    assert (found.band, found.jump) == pytest.approx((3, 1.5), rel=0.15)
+    assert "check its tag" in direct.band_from_position(trace.op, white()).reason
+
+
+@pytest.mark.parametrize("band", [0.0, 2.0])
+def test_the_band_from_steps_in_manual(band):
+    op = 50 + np.repeat(np.cumsum(np.repeat([0.5, -0.5, 0.5], 10)), 60)
+    trace = run_loop(size=op.size, valve=Valve(band=band), manual_op=op, drift=0.02)
+    found = direct.band_from_steps(trace.op, trace.pv, integrating=False)
+    assert (found.log_odds > 0) == (band > 0)
+    assert not band or found.band == pytest.approx(band, rel=0.15)
