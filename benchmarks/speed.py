@@ -42,7 +42,9 @@ def main() -> None:
     parser.add_argument("--loops", type=int, default=300)
     parser.add_argument("--interval", type=int, default=10, help="seconds between rows")
     parser.add_argument("--repeats", type=int, default=3, help="the best time of each counts")
-    parser.add_argument("--baseline", type=Path, default=Path(__file__).resolve().parents[2] / "shared/score/baseline.py")
+    parser.add_argument(
+        "--baseline", type=Path, default=Path(__file__).resolve().parents[2] / "shared/score/baseline.py"
+    )
     options = parser.parse_args()
     if not options.baseline.is_file():
         sys.exit(f"There is no baseline script at {options.baseline}; name it with --baseline.")
