@@ -61,16 +61,15 @@ def _case(members: Sequence[Member], study: Study | CannotTell, loops: Mapping[s
     by_name = {member.tone.name: member for member in members}
     period_s = members[0].tone.period_s
     if isinstance(study, CannotTell):
-        evidence = (_locking_fact(members), f"The source was not looked for. {study.reason}")
-        return _Case(OscillationGroup(period_s, tuple(by_name), None, 0.0, evidence), by_name, {}, {})
+        facts = (_locking_fact(members), f"The source was not looked for. {study.reason}")
+        return _Case(OscillationGroup(period_s, tuple(by_name), None, 0.0, facts), by_name, {}, {})
     chances = weigh_accounts(study, loops)
     suspects = {suspect.name: suspect for suspect in study.suspects}
     blame = {name: sum(chance for account, chance in chances.items() if name in account) for name in suspects}
     leads = dict(zip(suspects, study.precedence.lead.mean(axis=1), strict=True))
     order = sorted(by_name, key=lambda name: (-round(blame.get(name, -1.0), 2), -leads.get(name, 0.0), name))
-    pairs: list[tuple[str, ...]] = [account for account in chances if len(account) == 2]
-    pair, fight = (pairs[0], chances[pairs[0]]) if pairs else ((), 0.0)
-    fighting: tuple[str, ...] = (
+    pair, fight = next(((account, chance) for account, chance in chances.items() if len(account) == 2), ((), 0.0))
+    fighting = (
         tuple(sorted(pair, key=lambda name: (loops[name].importance, -blame[name]))) if fight >= FIGHT_FROM else ()
     )
     order = [*fighting, *(name for name in order if name not in fighting)]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from ...core.compiled import compiled
 from ...core.types import Floats
 from .tones import Complexes, Tone
 
@@ -47,18 +48,12 @@ class Reference:
         if other.clock != self.tone.clock:
             return None
         first, reference = self._on_steps(other.step_s, harmonic)
-        start, end = max(first, other.first), min(first + reference.size, other.first + other.values.size)
         period = self.tone.period_s / other.step_s
-        if end - start < FEWEST_CYCLES * period:
+        start, end = _coherent_span(reference, other.values, other.first - first, FEWEST_CYCLES * period)
+        if start == end:
             return None
-        reference, values = (
-            reference[start - first : end - first],
-            other.values[start - other.first : end - other.first],
-        )
-        power = np.vdot(reference, reference).real * np.vdot(values, values).real
-        if not abs(np.vdot(reference, values)) ** 2 > LEAST_COHERENCE * power:
-            return None
-        return _weigh(reference, values, period, harmonic)
+        shift = first - other.first
+        return _weigh(reference[start:end], other.values[start + shift : end + shift], period, harmonic)
 
     def _on_steps(self, step_s: float, harmonic: int) -> tuple[int, Complexes]:
         """The tone with its phase multiplied by `harmonic`, at the multiples of `step_s`."""
@@ -70,6 +65,23 @@ class Reference:
             values = np.abs(slow) * np.exp(1j * harmonic * (np.angle(slow) + self._turn * at))
             self._cache[step_s, harmonic] = first, values.astype(np.complex64)
         return self._cache[step_s, harmonic]
+
+
+@compiled
+def _coherent_span(reference: Complexes, values: Complexes, offset: int, shortest: float) -> tuple[int, int]:
+    """The part of `reference` that `values`, which start at `offset` in it, overlap; empty if they are not coherent."""
+    start, end = max(offset, 0), min(reference.size, offset + values.size)
+    if end - start < shortest:
+        return 0, 0
+    left, right = reference[start:end].view(np.float32), values[start - offset : end - offset].view(np.float32)
+    own = other = along = across = np.float32(0)
+    for k in range(left.size):
+        own += left[k] * left[k]
+        other += right[k] * right[k]
+        along += left[k] * right[k]
+    for k in range(left.size // 2):
+        across += left[2 * k] * right[2 * k + 1] - left[2 * k + 1] * right[2 * k]
+    return (start, end) if along**2 + across**2 > LEAST_COHERENCE * own * other else (0, 0)
 
 
 def _weigh(reference: Complexes, values: Complexes, period: float, harmonic: int) -> Lock | None:
