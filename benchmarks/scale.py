@@ -59,7 +59,7 @@ def measure(site_file: Path, *, workers: int, night: int = 0) -> Measured:
         while process.poll() is None:
             peaks |= _peak_bytes(process.pid)
             with suppress(subprocess.TimeoutExpired):
-                process.wait(0.25)
+                process.wait(1.0)
     total_s = time.perf_counter() - started
     if process.returncode:
         sys.exit(f"The run failed with exit code {process.returncode}.")

@@ -42,6 +42,8 @@ class RawSeries:
             first = max(int(np.searchsorted(self.times_ns, window.start_ns, side="right")) - 1, 0)
         if window.end_ns is not None:
             last = int(np.searchsorted(self.times_ns, window.end_ns))
+        if (first, last) == (0, self.times_ns.size):
+            return self
         return replace(self, times_ns=self.times_ns[first:last], values=self.values[first:last])
 
 

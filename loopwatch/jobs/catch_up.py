@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..core.errors import InputError, LoopwatchError
 from ..historian.connect import open_historian
+from ..historian.files.folder import FolderHistorian
 from ..historian.protocol import Historian
 from ..site.discovery import find_loops
 from ..site.loops import Layout
@@ -25,7 +26,7 @@ from .exports import no_loops_message
 from .fetch import last_night_with_data, newest_event_ns, nightly_layout
 from .mail import deliver, report_failure
 from .night import Cost, NoDataError, StageProgress, Workplace, load_code, run_night
-from .pool import capacity, worker_pool
+from .pool import Processes, capacity, worker_pool
 from .publish import publish, write_reports
 
 LOCK_WAIT_S = 1800.0
@@ -167,6 +168,8 @@ class _Run:
         with closing(source), worker_pool(request.workers, request.scheduler) as executor:
             for _ in range(capacity(executor)):
                 executor.submit(load_code)  # the workers start while the tags are listed
+            if isinstance(source, FolderHistorian) and isinstance(executor, Processes):
+                source.workers = executor
             with cost.timing("fetch_s"):
                 layout = _layout(source, store.site)
             try:

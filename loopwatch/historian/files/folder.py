@@ -4,6 +4,7 @@ import os
 import threading
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,9 @@ from .shelf import Shelf, Shelved
 
 _SHELF_BYTES = 1 << 30  # of scratch space, beyond which the files of other windows are let go
 _MOST_WARNINGS = 20
+_SHARED_FROM_BYTES = 200 << 20  # of new files; fewer are parsed once and shelved, which is quicker
+
+_Parsed = tuple[list[Events], Context]
 
 
 def folder_historian(site: Site) -> "FolderHistorian":
@@ -55,6 +59,7 @@ class FolderHistorian:
         self._window: Window | None = None
         self._scanned = False
         self._lock = threading.RLock()
+        self.workers: Executor | None = None  # on this machine, to index a large delivery of files side by side
 
     @property
     def warnings(self) -> list[str]:
@@ -110,8 +115,13 @@ class FolderHistorian:
             if (was := entries.get(name)) is None or (was.size, was.modified_ns) != (now.size, now.modified_ns)
         ]
         changed.sort(key=lambda name: -present[name].modified_ns)
+        outlines = {}
+        if self.workers and sum(present[name].size for name in changed) > _SHARED_FROM_BYTES:
+            outlines = {
+                name: self.workers.submit(_outline, self._path(name), self._context(name), name) for name in changed
+            }
         for name in changed:
-            self._enter(name, present[name])
+            self._enter(name, present[name], outlines.get(name))
         for name in present if changed else ():  # a new file may settle the dates of an older one
             if entries[name].in_doubt and self._usual_order(name):
                 self._enter(name, present[name])
@@ -140,24 +150,25 @@ class FolderHistorian:
         others = [other for other in self._kin(name)[-4:] if other != name]
         return bool(others) and all(_ends_its_row(self._path(other)) for other in others)
 
-    def _parse(self, name: str) -> tuple[list[Events], Context]:
-        context = Context(str(self._path(name)), self._options, growing=True, ends_early=self._ends_early(name))
+    def _context(self, name: str) -> Context:
+        return Context(str(self._path(name)), self._options, growing=True, ends_early=self._ends_early(name))
+
+    def _parse(self, name: str) -> _Parsed:
+        context = self._context(name)
         try:
-            found = parse_file(self._path(name), context, clock=name)
+            return _dated_events(self._path(name), context, name), context
         except AmbiguousDatesError:
             context.usual_order = self._usual_order(name)
             if context.usual_order is None:
                 raise
-            found = parse_file(self._path(name), context, clock=name)
-        if not (dated := [events for events in found if events.clock is None]):
-            raise context.error("its times are not dates, so it belongs to no night. Export it with dates.")
-        return dated, context
+            return _dated_events(self._path(name), context, name), context
 
-    def _enter(self, name: str, entry: Entry) -> None:
-        """Parse a file into the index."""
+    def _enter(self, name: str, entry: Entry, outline: Future[_Parsed] | None = None) -> None:
+        """Put a file in the index. One that a worker could not outline is parsed here, with its family's help."""
         self._parsed.pop(name, None)
+        outlined = outline.result() if outline and not outline.exception() else None
         try:
-            found, context = self._parse(name)
+            found, context = outlined or self._parse(name)
         except InputError as error:
             was = self._index.entries.get(name, entry)  # what it held before it broke is what is now missing
             size = -1 if isinstance(error, UnopenedError) else entry.size  # so that it is tried again
@@ -178,7 +189,7 @@ class FolderHistorian:
             last_ns=max(ends, default=None),
             order=context.shown_order,
         )
-        if self._shelf.size_bytes < _SHELF_BYTES // 2:
+        if not outlined and self._shelf.size_bytes < _SHELF_BYTES // 2:
             self._shelve(name, found)
 
     def _shelve(self, name: str, found: list[Events]) -> None:
@@ -250,6 +261,19 @@ class FolderHistorian:
         inner = Window(window.start_ns and window.start_ns + 1, window.end_ns)
         good = (entry for other in self._kin(name) if not (entry := self._index.entries[other]).error)
         return any(e.first_ns is not None and overlaps(e.first_ns, e.last_ns or 0, inner) for e in good)
+
+
+def _dated_events(path: Path, context: Context, name: str) -> list[Events]:
+    found = parse_file(path, context, clock=name)
+    if not (dated := [events for events in found if events.clock is None]):
+        raise context.error("its times are not dates, so it belongs to no night. Export it with dates.")
+    return dated
+
+
+def _outline(path: Path, context: Context, name: str) -> _Parsed:
+    """The first and last event of each tag, which is all that the index needs."""
+    found = _dated_events(path, context, name)
+    return [events.take(slice(None, None, max(events.times_ns.size - 1, 1))) for events in found], context
 
 
 def _ends_its_row(path: Path) -> bool:

@@ -9,6 +9,7 @@ from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.core.window import Window
 from loopwatch.historian.files import folder, folder_historian
 from loopwatch.jobs.check_list import DEFAULT_NAME
+from loopwatch.jobs.pool import worker_pool
 from loopwatch.site.load import load_site
 
 
@@ -156,3 +157,18 @@ def test_a_folder_that_is_missing_or_goes_away(home):
         source.tags()
     with pytest.raises(InputError, match=r"no such folder.*\[historian\]"):
         opened(home)
+
+
+def test_workers_index_a_large_delivery_as_one_process_would(home, monkeypatch):
+    export(home, 4, keep=30)
+    (home / "exports" / "notes.csv").write_text("nothing here", encoding="utf-8")
+    alone, shared = opened(home), opened(home)
+    expected = alone.tags()
+    for index in home.rglob("exports-index.json"):
+        index.unlink()
+    monkeypatch.setattr(folder, "_SHARED_FROM_BYTES", 0)
+    with worker_pool(2) as shared.workers:
+        assert shared.tags() == expected
+    assert shared.warnings == alone.warnings != []
+    assert shared._index.entries == alone._index.entries
+    assert read(shared, 3).values.tolist() == read(alone, 3).values.tolist()
