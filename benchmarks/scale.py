@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -112,7 +113,11 @@ def benchmark(folder: Path, loops: int, nights: int) -> None:
     site = plant("whole", loops)
     one = show(f"{loops} loops, 1 worker", measure(site, workers=1))
     two = show(f"{loops} loops, 2 workers", measure(site, workers=2))
-    small = show(f"{tenth} loops, 1 worker", measure(plant("tenth", tenth), workers=1))
+    twins = [plant(name, tenth) for name in ("tenth", "twin")]
+    small = show(f"{tenth} loops, 1 worker", measure(twins[0], workers=1))
+    with ThreadPoolExecutor(2) as threads:
+        together = max(threads.map(lambda twin: measure(twin, workers=1), twins), key=lambda run: run.total_s)
+    show(f"{tenth} loops, beside another such run", together)
     short = show(f"{few} loops, 1 worker", measure(plant("short", few), workers=1))
     long = show(f"{few} loops, ten times the rows", measure(plant("long", few, INTERVAL_S / 10), workers=1))
     if nights > 1:  # slow loops get longer windows as the store fills
@@ -126,7 +131,8 @@ def benchmark(folder: Path, loops: int, nights: int) -> None:
     for name, more, less in (("loops", one, small), ("rows", long, short)):
         note = f"; without the rest {more.stages_s / less.stages_s:.2f}"
         judged(f"Time for ten times the {name}", more.total_s / less.total_s, most=MOST_GROWTH, note=note)
-    judged("Two workers against one", one.total_s / two.total_s, least=LEAST_SPEED_UP)
+    ceiling = f"; two separate runs get {2 * small.total_s / together.total_s:.2f} from this machine"
+    judged("Two workers against one", one.total_s / two.total_s, least=LEAST_SPEED_UP, note=ceiling)
     if one.verdicts != two.verdicts:
         sys.exit("One worker and two gave different verdicts.")
 

@@ -54,7 +54,7 @@ def detrended(times: Floats, values: Floats) -> Floats:
     return values - times * (times @ values / (times @ times))
 
 
-def block_means(signal: Floats, width: int) -> Floats:
+def block_means(signal: np.ndarray, width: int) -> np.ndarray:
     return (
         signal if width == 1 else signal[: signal.size // width * width].reshape(-1, width) @ np.full(width, 1 / width)
     )

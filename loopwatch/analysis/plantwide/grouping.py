@@ -47,6 +47,8 @@ class _Sorter:
         self._tones = tones
         self._leads = [tone.strength >= 1 or tone.name in faulty for tone in tones]
         self._log_period = np.log([tone.period_s for tone in tones])
+        self._by_period = np.argsort(self._log_period, kind="stable")
+        self._ascending = self._log_period[self._by_period]
         self._start_s = np.array([tone.start_s for tone in tones])
         self._end_s = np.array([tone.end_s for tone in tones])
         self._free = np.ones(len(tones), dtype=bool)  # not yet a member of another's group
@@ -55,7 +57,9 @@ class _Sorter:
         found: dict[int, list[Member]] = {}
         for index, tone in enumerate(self._tones):
             if self._free[index] and self._leads[index]:
-                found[index] = [Member(tone), *self._gather(index, closed=list(found))]
+                self._free[index] = False
+                found[index] = [Member(tone), *self._gather(index)]
+        self._free[list(found)] = True  # a whole group may yet turn out to be a harmonic of another
         for index in sorted(found, key=lambda index: -self._log_period[index]):
             reference = Reference(self._tones[index])
             for harmonic in HARMONICS if index in found else ():
@@ -64,29 +68,29 @@ class _Sorter:
                     found[index] += [Member(one.tone, one.lock, harmonic * one.harmonic) for one in joining]
         return list(found.values())
 
-    def _gather(self, index: int, closed: list[int]) -> list[Member]:
-        self._free[[index, *closed]] = False
+    def _gather(self, index: int) -> list[Member]:
         joined = self._recruit(Reference(self._tones[index]), 1)
         for recruiter in sorted(other for other, _ in joined if self._leads[other])[: RECRUITERS - 1]:
             joined += self._recruit(Reference(self._tones[recruiter]), 1)
-        self._free[[index, *closed]] = True
         return [Member(self._tones[other], lock) for other, lock in joined]
 
     def _recruit(self, reference: Reference, harmonic: int) -> list[tuple[int, Lock]]:
         """The free tones that lock to `reference`. The more rivals have a like period, the more evidence it takes."""
         tone = reference.tone
-        distance = np.abs(self._log_period - math.log(tone.period_s / harmonic))
-        shared_s = np.minimum(self._end_s, tone.end_s) - np.maximum(self._start_s, tone.start_s)
-        rivals = self._free & (distance < 0.5) & (shared_s >= FEWEST_CYCLES * tone.period_s)
-        near = np.flatnonzero(rivals & (distance < math.log(NEAR_PERIOD) / harmonic))
+        wanted = math.log(tone.period_s / harmonic)
+        rivals = self._by_period[slice(*np.searchsorted(self._ascending, [wanted - 0.5, wanted + 0.5]))]
+        shared_s = np.minimum(self._end_s[rivals], tone.end_s) - np.maximum(self._start_s[rivals], tone.start_s)
+        rivals = rivals[self._free[rivals] & (shared_s >= FEWEST_CYCLES * tone.period_s)]
+        distance = np.abs(self._log_period[rivals] - wanted)
+        near = distance < math.log(NEAR_PERIOD) / harmonic
         locks: list[tuple[int, Lock]] = []
-        for tried, other in enumerate(near[np.argsort(distance[near], kind="stable")].tolist()):
+        for tried, other in enumerate(rivals[near][np.argsort(distance[near], kind="stable")].tolist()):
             if tried - len(locks) >= MOST_MISSES // harmonic**2:
                 break
             if lock := reference.lock(self._tones[other], harmonic=harmonic):
                 locks.append((other, lock))
         sure = sum(lock.log_odds > math.log(ODDS_PER_RIVAL) for _, lock in locks)
-        needed = math.log(ODDS_PER_RIVAL * harmonic * (1 + rivals.sum() - sure))
+        needed = math.log(ODDS_PER_RIVAL * harmonic * (1 + rivals.size - sure))
         locks = [(other, lock) for other, lock in locks if lock.log_odds > needed]
         self._free[[other for other, _ in locks]] = False
         return locks

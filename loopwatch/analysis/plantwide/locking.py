@@ -9,11 +9,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ...core.compiled import compiled
 from ...core.types import Floats
+from ..series import block_means, quantiles
 from .tones import Complexes, Tone
 
 FEWEST_CYCLES = 6
@@ -85,30 +85,27 @@ def _coherent_span(reference: Complexes, values: Complexes, offset: int, shortes
 
 
 def _weigh(reference: Complexes, values: Complexes, period: float, harmonic: int) -> Lock | None:
-    amplitude = np.abs(reference).astype(float)
-    swinging = (amplitude > 0.3 * np.quantile(amplitude, 0.95)) & (values != 0)
-    cycles = float(swinging.sum() / period)
+    amplitude = np.abs(reference)
+    swinging = (amplitude > 0.3 * quantiles(amplitude, 0.95)[0]) & (values != 0)
+    cycles = np.count_nonzero(swinging) / period
     if cycles < FEWEST_CYCLES:
         return None
-    length = round(period * np.clip(cycles / 30, 1, 4))
-    turn = float(np.angle(np.vdot(reference[:-1], reference[1:])))  # radians per step
-    kept = _blocks(swinging * 1.0, length) > 0.5
-    together = _blocks(values * reference.conj(), length)
-    alone = _blocks(values * amplitude * np.exp(-1j * turn * np.arange(values.size)), length)
+    length = round(period * min(max(cycles / 30, 1), 4))
+    kept = block_means(swinging.astype(float), length) > 0.5
     pairs = kept[1:] & kept[:-1]
-    if pairs.sum() < FEWEST_CYCLES - 2:
+    if np.count_nonzero(pairs) < FEWEST_CYCLES - 2:
         return None
-    locking_value = float(abs(np.exp(1j * np.angle(together[kept])).mean()))
+    together = block_means(values * reference.conj(), length)
+    phases = np.angle(together[kept])
+    locking_value = math.hypot(np.cos(phases).sum(), np.sin(phases).sum()) / phases.size
     if locking_value < LEAST_LOCKING:
         return None
+    turn = float(np.angle(np.vdot(reference[:-1], reference[1:])))  # radians per step
+    alone = block_means(values * amplitude * np.exp(-1j * turn * np.arange(values.size)), length)
     together_steps, alone_steps = (np.angle(z[1:] * z[:-1].conj())[pairs] for z in (together, alone))
     turn_per_block = 2 * np.pi * harmonic * length / period
     odds = _log_likelihood(together_steps, _STEADY) - _log_likelihood(alone_steps, _ANY, free_turn=turn_per_block)
     return Lock(locking_value, odds, cycles)
-
-
-def _blocks(values: np.ndarray, length: int) -> np.ndarray:
-    return sliding_window_view(values, length)[::length].mean(axis=1)
 
 
 def _log_likelihood(steps: Floats, wanders: tuple[float, ...], *, free_turn: float | None = None) -> float:
