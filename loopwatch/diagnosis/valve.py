@@ -21,6 +21,7 @@ ACCUSED_FROM = 0.6
 """The fault probability from which a valve is the verdict. Pulling a good valve costs more than waiting a night."""
 
 _LEAST_BAND = 0.3  # percent: a good valve has as much
+_MOST_UNEXPLAINED = 0.05  # of the variance of a healthy valve's position
 _SAME_TEST = {"fine_fit": "fit", "coarse_fit": "fit"}
 
 
@@ -113,13 +114,16 @@ def measure_valve(subject: Subject, notes: Notes) -> ValveOpinion | None:
 
 
 def _measured(found: MeasuredBand, origin: str, source: str, notes: Notes) -> ValveOpinion | None:
-    """A fault if the band is clear and large enough to matter. An absent band clears the valve only by its position."""
+    """A fault if the band is clear and large enough to matter. Only a position that follows the OP clears a valve."""
     faulty = found.log_odds > 0 and found.band >= _LEAST_BAND and found.misfit_ratio < 0.7
     if faulty:
         text = (
             f"{source} shows a band of {figure(found.band)}% and a jump of {figure(found.jump)}% over "
             f"{found.reversals} reversals; a healthy valve fits {figure(1 / found.misfit_ratio)} times worse."
         )
+    elif origin == "position" and found.unexplained > _MOST_UNEXPLAINED:
+        notes.evidence.append(f"{source} fits neither a healthy valve nor a fixed band, so the other tests decide.")
+        return None
     else:
         text = f"{source} shows no band that matters, over {found.reversals} reversals."
     notes.methods.append(

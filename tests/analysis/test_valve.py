@@ -135,6 +135,16 @@ def test_the_band_from_a_logged_position(model):
     assert "check its tag" in direct.band_from_position(trace.op, white()).reason
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_logged_position_tells_uneven_slips_from_backlash(seed):
+    def jump(valve):
+        trace = run_loop(valve=valve, seed=seed, drift=1.0)
+        return direct.band_from_position(trace.op, trace.position + 0.05 * white()).jump
+
+    assert jump(Valve(model=ValveModel.CHOUDHURY, band=3.0, jump=1.0, scatter=0.1, lag_s=2.0)) > 0.4
+    assert jump(Valve(band=3.0, lag_s=2.0)) < 0.2
+
+
 @pytest.mark.parametrize("band", [0.0, 2.0])
 def test_the_band_from_steps_in_manual(band):
     op = 50 + np.repeat(np.cumsum(np.repeat([0.5, -0.5, 0.5], 10)), 60)

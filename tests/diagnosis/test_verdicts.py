@@ -8,7 +8,7 @@ import pytest
 from loopwatch.conditioning.record import Grid, Mode
 from loopwatch.simulate import signals
 from loopwatch.simulate.loop import Controller, Process
-from loopwatch.simulate.valves import Valve
+from loopwatch.simulate.valves import Valve, ValveModel
 from tests.support.loops import (
     FLOW,
     FLOW_PI,
@@ -123,6 +123,13 @@ def test_a_logged_position_overrules_the_tests():
     assert (accused.verdict, accused.valve.band_from) == ("stiction", "position")
     cleared = diagnose(trace, record={"position": trace.op + 0.02 * white()})
     assert not cleared.verdict.is_valve_fault
+
+
+@pytest.mark.parametrize("model", list(ValveModel))
+@pytest.mark.parametrize(("jump", "scatter"), [(1.0, 0.2), (2.0, 0.3)])
+def test_a_position_that_fits_no_model_does_not_clear_a_sticky_valve(model, jump, scatter):
+    trace = run_loop(valve=Valve(model=model, band=3.0, jump=jump, scatter=scatter, lag_s=2.0))
+    assert diagnose(trace, record={"position": trace.position + 0.05 * white()}).verdict == "stiction"
 
 
 def test_the_step_test_that_loopwatch_asks_for_measures_the_band():

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.types import CannotTell, Floats
-from ..series import correlation
+from ...core.types import CannotTell, Floats, Ints
 from .hammerstein import stem_positions
+
+_NOT_FOLLOWING = CannotTell("The logged position does not follow the OP; check its tag.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +18,7 @@ class MeasuredBand:
     misfit_ratio: float  # squared misfit with this band, over that of a healthy valve
     reversals: int  # of the OP, that the measurement rests on
     observations: int  # independent ones
+    unexplained: float = 1.0  # share of the position's variance that a healthy valve leaves
 
     @property
     def log_odds(self) -> float:
@@ -30,10 +32,10 @@ def band_from_position(op: Floats, position: Floats) -> MeasuredBand | CannotTel
     swing = float(np.ptp(np.quantile(op, [0.01, 0.99])))
     if op.size < 60 or swing == 0:
         return CannotTell("The OP does not move enough to test the valve against its position.")
-    if abs(correlation(op, position)) < 0.2 or np.ptp(position) < 0.05 * swing:
-        if swing > 2 and np.ptp(position) < 0.05 * swing:
+    if np.ptp(position) < 0.05 * swing:
+        if swing > 2:
             return CannotTell("The logged position does not move with the OP: the valve or its transmitter is stuck.")
-        return CannotTell("The logged position does not follow the OP; check its tag.")
+        return _NOT_FOLLOWING
     target = position[8:] - position[8:].mean()
 
     def misfit(band: float, jump: float, slides: float) -> float:
@@ -41,9 +43,28 @@ def band_from_position(op: Floats, position: Floats) -> MeasuredBand | CannotTel
         return _misfit(np.array([stem[8 - lag : stem.size - lag] for lag in (0, 1, 2, 4, 8)]), target)
 
     band, jump, ratio = _best_valve(misfit, 0.01 * swing, swing)
+    unexplained = misfit(0.0, 0.0, 0.0) / float(target @ target)
+    if ratio * unexplained > 0.8:  # by the fit: a sticky valve's position may well be uncorrelated with the OP
+        return _NOT_FOLLOWING
     moves = np.sign(np.diff(stem_positions(op, band, 0.0, 0.0)))
-    reversals = int(np.count_nonzero(np.diff(moves[moves != 0])))
-    return MeasuredBand(band, jump, ratio, reversals, max(min(4 * reversals, op.size // 10), 4))
+    moving = np.flatnonzero(moves)
+    turns = moving[1:][np.diff(moves[moving]) != 0]
+    reversals = turns.size
+    if jump < 0.2 * band:  # slips at uneven forces fit no model, but they show
+        jump = max(jump, min(_seen_jump(op, position, turns, moves[turns]), band))
+    return MeasuredBand(band, jump, ratio, reversals, max(min(4 * reversals, op.size // 10), 4), unexplained)
+
+
+def _seen_jump(op: Floats, position: Floats, turns: Ints, sides: Floats) -> float:
+    """How far the stem usually outruns the OP after a reversal, less what noise does in the other direction."""
+    stem_steps, op_steps = (values[3:] - values[:-3] for values in (position, op))
+    jumps = []
+    for turn, after, side in zip(turns[:-1].tolist(), turns[1:].tolist(), sides.tolist(), strict=False):
+        part = slice(max(turn - 3, 0), (turn + after) // 2 + 1)
+        ahead = side * stem_steps[part] - np.maximum(side * op_steps[part], 0.0)
+        if ahead.size:
+            jumps.append(ahead.max() - max(-(side * stem_steps[part]).min(), 0.0))
+    return float(np.median(jumps)) if len(jumps) >= 3 else 0.0
 
 
 def band_from_steps(op: Floats, pv: Floats, *, integrating: bool) -> MeasuredBand | CannotTell:
@@ -94,7 +115,9 @@ def _best_valve(
     def best_of(bands: Floats, kinds: Sequence[tuple[float, float]]) -> tuple[float, float, float]:
         return min((misfit(band, k * band, slides), band, k) for band in bands.tolist() for k, slides in kinds)
 
-    rough = best_of(np.geomspace(least, most, 24), [(0.0, 0.0), (0.6, 0.0)])
+    rough = best_of(
+        np.r_[np.geomspace(least, 0.4 * most, 14), np.linspace(0.45, 1, 16) * most], [(0.0, 0.0), (0.6, 0.0)]
+    )
     slack = best_of(rough[1] * np.geomspace(0.85, 1.2, 8), [(0.0, 0.0)])
     sticky = best_of(slack[1] * np.geomspace(0.9, 1.35, 36), [(0.5, 0.0), (0.5, 1.0)])
     kinds = [(share, slides) for share in np.linspace(0.1, 1, 7).tolist() for slides in (0.0, 1.0)]
