@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.types import Floats
-from ..series import taper
+from ..series import block_means, taper
 from .spectra import standardized
 
 LAGS = 12
@@ -30,7 +30,7 @@ def precedence(signals: Floats, *, period: float) -> Precedence:
     count = len(signals)
     gains, nets, totals = [], [], []
     for step in sorted({max(1, round(period / points)) for points in POINTS_PER_CYCLE}):
-        changes = standardized(np.diff(_block_means(signals, step), axis=1))
+        changes = standardized(np.diff([block_means(row, step) for row in signals]))
         size = changes.shape[1]
         if size < 4 * LAGS:
             continue
@@ -46,11 +46,6 @@ def precedence(signals: Floats, *, period: float) -> Precedence:
     if not gains:
         return Precedence(*np.zeros((2, count, count)))
     return Precedence(np.mean(gains, axis=0), np.sum(nets, axis=0) / np.sum(totals, axis=0))
-
-
-def _block_means(signals: Floats, step: int) -> Floats:
-    whole = signals.shape[1] // step
-    return signals[:, : whole * step].reshape(len(signals), whole, step).mean(axis=2)
 
 
 def _gains(covariance: Floats) -> Floats:

@@ -34,7 +34,6 @@ class HammersteinFit:
     certainty: float  # in standard errors: Vuong's statistic, on absolute errors so that one event cannot decide
     typical_gain: float  # the same gain on absolute errors, in which a few large events count for less
     backlash_gain: float  # of the best valve with no jump
-    backlash_band: float
     nonlinear_gain: float  # of the search, over the best linear predictor
     over_linear: float  # of the final model, over the best linear predictor
     healthy_gain: float  # of the healthy valve, over no valve at all
@@ -101,7 +100,6 @@ def fit_hammerstein(
         certainty=float(saved.mean() * np.sqrt(saved.size) / deviation(saved)) if saved.any() else 0.0,
         typical_gain=float(2 * np.log(np.abs(healthy_errors).sum() / np.abs(errors).sum())),
         backlash_gain=float(np.log(healthy.variance / slack_fit.variance)),
-        backlash_band=float(slack[0]),
         nonlinear_gain=float(np.log(search.linear / least)),
         over_linear=float(np.log(search.linear / fit.variance)),
         healthy_gain=float(np.log(fitter.unexplained / healthy.variance)),
