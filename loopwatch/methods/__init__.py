@@ -16,8 +16,8 @@ from .oscillation import (
     miao_seborg,
     regularity_index,
 )
-from .performance import feedforward_analysis, harris_index, idle_index
-from .plantwide import high_density_plot, lead_and_lag, spectral_correlation, spectral_pca
+from .performance import dead_time_estimate, feedforward_analysis, harris_index, idle_index, pi_benchmark
+from .plantwide import high_density_plot, lead_and_lag, nonlinearity_ranking, spectral_correlation, spectral_pca
 from .results import HarrisResult, Indicator, MethodResult, OscillationResult, TableResult
 from .valve import (
     area_ratio,
@@ -33,6 +33,7 @@ from .valve import (
     op_pv_ellipse,
     op_swings,
     relay_fit,
+    setpoint_following,
     slips,
     surrogates,
     triangle_fit,
@@ -51,6 +52,7 @@ __all__ = [
     "band_from_steps",
     "bicoherence",
     "cross_correlation",
+    "dead_time_estimate",
     "derivative_histogram",
     "feedforward_analysis",
     "find_oscillation",
@@ -64,10 +66,13 @@ __all__ = [
     "idle_index",
     "lead_and_lag",
     "miao_seborg",
+    "nonlinearity_ranking",
     "op_pv_ellipse",
     "op_swings",
+    "pi_benchmark",
     "regularity_index",
     "relay_fit",
+    "setpoint_following",
     "slips",
     "spectral_correlation",
     "spectral_pca",

@@ -6,13 +6,26 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.performance import feedforward, harris, sluggish
+from ..conditioning.record import LoopRecord
+from ..control.process import ProcessModel
 from ..core.durations import format_duration
 from ..core.types import CannotTell
+from ..diagnosis.loop.checked import CheckedLoop, check_loop
+from ..identification.loop.results import NoModel, ProcessFit
+from ..report.figures.tuning import fit_figure
+from ..site.loops import Loop
+from ..tuning import benchmark
+from ..tuning.study import Study, study_loop
 from . import drawing
 from .results import HarrisResult, Indicator, TableResult
-from .signals import Duration, Signal, sampled, seconds
+from .signals import Duration, Sampled, Signal, sampled, seconds
 
 _SLUGGISH_IDLE = 0.4  # Hägglund's limit
+_LEAST_TEST_SAMPLES = 60
+_NO_MODEL = {
+    NoModel.NO_TEST: "The record holds no step of `sp` and no bump in manual, so feedback hides the process.",
+    NoModel.WEAK_TEST: "The PV's answer to the moves in the record is lost in its disturbances.",
+}
 
 
 def harris_index(
@@ -47,6 +60,59 @@ def harris_index(
         modified_index=found.modified_index,
         impulse_response=pd.Series(response, index=pd.Index(steps * found.interval_s, name="seconds")),
         _draw=partial(drawing.against_time, "Impulse response", curves, found.interval_s, "Time after an upset"),
+    )
+
+
+def dead_time_estimate(
+    pv: Signal, op: Signal, *, sp: Signal | None = None, integrating: bool = False, interval: Duration | None = None
+) -> Indicator:
+    """The process's dead time in seconds, as `harris_index` takes it. Hovd's process control notes, 7.5.4.
+
+    It is that of the low-order model which `loopwatch.tune` fits to the record's setpoint steps or bumps in manual, so
+    leave those in. Set `integrating` for a level. `details` has the 95% bounds `low_s` and `high_s`.
+    """
+    data, method = _loop(pv, op, sp, interval), "Dead time"
+    if isinstance(found := _identified(data, integrating), CannotTell):
+        return Indicator(method=method, reason=found.reason, _draw=partial(drawing.trend, method, data))
+    _, study, fit = found
+    assert study.trace
+    value, (low, high) = _dead_time_s(fit, fit.model), sorted(_dead_time_s(fit, one) for one in (fit.low, fit.high))
+    return Indicator(
+        method=method,
+        text=f"It is {format_duration(value)} ({format_duration(low)} to {format_duration(high)}).",
+        value=value,
+        details={"low_s": low, "high_s": high},
+        _draw=partial(fit_figure, study.trace, name=method, unit="", zone=data.zone),
+    )
+
+
+def pi_benchmark(
+    pv: Signal, op: Signal, *, sp: Signal | None = None, integrating: bool = False, interval: Duration | None = None
+) -> Indicator:
+    """The error's variance under the best PI controller, as a share of today's. Hovd's process control notes, 7.5.8.
+
+    The recorded disturbances are replayed on the model of `dead_time_estimate`, under PI settings whose sensitivity
+    peak stays below 2. `details` has the same share at `minimum_variance`, which is the Harris index, and the share of
+    the way there that is `winnable` by a retuning. The valve is taken to be sound.
+    """
+    data, method = _loop(pv, op, sp, interval), "PI benchmark"
+    cannot_tell = partial(Indicator, method=method, _draw=partial(drawing.trend, method, data))
+    if isinstance(found := _identified(data, integrating), CannotTell):
+        return cannot_tell(reason=found.reason)
+    checked, study, fit = found
+    least = harris.harris_index(checked.error, interval_s=checked.interval_s, dead_time_s=_dead_time_s(fit, fit.model))
+    if isinstance(least, CannotTell):
+        return cannot_tell(reason=least.reason)
+    if (best := benchmark.pi_benchmark(study.basis, checked.record, checked.checks, least.index)) is None:
+        return cannot_tell(reason="No unbroken stretch in automatic is long enough to replay.")
+    shares = pd.Series({"Today": 1.0, "Best PI": best.best_pi, "Minimum variance": best.minimum_variance})
+    return Indicator(
+        method=method,
+        text=f"A retuning could remove {1 - best.best_pi:.0%} of the error's variance, and no feedback more than "
+        f"{1 - best.minimum_variance:.0%}.",
+        value=best.best_pi,
+        details={"minimum_variance": best.minimum_variance, "winnable": best.winnable},
+        _draw=partial(drawing.bars, method, shares.to_frame("variance, as a share of today's")),
     )
 
 
@@ -92,3 +158,24 @@ def feedforward_analysis(
     table = pd.DataFrame([(x.share, x.removable) for x in rows], [x.tag for x in rows], ["share", "removable"])
     text = f"Feedforward from {rows[0].tag} could remove up to {rows[0].removable:.0%} of the variance."
     return TableResult(method=method, text=text, table=table, _draw=partial(drawing.bars, method, table))
+
+
+def _loop(pv: Signal, op: Signal, sp: Signal | None, interval: Duration | None) -> Sampled:
+    return sampled({"pv": pv, "op": op} | ({} if sp is None else {"sp": sp}), interval)
+
+
+def _identified(data: Sampled, integrating: bool) -> tuple[CheckedLoop, Study, ProcessFit] | CannotTell:
+    pv, op = data.values["pv"], data.values["op"]
+    if (known := int(np.isfinite(pv + op).sum())) < _LEAST_TEST_SAMPLES:
+        return CannotTell(f"There are only {known} usable samples; it needs {_LEAST_TEST_SAMPLES}.")
+    loop = Loop(name="loop", type="level" if integrating else "other")
+    checked = check_loop(LoopRecord(data.grid, pv, op, data.values.get("sp"), zone=data.zone), loop)
+    study = study_loop(checked.record, checked.checks, loop)
+    if study.basis.fit is None:
+        return CannotTell(_NO_MODEL[study.basis.no_model or NoModel.NO_TEST])
+    return checked, study, study.basis.fit
+
+
+def _dead_time_s(fit: ProcessFit, model: ProcessModel) -> float:
+    """Without the half sample that a fitted model includes: the Harris index counts the sampling by itself."""
+    return max(float(model.dead_time_s) - fit.interval_s / 2, 0.0)

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 
 from ..analysis.plantwide import spectra
 from ..analysis.plantwide.precedence import precedence
+from ..analysis.plantwide.waveform import waveform
 from ..core.types import Floats
 from ..report.figures import plantwide as figures
 from . import drawing
@@ -18,6 +19,8 @@ from .signals import Duration, Sampled, sampled, seconds
 _LEAST_SAMPLES = 64
 _LEAST_CYCLES = 5
 _COMPONENTS = 3
+_SAMPLES_FOR_HARMONICS = 8  # a cycle, for its third harmonic to show
+_LEAST_PURITY = 0.5  # a wandering signal can have a quarter of its variance in the band by chance
 
 
 def high_density_plot(signals: pd.DataFrame, *, interval: Duration | None = None) -> TableResult:
@@ -60,15 +63,41 @@ def lead_and_lag(signals: pd.DataFrame, *, period: Duration, interval: Duration 
     """
     data, method = _frame(signals, interval), "Lead and lag"
     cycle = seconds("period", period) / data.interval_s
-    reason = _unusable(data)
-    if not reason and not 2 <= cycle <= data.grid.size / _LEAST_CYCLES:
-        reason = f"The record must hold {_LEAST_CYCLES} cycles, of two samples or more each."
-    if reason:
+    if reason := _unusable(data) or _too_few_cycles(data, cycle, samples=2):
         return TableResult(method=method, reason=reason, _draw=partial(drawing.trend, method, data))
     table = pd.DataFrame(precedence(_rows(data), period=cycle).lead, list(data.values), list(data.values))
     leads = table.mean(axis=1).sort_values(ascending=False).to_frame("mean lead")
     text = f"{leads.index[0]} comes first."
     return TableResult(method=method, text=text, table=table, _draw=partial(drawing.bars, method, leads))
+
+
+def nonlinearity_ranking(signals: pd.DataFrame, *, period: Duration, interval: Duration | None = None) -> TableResult:
+    """The signals that share a cycle of `period`, the most distorted first. Thornhill, Shah and Huang (2001).
+
+    A plant filters harmonics out, so they are strongest near a nonlinear source such as a sticky valve. `distortion` is
+    their amplitude over the fundamental's: 0 for a sine, 0.12 for a triangle and 0.41 for a square wave. `purity` is
+    the share of the variance that the cycle holds; a signal with under half gets no distortion. A level smooths its
+    own flow, so pass its `.diff()`.
+    """
+    data, method = _frame(signals, interval), "Nonlinearity ranking"
+    cycle = seconds("period", period) / data.interval_s
+    cannot_tell = partial(TableResult, method=method, _draw=partial(drawing.trend, method, data))
+    if reason := _unusable(data) or _too_few_cycles(data, cycle, samples=_SAMPLES_FOR_HARMONICS):
+        return cannot_tell(reason=reason)
+    shapes = [waveform(values, period=cycle) for values in data.values.values()]
+    rows = [(one.distortion if one.purity >= _LEAST_PURITY else np.nan, one.purity) for one in shapes]
+    table = pd.DataFrame(rows, list(data.values), ["distortion", "purity"]).sort_values("distortion", ascending=False)
+    if np.isnan(most := table["distortion"].iloc[0]):
+        return cannot_tell(reason="No signal has half of its variance in a cycle of that period.")
+    text = f"{table.index[0]} is the most nonlinear: its harmonics are {most:.0%} of its fundamental."
+    draw = partial(drawing.bars, method, table[["distortion"]].dropna())
+    return TableResult(method=method, text=text, table=table, _draw=draw)
+
+
+def _too_few_cycles(data: Sampled, cycle: float, *, samples: int) -> str | None:
+    if samples <= cycle <= data.grid.size / _LEAST_CYCLES:
+        return None
+    return f"The record must hold {_LEAST_CYCLES} cycles, of {samples} samples or more each."
 
 
 def _of_spectra(

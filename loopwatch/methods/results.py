@@ -46,8 +46,9 @@ class Indicator(MethodResult):
 
     Attributes:
         value: The figure that the method's docstring names.
-        fires: Whether it is past the method's limit. One test alone is no verdict; `loopwatch.assess` weighs them all.
-        details: The method's other figures, by name.
+        fires: Whether it is past the method's limit; None for an estimate, which has none. One test alone is no
+            verdict; `loopwatch.assess` weighs them all.
+        details: The method's other figures, by name. Those that its docstring does not name may change.
     """
 
     value: float | None = None

@@ -87,6 +87,15 @@ def op_swings(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicat
     return _tested("swings", "swings", _cycles, pv, op, options)
 
 
+def setpoint_following(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
+    """How much better a valve with a band explains the PV under a moving `sp`, as in the slave of a cascade.
+
+    The value is the logarithm of a healthy valve's squared misfit over that valve's. `details` has its `band` and slip
+    `jump`. It needs no cycle, and does not apply to a level.
+    """
+    return _tested("following", "following", _op_pv, pv, op, options)
+
+
 def backlash_estimate(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The dead band, from the error's slow half-cycles in a self-regulating PI loop. Hägglund (2007)."""
     return _tested("backlash", "backlash", _cycles, pv, op, options)

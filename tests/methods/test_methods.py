@@ -10,10 +10,15 @@ from scipy.signal import lfilter
 
 import loopwatch
 from loopwatch import methods
+from loopwatch.control.pid import Pid
+from loopwatch.control.process import ProcessModel
 from tests.conftest import ROOT
+from tests.support.bumps import stepped
+from tests.support.loops import SLACK, STEP_S, run_loop, sine
 
 FUNCTIONS = [name for name in methods.__all__ if name.islower()]
 DETECTORS = ("autocorrelation_regularity", "miao_seborg", "regularity_index", "forsman_stattin")
+LAG = ProcessModel(gain=1.5, time_constant_s=40.0, dead_time_s=12.0)
 TIMES = pd.date_range("2026-03-02", periods=6000, freq="5s", tz="Europe/Oslo")
 NOISE = np.random.default_rng(0).normal(size=(3, TIMES.size))
 SINE = pd.Series(2 * np.sin(2 * np.pi * np.arange(TIMES.size) * 5 / 300) + 0.2 * NOISE[0], TIMES)
@@ -62,6 +67,46 @@ def test_the_harris_index_of_a_first_order_error():
     """With pole a and a delay of d samples it is 1 − a^(2d)."""
     error = pd.Series(lfilter([1], [1, -0.9], NOISE[1]), TIMES)
     assert loopwatch.methods.harris_index(error, dead_time="10s").index == pytest.approx(1 - 0.9**6, abs=0.04)
+
+
+def of_loop(method, trace):
+    return method(trace.pv, trace.op, sp=trace.sp, interval=STEP_S)
+
+
+def test_the_dead_time_is_that_of_the_simulated_process():
+    found = of_loop(methods.dead_time_estimate, stepped(LAG))
+    assert found.value == pytest.approx(LAG.dead_time_s, abs=STEP_S)
+    assert found.details["low_s"] < found.value < found.details["high_s"] and found.plot().data
+
+
+def test_the_pi_benchmark_is_what_a_good_tuning_gives_on_the_same_disturbances():
+    """The good tuning is SIMC's for a closed-loop time constant of one dead time."""
+    timid, good = (stepped(LAG, Pid(gain, 40.0)) for gain in (0.06, 40 / (1.5 * 24)))
+    found = of_loop(methods.pi_benchmark, timid)
+    assert found.value == pytest.approx(np.var(good.sp - good.pv) / np.var(timid.sp - timid.pv), rel=0.25)
+    assert found.details["minimum_variance"] <= found.value and found.details["winnable"] > 0.8 and found.plot().data
+
+
+def test_a_moving_setpoint_shows_the_band_of_a_slack_valve():
+    setpoint = 50 + 2 * sine(130) + sine(47)
+    slack = of_loop(methods.setpoint_following, run_loop(setpoint=setpoint, valve=SLACK))
+    assert slack.fires and slack.details["band"] == pytest.approx(SLACK.band, rel=0.25)
+    assert of_loop(methods.setpoint_following, run_loop(setpoint=setpoint)).fires is False
+
+
+def test_the_nonlinearity_ranking_of_known_waves():
+    """Harmonics 3, 5 and 7 have 1/k of the fundamental in a square wave, and 1/k² in a triangle."""
+    wave, orders = sine(60, 6000, phase=0.05), np.array([3.0, 5.0, 7.0])
+    frame = pd.DataFrame({"noise": NOISE[1], "sine": wave, "triangle": np.arcsin(wave), "square": np.sign(wave)})
+    found = methods.nonlinearity_ranking(frame, period="5min", interval="5s").table["distortion"]
+    assert list(found.index) == ["square", "triangle", "sine", "noise"]
+    truth = [np.linalg.norm(1 / orders), np.linalg.norm(1 / orders**2), 0.0, np.nan]
+    assert found.tolist() == pytest.approx(truth, abs=0.03, nan_ok=True)
+
+
+def test_the_sticky_loop_is_the_most_nonlinear_of_those_that_share_its_cycle(plant):
+    found = methods.nonlinearity_ranking(plant.filter(like=".PV"), period="400s").table["distortion"].dropna()
+    assert list(found.index) == ["FIC101.PV", "PIC104.PV", "TIC103.PV"]
 
 
 def test_a_sine_is_found_through_gaps_and_shuffled_rows():
