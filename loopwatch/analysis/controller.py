@@ -24,21 +24,18 @@ class ControllerFit:
 
 def fit_controller(pv: Floats, sp: Floats, op: Floats, *, interval_s: float) -> ControllerFit | CannotTell:
     """Regress the OP's changes on the error's changes and on its integral."""
-    if pv.size < 5 * _STEPS or np.ptp(op) == 0 or np.ptp(sp - pv) == 0:
-        return CannotTell("The output or the error does not move enough to show the controller's settings.")
-
-    def change(values: Floats) -> Floats:
-        return values[_STEPS:] - values[:-_STEPS]
-
     error = sp - pv
-    terms = np.array([change(error), change(np.cumsum(error)) * interval_s, change(sp)])
-    terms[1] -= terms[1].mean()  # an export may centre the PV and the SP apart
-    moves = change(op)
-    moves -= moves.mean()
-    normal = terms @ terms.T
+    if pv.size < 5 * _STEPS or op.min() == op.max() or error.min() == error.max():
+        return CannotTell("The output or the error does not move enough to show the controller's settings.")
+    integral = np.convolve(error[1:], np.full(_STEPS, interval_s), "valid")
+    integral -= integral.sum() / integral.size  # an export may centre the PV and the SP apart
+    change, sp_change, moves = (values[_STEPS:] - values[:-_STEPS] for values in (error, sp, op))
+    moves -= moves.sum() / moves.size
+    terms = change, integral, sp_change
+    normal = np.array([[one.dot(other) for other in terms] for one in terms])
     scale = np.sqrt(normal.diagonal())
     scale = np.where(scale > 0, scale, 1.0)
-    shared = terms @ moves / scale
+    shared = np.array([one.dot(moves) for one in terms]) / scale
     sizes = np.linalg.solve(normal / np.outer(scale, scale) + 1e-9 * np.eye(3), shared)
     action = 1 if sizes[np.abs(sizes[:2]).argmax()] >= 0 else -1
     gain, integral_gain, extra = (action * sizes / scale).tolist()

@@ -14,6 +14,8 @@ from scipy.ndimage import uniform_filter1d
 from ..core.compiled import compiled
 from ..core.types import Floats, Ints
 
+_BINS = 512  # leave a few dozen samples of a day's record in each
+
 
 def autocorrelation(signal: Floats, lags: int) -> Floats:
     """The autocorrelation at lags 0 to `lags`; all zero for a constant."""
@@ -68,9 +70,24 @@ def correlation(first: Floats, second: Floats) -> float:
 
 def quantiles(values: Floats, *shares: float) -> list[float]:
     """As `np.quantile` gives them."""
-    ordered, last = np.sort(values), values.size - 1
-    places = ((int(share * last), share * last % 1) for share in shares)
-    return [float(ordered[k] + part * (ordered[min(k + 1, last)] - ordered[k])) for k, part in places]
+    last = values.size - 1
+    found = _ranked(values, [min(int(share * last) + step, last) for share in shares for step in (0, 1)])
+    pairs = zip(shares, found[::2], found[1::2], strict=True)
+    return [low + share * last % 1 * (high - low) for share, low, high in pairs]
+
+
+def _ranked(values: Floats, ranks: list[int]) -> list[float]:
+    """The values at these places in sorted order. Only the bins of a histogram that hold them are sorted."""
+    low, high = (float(values.min()), float(values.max())) if values.size > 4 * _BINS else (0.0, 0.0)
+    if not 1e-30 < high - low < 1e30:  # short, constant, not finite, or beyond what single precision can scale
+        return np.sort(values)[ranks].tolist()
+    bins = ((values - low) * (_BINS / (high - low))).astype(np.intp)
+    counts = np.bincount(bins)
+    holding = counts.cumsum().searchsorted(ranks, side="right")
+    wanted = np.zeros(counts.size, dtype=np.bool_)
+    wanted[holding] = True
+    counts[holding] = 0
+    return np.sort(values[wanted.take(bins)])[ranks - counts.cumsum()[holding]].tolist()
 
 
 def spread(values: Floats) -> float:

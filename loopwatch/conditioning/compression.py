@@ -34,12 +34,12 @@ def quantum(values: Floats) -> float:
     return usual if on_lattice else float(steps.min())
 
 
-def compression_factor(values: Floats) -> float:
+def compression_factor(values: Floats, *, step: float | None = None) -> float:
     """Samples per stored point, for a signal rebuilt by straight lines; 1 for an uncompressed one.
 
     A sample on a straight line has a second difference within rounding. Rounding alone gives such samples too, so
     only those count that lie on a slope of several quanta, where chance cannot explain them, or else in a record whose
-    corners are far sharper than its rounding.
+    corners are far sharper than its rounding. `step` is the `quantum` of `values`, if that is known already.
     Thornhill, Choudhury and Shah (2004), "The impact of compression on data-driven process analyses".
     """
     bends = np.abs(np.diff(values, 2))
@@ -47,9 +47,10 @@ def compression_factor(values: Floats) -> float:
     if moving.sum() < 20:
         return 1.0
     bends = bends[moving]
-    rounding = 2.01 * max(quantum(values), 1e-7 * float(np.nanmax(values) - np.nanmin(values)))
+    step = quantum(values) if step is None else step
+    rounding = 2.01 * max(step, 1e-7 * float(np.nanmax(values) - np.nanmin(values)))
     corners = bends[bends > rounding]
-    if corners.size < 5 or np.median(corners) < 4 * rounding:
+    if corners.size < 5 or 2 * np.count_nonzero(corners < 4 * rounding) > corners.size:
         return 1.0
     return float(bends.size / corners.size)
 

@@ -18,11 +18,13 @@ def field_values(value: Any) -> dict[str, Any]:
 
 def jsonable(value: Any, fields: Callable[[Any], dict[str, Any]] = field_values) -> Any:
     """`value` as plain dicts, lists, text and numbers. NaN and infinity become None; `fields` opens a dataclass."""
+    if value is None or type(value) is str:  # most values are
+        return value
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, str | int):
         return value
     if isinstance(value, np.ndarray | np.generic):
         return jsonable(value.tolist())

@@ -1,12 +1,11 @@
-"""A predictive controller's faults as findings, its CVs' worth, and the base loops that hurt it."""
+"""A predictive controller's faults as findings, and its CVs' worth."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.types import CannotTell
-from ..diagnosis.results import Finding, LoopResult
 from ..diagnosis.worth import Worth, Yearly
 from ..mpc.record import ApplicationRecord, Cv
 from ..mpc.results import ApplicationResult
@@ -15,7 +14,6 @@ from ..site.models import SiteSettings
 from ..site.mpc import CvSettings, MpcSettings
 from .money import worth_of
 from .observations import Sighting
-from .ranking import HURTS_MPC
 from .subjects import Fault
 
 _FAULTS = {  # a bad base loop is not among them: that is the loop's own finding
@@ -47,21 +45,6 @@ def mpc_sightings(result: ApplicationResult) -> Iterator[Sighting]:
             description=result.description,
             worth=sum(yearly, Yearly(0.0, 0.0)) if yearly and one is own[0] else None,
         )
-
-
-def naming_mpcs(loops: Iterable[LoopResult], applications: Mapping[str, MpcSettings]) -> list[LoopResult]:
-    """`loops`, in which each with a fault of its own names the applications that move it."""
-
-    def named(loop: LoopResult) -> LoopResult:
-        hurt = [name for name, one in applications.items() if loop.name in one.mvs]
-        if not (hurt and loop.verdict.is_fault and loop.source is None):
-            return loop
-        told = Finding(HURTS_MPC, f"It hurts the predictive controller {' and '.join(hurt)}, which moves it.")
-        if told in loop.findings:
-            return loop
-        return replace(loop, summary=f"{loop.summary} {told.text}", findings=(*loop.findings, told))
-
-    return [named(loop) for loop in loops]
 
 
 def with_worth(

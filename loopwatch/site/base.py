@@ -33,4 +33,4 @@ Seconds = Annotated[float, BeforeValidator(parse_duration)]
 class Table(BaseModel):
     """A table of the site file: frozen, and with no unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)

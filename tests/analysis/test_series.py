@@ -30,6 +30,26 @@ def test_quantiles(size, share):
     assert series.quantiles(white(size), share) == pytest.approx([np.quantile(white(size), share)])
 
 
+@pytest.mark.parametrize(
+    "values",
+    [
+        white(9000),
+        white(9000).round(),
+        np.r_[white(9000), 1e25],
+        np.r_[white(9000), np.inf],
+        white(9000) * 1e-40,
+        white(9000).astype(np.float32),
+        np.arange(9000) % 77,
+        np.ones(9000),
+    ],
+    ids=["noise", "few levels", "a wild value", "infinity", "tiny", "single precision", "integers", "constant"],
+)
+def test_quantiles_of_a_long_signal(values):
+    shares = 0.0, 0.01, 0.5, 0.5001, 0.25, 0.99
+    assert series.quantiles(values, *shares) == pytest.approx(np.quantile(values, shares), rel=1e-6, abs=0)
+    assert series.quantiles(values[:9000], 1.0) == [values[:9000].max()]
+
+
 def test_moments():
     first, second = 5 + white(seed=1) ** 3, white(seed=1) + white(seed=2)
     assert series.kurtosis(first) == pytest.approx(stats.kurtosis(first, fisher=False))

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from operator import truediv
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d
 
 from ...core.compiled import compiled
-from ...core.types import Floats, Mask
+from ...core.types import Floats, Ints, Mask
 from ..series import detrended, quantiles
 
 MIN_CYCLES = 2.0
@@ -91,19 +92,13 @@ def _prepared(values: Floats, known: Mask) -> Floats:
 
 def _peaks(power: Floats, total: Floats, padded: int, samples: int) -> list[tuple[float, bool]]:
     """Each bin at which a third of an octave holds the most power nearby, and whether it stands clear."""
-    lowest = padded * MIN_CYCLES / samples
-    count = _FLANK + math.ceil(math.log2(padded / _SHORTEST_PERIOD / lowest) * _PER_OCTAVE + 1)
-    centres = lowest * 2 ** ((np.arange(count) - _FLANK) / _PER_OCTAVE)
-    reach = np.maximum(_REACH * centres, 0.6 * padded / samples)  # at least the record's own resolution
-    edges = (np.array([centres - reach, centres + reach]) - 0.5).clip(0, total.size - 1.001)
-    below = edges.astype(np.int64)
-    lower, upper = total[below] + (edges - below) * power[below + 1]
-    held = upper - lower
-    tops = np.flatnonzero(
-        (held >= maximum_filter1d(held, _PER_OCTAVE // 2 + 1)) & (held > _PEAK_SHARE * LEAST_SHARE * total[-1])
-    )
-    density, peaks = (held / reach).tolist(), list[tuple[float, bool]]()
-    for k in sorted(tops[tops >= _FLANK].tolist(), key=lambda k: -held[k]):
+    centres, reach, below, beyond = _windows(padded, samples)
+    lower, upper = total[below] + beyond * power[below + 1]
+    held, count, near = (upper - lower).tolist(), len(centres), _PER_OCTAVE // 4
+    least = _PEAK_SHARE * LEAST_SHARE * float(total[-1])
+    tops = [k for k in range(_FLANK, count) if held[k] > least and held[k] >= max(held[k - near : k + near + 1])]
+    density, peaks = list(map(truediv, held, reach)), list[tuple[float, bool]]()
+    for k in sorted(tops, key=lambda k: -held[k]):
         if len(peaks) < _MOST_PEAKS and not any(same_period(centres[k], other) for other, _ in peaks):
             first = math.ceil(centres[k] - reach[k])
             weights = (power[first : int(centres[k] + reach[k]) + 1] / held[k]) ** 2
@@ -111,6 +106,18 @@ def _peaks(power: Floats, total: Floats, padded: int, samples: int) -> list[tupl
             valley = max(min(density[k - _FLANK : k]), min(density[k : k + _FLANK + 1]) if k + 6 < count else 0.0)
             peaks.append((float(centre), density[k] > _CLEAR * valley))
     return peaks
+
+
+@lru_cache(maxsize=32)  # a plant's records have few different lengths
+def _windows(padded: int, samples: int) -> tuple[list[float], list[float], Ints, Floats]:
+    """The centres of the thirds of an octave and their reach; then both edges of each, in whole bins and the rest."""
+    lowest = padded * MIN_CYCLES / samples
+    count = _FLANK + math.ceil(math.log2(padded / _SHORTEST_PERIOD / lowest) * _PER_OCTAVE + 1)
+    centres = lowest * 2 ** ((np.arange(count) - _FLANK) / _PER_OCTAVE)
+    reach = np.maximum(_REACH * centres, 0.6 * padded / samples)  # at least the record's own resolution
+    edges = (np.array([centres - reach, centres + reach]) - 0.5).clip(0, padded // 2 - 0.001)
+    below = edges.astype(np.int64)
+    return centres.tolist(), reach.tolist(), below, edges - below
 
 
 def _edges(centre: float, peaks: list[tuple[float, bool]]) -> tuple[float, float]:

@@ -80,14 +80,20 @@ class Cycles:
         self.spectrum, self.interval_s = Spectrum(signal), interval_s
         self._described: dict[float, Oscillation] = {}
 
-    def candidates(self, least_strength: float = -np.inf, least_share: float = 0.0) -> list[Oscillation]:
-        """Each notable peak, regular or not, at the period of its fundamental, the largest first."""
+    def candidates(
+        self, least_strength: float = -np.inf, least_share: float = 0.0, *, noise_period: float = 0.0
+    ) -> list[Oscillation]:
+        """Each notable peak, regular or not, at the period of its fundamental, the largest first.
+
+        A peak of fewer than `noise_period` samples is passed over unless it is nearly regular.
+        """
         found: list[Oscillation] = []
         for band in self.spectrum.bands:
             if band.share < max(least_share, least_strength * LEAST_SHARE):
                 continue
-            one = self._described.get(band.centre) or self._traced(band, least_strength)
-            if one is None or one.strength < least_strength or self._is_daily(one.period_s):
+            least = max(least_strength, _TRACED_STRENGTH) if band.period < noise_period else least_strength
+            one = self._described.get(band.centre) or self._traced(band, least)
+            if one is None or one.strength < least or self._is_daily(one.period_s):
                 continue
             if same := next((other for other in found if same_period(one.period_s, other.period_s)), None):
                 share, strength = min(same.variance_share + one.variance_share, 1.0), max(same.strength, one.strength)

@@ -20,6 +20,7 @@ _MOST_PER_CYCLE = 200
 _SHAPE_POINTS = 48  # a cycle, for the tests of its shape
 _FIT_POINTS = {False: (100, 16), True: (40, 12)}  # a cycle, for the fine and the coarse fit; True for an integrator
 _CYCLING_STRENGTH = 0.7
+_NOISE_PERIOD = 8  # samples; a quicker peak that is not regular is measurement noise
 NO_CYCLE = CannotTell("It needs a cycle, and the loop has no regular one.")
 NOT_FOR_LEVELS = CannotTell("It does not apply to an integrating process.")
 
@@ -186,12 +187,11 @@ def _settled(sp: Floats, error: Floats) -> Mask:
 
 def _main_cycle(error: Floats, settled: Mask, cycles: Cycles) -> tuple[float, Oscillation | CannotTell]:
     """The most telling peak of the spectrum; failing that, four times the lag at which the error forgets itself."""
-    peaks, interval_s = cycles.candidates(), cycles.interval_s
+    interval_s, noise_period = cycles.interval_s, 0.8 * _NOISE_PERIOD  # nearer than that, two peaks count as one
+    peaks = cycles.candidates(noise_period=noise_period)
     if not settled.all() and all(one.strength < 1 for one in peaks):
-        peaks = Cycles(np.where(settled, error, np.nan), interval_s=interval_s).candidates()
-    if peaks := [
-        one for one in peaks if one.period_s >= 8 * interval_s or one.strength >= 0.9
-    ]:  # the rest is measurement noise
+        peaks = Cycles(np.where(settled, error, np.nan), interval_s=interval_s).candidates(noise_period=noise_period)
+    if peaks := [one for one in peaks if one.period_s >= _NOISE_PERIOD * interval_s or one.strength >= 0.9]:
         best = max(peaks, key=lambda one: min(one.strength, 1.0) ** 2 + 0.7 * one.variance_share)
         return best.period_s / interval_s, best
     forgotten = np.flatnonzero(autocorrelation(error, error.size // 8) <= 0)

@@ -232,12 +232,12 @@ def _savings(
     known, lags = target.size, _VALVE_LAGS
     for index in range(len(valves)):
         stem = stem_positions(op, valves[index, 0], valves[index, 1], valves[index, 2])
-        for k in range(pv.size):
+        for k in range(pv.size if width > 1 else 0):
             total = 0.0
             for inner in range(width):
                 total += stem[k * width + inner]
             opening[k] = total / width
-        moved = prefiltered(opening)
+        moved = prefiltered(opening if width > 1 else stem)
         for k in range(pv.size):
             moved[k] *= taper[k]
         own = lagged_products(moved, moved, 0, lags - 1)

@@ -64,7 +64,7 @@ class CheckedLoop:
 
     def share(self, mask: Mask) -> float:
         """The share of `mask` in the time for which there is data and the unit runs."""
-        return float(np.sum(mask & self.live) / max(self.live.sum(), 1))
+        return float(np.count_nonzero(mask & self.live) / max(np.count_nonzero(self.live), 1))
 
     @cached_property
     def clipped_cycle(self) -> bool:
@@ -135,10 +135,18 @@ class CheckedLoop:
 
     @cached_property
     def compression(self) -> float:
+        if self.checks.usable.all():
+            return compression_factor(self.record.pv, step=self.checks.pv_quantum)
         return compression_factor(np.where(self.checks.usable, self.record.pv, np.nan))
+
+    @cached_property
+    def _longest_stretch(self) -> slice:
+        return longest_run(self.judged)
 
     def stretch(self, start_s: float = 0.0, end_s: float = np.inf) -> slice:
         """The samples of the longest unbroken judged part between two times, in seconds from the start."""
+        if start_s <= 0 and end_s == np.inf:
+            return self._longest_stretch
         times_s = np.arange(self.judged.size) * self.interval_s
         return longest_run(self.judged & (times_s >= start_s) & (times_s < end_s))
 

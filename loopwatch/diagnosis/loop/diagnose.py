@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import UTC
 
-from ...analysis.controller import ControllerFit, fit_controller
 from ...analysis.oscillation.detect import Oscillation
 from ...conditioning.record import LoopRecord
 from ...core.types import CannotTell
@@ -97,7 +96,6 @@ def _assess_control(
     """`result` with the oscillation, Harris, tuning and valve blocks; then the claims on the valve, on the cause of
     an oscillation, and the remaining ones."""
     block, oscillation = assess_oscillation(checked, notes)
-    controller = _controller(checked)
     if oscillation and _cycles_by_design(checked, oscillation):
         oscillation = None
     mimic = _mimics_a_bad_valve(checked)
@@ -124,7 +122,7 @@ def _assess_control(
     if valve is None and oscillation:
         cause = oscillation_claim(checked, oscillation, weighed, suspicion, tuning)
     elif valve is None:
-        sluggish = sluggish_claim(checked, controller, tuning, notes)
+        sluggish = sluggish_claim(checked, tuning, notes)
     surge = performance.surge_claim(checked, notes)
     if sluggish or (surge and valve is None):
         tuning = with_settings(checked, tuning, notes)
@@ -152,12 +150,6 @@ def _mimics_a_bad_valve(checked: CheckedLoop) -> str | None:
 def _cycles_by_design(checked: CheckedLoop, oscillation: Oscillation) -> bool:
     """Whether it is the cycle of an on-off controller, or a drift from one edge of a gap to the other."""
     return checked.algorithm == "on_off" or oscillation.amplitude < 1.5 * (checked.checks.controller_gap or 0.0)
-
-
-def _controller(checked: CheckedLoop) -> ControllerFit | None:
-    part = checked.stretch()
-    fit = fit_controller(checked.pv[part], checked.sp[part], checked.op[part], interval_s=checked.interval_s)
-    return None if isinstance(fit, CannotTell) else fit
 
 
 def _summary(checked: CheckedLoop) -> DataSummary:

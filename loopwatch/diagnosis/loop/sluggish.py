@@ -6,7 +6,7 @@ sluggish. Levels are often slow on purpose, and are left alone.
 
 import numpy as np
 
-from ...analysis.controller import ControllerFit
+from ...analysis.controller import ControllerFit, fit_controller
 from ...analysis.performance.sluggish import Sluggishness, sluggishness, step_response
 from ...conditioning.compression import TRUSTED_COMPRESSION
 from ...core.durations import format_duration
@@ -27,12 +27,12 @@ _BARELY_PCT = 4.0  # standard deviation of the OP; with more, the loop is follow
 _BARELY_TIMES = 5.0  # the same for a flow: the OP's relative movement over the flow's relative error
 
 
-def sluggish_claim(
-    checked: CheckedLoop, controller: ControllerFit | None, tuning: TuningResult | None, notes: Notes
-) -> Claim | None:
-    if controller is None or checked.integrating or checked.record.sp is None:
+def sluggish_claim(checked: CheckedLoop, tuning: TuningResult | None, notes: Notes) -> Claim | None:
+    if checked.integrating or checked.record.sp is None or checked.algorithm != "pid" or checked.within_gap:
         return None
-    if checked.algorithm != "pid" or checked.within_gap:
+    part = checked.stretch()
+    controller = fit_controller(checked.pv[part], checked.sp[part], checked.op[part], interval_s=checked.interval_s)
+    if isinstance(controller, CannotTell):
         return None
     dead_time_s, origin = dead_time(checked, tuning)
     horizon_s = max(HORIZON_S[checked.loop.type], 10 * dead_time_s * (origin != "default"), 6 * checked.interval_s)

@@ -8,7 +8,7 @@ from ...analysis.wiring.outline import Outline, outline
 from ...conditioning.neighbours import Span, spans_of
 from ...conditioning.record import Grid, LoopRecord, Mode
 from ...core.runs import close_holes, long_runs
-from ...core.types import Mask
+from ...core.types import Floats, Mask
 from ..loop.checked import CheckedLoop
 
 _SHORTEST_S = 600.0  # of a spell that is worth comparing
@@ -46,7 +46,7 @@ def behaviour(record: LoopRecord, checked: CheckedLoop) -> Behaviour:
         pv, op, sp = np.where(unknown, np.nan, pv), np.where(unknown, np.nan, op), sp
         sp = None if sp is None else np.where(unknown, np.nan, sp)
     shape = outline(record.grid, pv, op, sp)
-    written = sp is not None and shape.sp is not None and np.unique(sp[np.isfinite(sp)]).size >= _FEWEST_SP_LEVELS
+    written = sp is not None and shape.sp is not None and _levels(sp) >= _FEWEST_SP_LEVELS
     return Behaviour(
         grid=record.grid,
         outline=shape,
@@ -73,6 +73,10 @@ def has_offset(checked: CheckedLoop) -> bool:
     if 0.1 < above < 0.9 or abs(error.mean()) < 1.5 * error.std():
         return False
     return checked.algorithm == "pid" and not checked.within_gap
+
+
+def _levels(sp: Floats) -> int:
+    return np.unique(sp[np.isfinite(sp) & np.r_[True, sp[1:] != sp[:-1]]]).size
 
 
 def _local_sp(record: LoopRecord) -> tuple[Span, ...]:

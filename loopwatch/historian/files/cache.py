@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...core.errors import LoopwatchError
 from .events import Events
 
-MEMORY_BYTES = 64 << 20
+MEMORY_BYTES = 8 << 20
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,8 +24,7 @@ from ...diagnosis.plantwide.revise import trace_sources
 from ...diagnosis.plantwide.suspects import Study
 from ...diagnosis.results import LoopResult, PlantResult
 from ...diagnosis.wiring.learn import Wiring, learn_wiring
-from ...findings.mpc import naming_mpcs
-from ...findings.ranking import rank_loops
+from ...findings.ranking import naming_mpcs, rank_loops
 from ...historian.protocol import Historian
 from ...runtime.pool import InProcess, capacity, run_in_order
 from ...site.loops import Layout, Loop
