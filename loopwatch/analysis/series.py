@@ -79,15 +79,36 @@ def quantiles(values: Floats, *shares: float) -> list[float]:
 def _ranked(values: Floats, ranks: list[int]) -> list[float]:
     """The values at these places in sorted order. Only the bins of a histogram that hold them are sorted."""
     low, high = (float(values.min()), float(values.max())) if values.size > 4 * _BINS else (0.0, 0.0)
-    if not 1e-30 < high - low < 1e30:  # short, constant, not finite, or beyond what single precision can scale
+    if not 1e-300 < high - low < np.inf:  # short, constant or not finite
         return np.sort(values)[ranks].tolist()
-    bins = ((values - low) * (_BINS / (high - low))).astype(np.intp)
-    counts = np.bincount(bins)
-    holding = counts.cumsum().searchsorted(ranks, side="right")
-    wanted = np.zeros(counts.size, dtype=np.bool_)
-    wanted[holding] = True
-    counts[holding] = 0
-    return np.sort(values[wanted.take(bins)])[ranks - counts.cumsum()[holding]].tolist()
+    places = np.array(ranks)
+    kept = _bins_holding(np.require(values, np.float64, "CW"), places, low, _BINS / (high - low))
+    return np.sort(kept)[places].tolist()
+
+
+@compiled
+def _bins_holding(values: Floats, ranks: Ints, low: float, scale: float) -> Floats:
+    """The values in the bins that hold `ranks`, which are changed to count among these values alone."""
+    bins, below = np.empty(values.size, dtype=np.uint16), np.zeros(_BINS + 2, dtype=np.int64)
+    for k in range(values.size):
+        bins[k] = min(max(int((values[k] - low) * scale), 0), _BINS)
+    for one in bins:
+        below[one + 1] += 1
+    wanted, places = np.zeros(_BINS + 1, dtype=np.int64), np.zeros(ranks.size, dtype=np.int64)
+    skipped = 0
+    for one in range(_BINS + 1):
+        count, below[one + 1] = below[one + 1], below[one] + below[one + 1]
+        for k in range(ranks.size):
+            if below[one] <= ranks[k] < below[one + 1]:
+                wanted[one], places[k] = 1, ranks[k] - skipped
+        skipped += count * (1 - wanted[one])
+    for k in range(ranks.size):
+        ranks[k] = places[k]
+    kept, count = np.empty(values.size - skipped + 1), 0
+    for k in range(values.size):
+        kept[count] = values[k]
+        count += wanted[bins[k]]
+    return kept[:count]
 
 
 def spread(values: Floats) -> float:
@@ -131,33 +152,39 @@ def zero_crossings(signal: Floats, margin: float) -> Ints:
 def turning_points(signal: Floats, margin: float) -> Ints:
     """The peaks and troughs from which the signal turns back by more than `margin`."""
     found = np.empty(signal.size, dtype=np.int64)
-    count, direction, high, low = 0, 0, 0, 0
+    count, direction, high, low, highest, lowest = 0, 0, 0, 0, -np.inf, np.inf
     for k in range(signal.size):
-        high = k if signal[k] > signal[high] else high
-        low = k if signal[k] < signal[low] else low
-        falls, rises = signal[high] - signal[k] > margin, signal[k] - signal[low] > margin
+        high, highest = (k, signal[k]) if signal[k] > highest else (high, highest)
+        low, lowest = (k, signal[k]) if signal[k] < lowest else (low, lowest)
+        falls, rises = highest - signal[k] > margin, signal[k] - lowest > margin
         if (falls and direction >= 0) or (rises and direction <= 0):
             turn = high if falls and direction >= 0 else low
             if direction != 0:
                 found[count] = turn
                 count += 1
             direction = -1 if turn == high else 1
-            high = low = k
+            high, low, highest, lowest = k, k, signal[k], signal[k]
     return found[:count]
 
 
 @compiled
 def lagged_products(first: Floats, second: Floats, low: int, high: int) -> Floats:
-    """The sums of first[t] * second[t - lag], for each lag from `low` to `high`."""
-    sums = np.zeros(high - low + 1)
-    for lag in range(low, high + 1):
-        count = first.size - abs(lag)
-        left, right = first[max(lag, 0) :], second[max(-lag, 0) :]
-        total = 0.0
-        for t in range(count):
-            total += left[t] * right[t]
-        sums[lag - low] = total
-    return sums
+    """The sums of first[t] * second[t - lag], for each lag from `low` to `high`. Both are of one length."""
+    sums, before = np.empty(high - low + 4), max(high, 0) + 3
+    padded = np.zeros(before + first.size + max(-low, 0))
+    inner = padded[before:]
+    for t in range(first.size):
+        inner[t] = second[t]
+    for k in range(0, high - low + 1, 4):  # four lags at a time, which halves the reads
+        shifted = padded[before - low - k - 3 :]
+        lag0 = lag1 = lag2 = lag3 = 0.0
+        for t in range(first.size):
+            lag0 += first[t] * shifted[t + 3]
+            lag1 += first[t] * shifted[t + 2]
+            lag2 += first[t] * shifted[t + 1]
+            lag3 += first[t] * shifted[t]
+        sums[k], sums[k + 1], sums[k + 2], sums[k + 3] = lag0, lag1, lag2, lag3
+    return sums[:-3]
 
 
 def ar_model(covariance: Floats) -> tuple[Floats, float]:

@@ -1,4 +1,4 @@
-"""The money rules, applied to a diagnosed loop and to a group's advice."""
+"""The money rules, applied to a diagnosed loop."""
 
 import math
 
@@ -7,10 +7,9 @@ import numpy as np
 from ..core.types import CannotTell
 from ..diagnosis.loop.checked import CheckedLoop
 from ..diagnosis.results import LoopResult
-from ..diagnosis.worth import Worth, Yearly
-from ..site.models import Site, SiteSettings
-from ..structure.results import Advice, GroupResult
-from .money import worth_of, worth_of_loss
+from ..diagnosis.worth import Worth
+from ..site.models import SiteSettings
+from .money import worth_of
 
 
 def loop_worth(checked: CheckedLoop, result: LoopResult, site: SiteSettings) -> Worth | None:
@@ -40,18 +39,3 @@ def loop_worth(checked: CheckedLoop, result: LoopResult, site: SiteSettings) -> 
         currency=site.currency,
     )
     return None if isinstance(worth, CannotTell) else worth
-
-
-def yearly_price(group: str, site: Site) -> float | None:
-    """Money a year for one unit of the group's loss; None if its cost has no price."""
-    price = site.groups[group].price if group in site.groups else None
-    return price and price * site.site.hours_per_year
-
-
-def group_worth(group: GroupResult, site: Site) -> Yearly | None:
-    """What holding the advised variables in place of today's is worth, by their average losses."""
-    variables, price = group.controlled_variables, yearly_price(group.name, site)
-    if not (price and variables.advice is Advice.CHANGE and variables.current and variables.ranking):
-        return None
-    saved = variables.current.average_loss - variables.ranking[0].average_loss
-    return worth_of_loss(saved, price) if 0 < saved < math.inf else None

@@ -3,16 +3,18 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ..core.errors import InputError, LoopwatchError
 from .cluster import Cluster
@@ -47,6 +49,20 @@ def worker_pool(workers: int | None = None, scheduler: str | None = None) -> Ite
 def capacity(executor: Executor) -> int:
     """How many tasks `executor` can run at once."""
     return int(getattr(executor, "workers", 0)) or _cores()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep the numerical libraries to one thread, until the context ends.
+
+    The last digits of a sum depend on how many threads share it, and threads only slow small matrices.
+    """
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(_modules: int) -> ThreadpoolController:
+    """The search for them takes milliseconds, and only an import adds one."""
+    return ThreadpoolController()
 
 
 def run_in_order(
@@ -121,7 +137,7 @@ class Processes(Executor):
 
 def _prepare_worker() -> None:
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))  # for the libraries that are yet to load
-    threadpool_limits(1)
+    one_thread()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 

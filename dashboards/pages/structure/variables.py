@@ -4,7 +4,7 @@ import math
 
 from dash import html
 
-from loopwatch.findings.worth import group_worth, yearly_price
+from loopwatch.findings.group_worth import group_worth, yearly_price
 from loopwatch.report.money import money, money_range
 from loopwatch.structure import wording
 from loopwatch.structure.results import Advice, Combination

@@ -96,7 +96,8 @@ def _peaks(power: Floats, total: Floats, padded: int, samples: int) -> list[tupl
     lower, upper = total[below] + beyond * power[below + 1]
     held, count, near = (upper - lower).tolist(), len(centres), _PER_OCTAVE // 4
     least = _PEAK_SHARE * LEAST_SHARE * float(total[-1])
-    tops = [k for k in range(_FLANK, count) if held[k] > least and held[k] >= max(held[k - near : k + near + 1])]
+    rising = (k for k in range(_FLANK, count) if least < held[k] >= held[k - 1])
+    tops = [k for k in rising if held[k] >= max(held[k - near : k + near + 1])]
     density, peaks = list(map(truediv, held, reach)), list[tuple[float, bool]]()
     for k in sorted(tops, key=lambda k: -held[k]):
         if len(peaks) < _MOST_PEAKS and not any(same_period(centres[k], other) for other, _ in peaks):

@@ -53,7 +53,7 @@ def command(
 
     from ...core.jsonable import to_json
     from ...core.text import printable
-    from ...findings.worth import group_worth
+    from ...findings.group_worth import group_worth
     from ...jobs.structure.model import check_model_file
     from ...report.money import money_range
     from ...site.load import load_site

@@ -46,7 +46,7 @@ def behaviour(record: LoopRecord, checked: CheckedLoop) -> Behaviour:
         pv, op, sp = np.where(unknown, np.nan, pv), np.where(unknown, np.nan, op), sp
         sp = None if sp is None else np.where(unknown, np.nan, sp)
     shape = outline(record.grid, pv, op, sp)
-    written = sp is not None and shape.sp is not None and _levels(sp) >= _FEWEST_SP_LEVELS
+    written = sp is not None and shape.sp is not None and _has_many_levels(sp)
     return Behaviour(
         grid=record.grid,
         outline=shape,
@@ -75,8 +75,9 @@ def has_offset(checked: CheckedLoop) -> bool:
     return checked.algorithm == "pid" and not checked.within_gap
 
 
-def _levels(sp: Floats) -> int:
-    return np.unique(sp[np.isfinite(sp) & np.r_[True, sp[1:] != sp[:-1]]]).size
+def _has_many_levels(sp: Floats) -> bool:
+    levels = sp[np.isfinite(sp) & np.append(True, sp[1:] != sp[:-1])]
+    return any(np.unique(some).size >= _FEWEST_SP_LEVELS for some in (levels[: 4 * _FEWEST_SP_LEVELS], levels))
 
 
 def _local_sp(record: LoopRecord) -> tuple[Span, ...]:

@@ -201,5 +201,5 @@ def _digits_at_both_ends(column: pa.Array) -> bool:
     if not np.diff(offsets).all():
         return False
     text = np.frombuffer(column.buffers()[2], np.uint8)
-    ends = np.concatenate([text[offsets[:-1]], text[offsets[1:] - 1]])
+    ends = np.concatenate([text.take(offsets[:-1]), text.take(offsets[1:] - 1)])
     return bool(((ends >= ord("0")) & (ends <= ord("9"))).all())

@@ -142,8 +142,8 @@ def _events(
             tag.unit or column.unit,
         )
         word = None if cells.word is None else cells.word[rows]
-        events = Events(info, context.place, times_ns, cells.numbers[rows], word, cells.words)
-        present = cells.present[rows]
+        events = Events(info, context.place, times_ns, cells.numbers.take(rows), word, cells.words)
+        present = cells.present.take(rows)
         if tag.name and not column.name:
             known = present & np.isfinite(events.numbers)
             present, taken = present & ~taken, taken | known

@@ -101,6 +101,8 @@ def _check_steps(stamps: Stamps, column: Column, context: Context) -> None:
 
 def _check_twelve_hours(stamps: Stamps, table: Table, context: Context) -> None:
     """Times that run from 12:59 to 1:00 on one day, and never reach 13:00, have lost their AM and PM."""
+    if not (stamps.ns[1:] < stamps.ns[:-1]).any():
+        return
     hours = stamps.ns[stamps.valid] // HOUR_NS
     steps = np.diff(hours)
     back = np.flatnonzero((steps == -11) & (hours[1:] % 24 == 1))

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...analysis.oscillation.detect import Cycles
 from ...analysis.plantwide.peaks import SpectralPeak, spectral_peaks
@@ -23,6 +22,7 @@ from ...diagnosis.results import LoopResult
 from ...diagnosis.wiring.behaviour import Behaviour, behaviour
 from ...findings.worth import loop_worth
 from ...historian.protocol import RawSeries, Reading
+from ...runtime.pool import one_thread
 from ...site.loops import Loop
 from ...site.models import Site
 
@@ -62,7 +62,7 @@ def tags_of(item: Loop | str) -> tuple[str, ...]:
 
 def summarize(batch: Batch) -> list[Summary]:
     """A summary of each item. Whatever goes wrong in one leaves the others alone."""
-    with threadpool_limits(1):  # the last digits of a sum depend on how many threads share it
+    with one_thread():
         return [_summary(item, batch) for item in batch.items]
 
 

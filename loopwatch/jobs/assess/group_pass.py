@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from threadpoolctl import threadpool_limits
-
 from ...conditioning.assemble import loop_record
 from ...conditioning.neighbours import NO_FACTS
 from ...conditioning.record import Grid
@@ -13,6 +11,7 @@ from ...core.types import CannotTell
 from ...diagnosis.loop.checked import check_loop
 from ...diagnosis.plantwide.suspects import Signals, Study, study_group
 from ...historian.protocol import RawSeries
+from ...runtime.pool import one_thread
 from ...site.loops import Loop
 from .first_pass import Batch, usable_signals
 
@@ -37,7 +36,7 @@ def study(task: GroupTask) -> Study | CannotTell:
     members = [one for item in batch.items if grid and (one := _signals(item, batch, grid))]
     if grid is None or len(members) < 2:
         return CannotTell("Its members could not be read a second time.")
-    with threadpool_limits(1):
+    with one_thread():
         return study_group(members, period_s=task.period_s, interval_s=grid.interval_s)
 
 

@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 
-from threadpoolctl import threadpool_limits
-
 from ...analysis.plantwide.grouping import Member, group_peaks
 from ...conditioning.neighbours import NeighbourFacts
 from ...core.durations import NS_PER_S
@@ -26,7 +24,7 @@ from ...diagnosis.results import LoopResult, PlantResult
 from ...diagnosis.wiring.learn import Wiring, learn_wiring
 from ...findings.ranking import naming_mpcs, rank_loops
 from ...historian.protocol import Historian
-from ...runtime.pool import InProcess, capacity, run_in_order
+from ...runtime.pool import InProcess, capacity, one_thread, run_in_order
 from ...site.loops import Layout, Loop
 from ...site.models import Site
 from ...site.topology import Topology
@@ -81,7 +79,7 @@ def examine(
     reader, layout = replace(reader, facts=wiring.facts), replace(layout, loops=wiring.loops)
     summaries |= _first_pass(reader, [one for name, one in wiring.loops.items() if name in wiring.doubted], executor)
     results = {name: wiring.described(summary.result) for name, summary in summaries.items() if summary.result}
-    with threadpool_limits(1):
+    with one_thread():
         groups = group_peaks([peak for summary in summaries.values() for peak in summary.peaks])
     tasks = (reader.group_task(group, layout, results) for group in groups)
     studies = (_study(future) for _, future in run_in_order(executor, study, tasks))
@@ -104,7 +102,7 @@ def _wiring(layout: Layout, summaries: Mapping[str, Summary]) -> Wiring:
     results = {name: summary.result for name, summary in summaries.items() if summary.result}
     seen = {name: summary.behaviour for name, summary in summaries.items() if summary.behaviour}
     try:
-        with threadpool_limits(1):
+        with one_thread():
             return learn_wiring(layout.loops, results, seen, layout.former_masters)
     except Exception:
         log.warning("Loopwatch failed to learn the plant's wiring; please report it.", exc_info=True)

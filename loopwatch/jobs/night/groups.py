@@ -10,9 +10,9 @@ from typing import Any
 from ...core.errors import LoopwatchError
 from ...core.window import Window
 from ...diagnosis.results import Verdict
+from ...findings.group_worth import group_worth
 from ...findings.observations import Sighting
 from ...findings.sightings import inventory_sightings, structure_sightings
-from ...findings.worth import group_worth
 from ...historian.protocol import Historian
 from ...runtime.cluster import Cluster
 from ...runtime.pool import InProcess

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...core.codec import DamagedDocument, encode, rebuild
 from ...core.durations import NS_PER_S
@@ -16,6 +15,7 @@ from ...core.window import Window
 from ...historian.protocol import Historian
 from ...identification.batches import Batches
 from ...identification.group import estimate_group, estimate_setpoints
+from ...runtime.pool import one_thread
 from ...site.loops import Layout
 from ...site.models import Site
 from ...structure.advice.estimated import not_checked
@@ -51,7 +51,7 @@ def update_group(
     earlier = Window(_history_start_ns(batches, changes, data), batches.end_ns)
     past = read_group(group, source, site, layout, earlier) if earlier.start_ns != batches.start_ns else None
     history = past.signals if isinstance(past, GroupData) else None
-    with threadpool_limits(1), np.errstate(over="ignore"):
+    with one_thread(), np.errstate(over="ignore"):
         if isinstance(data, GroupData):
             found, setpoints = estimate_group(data.signals, history)
             batches, seen = batches.with_fit(found, data.grid)

@@ -4,14 +4,13 @@ from concurrent.futures import Executor, Future
 from datetime import tzinfo
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...core.durations import format_duration
 from ...core.types import CannotTell
 from ...core.window import ALL_TIME, Window
 from ...historian.protocol import Historian
 from ...identification.group import estimate_group
-from ...runtime.pool import InProcess, run_in_order
+from ...runtime.pool import InProcess, one_thread, run_in_order
 from ...site.groups import GroupSettings
 from ...site.loops import Layout
 from ...site.models import Site
@@ -56,7 +55,7 @@ def _check(task: _Task) -> GroupResult:
     if isinstance(read, CannotTell):
         return not_checked(name, settings, read.reason)
     group, data = read
-    with threadpool_limits(1), np.errstate(over="ignore"):  # the matrices are small, and threads only slow them
+    with one_thread(), np.errstate(over="ignore"):
         found, setpoints = estimate_group(data.signals)
         changes = named_changes(found.changes, group.settings, data.grid, zone)
         elapsed_s = found.changes[-1].sample * data.grid.interval_s if found.changes else 0.0

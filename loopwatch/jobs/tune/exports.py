@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
-from threadpoolctl import threadpool_limits
-
 from ...conditioning.assemble import loop_record
 from ...conditioning.resample import resample
 from ...control.systems import SYSTEMS, system_key
@@ -19,7 +17,7 @@ from ...diagnosis.loop.checked import check_loop
 from ...diagnosis.results import LoopResult
 from ...historian.protocol import RawSeries, Reading
 from ...identification.loop.moves import find_moves, stretches_of
-from ...runtime.pool import run_in_order, worker_pool
+from ...runtime.pool import one_thread, run_in_order, worker_pool
 from ...site.loops import Layout, Loop
 from ...site.models import Site
 from ...site.pid import SystemSettings
@@ -176,7 +174,7 @@ def _study(task: _Task) -> Study | CannotTell:
         for loop in task.neighbours
         if isinstance(series := task.readings.get(loop.op or ""), RawSeries)
     }
-    with threadpool_limits(1):
+    with one_thread():
         study = study_loop(
             checked.record, checked.checks, task.loop, harris_index=harris.index if harris else None, others=others
         )
