@@ -140,9 +140,15 @@ def _steps(page: Page, address: str, nights: int) -> dict[str, Callable[[], floa
         "Overview": lambda: load("/", _ROWS),
         "Click on “All loops”": all_loops,
         "Click on a loop, to its trend": first_loop,
+        "A loop, by its address": lambda: load(f"/loop/{_FIRST}"),
         "A loop's history, by its address": lambda: load(f"/loop/{_FIRST}?tab=history"),
         "A group's gains, by their address": lambda: load("/structure?tab=gains"),
+        "Structure": lambda: load("/structure"),
+        "Oscillations": lambda: load("/oscillations"),
+        "What was fixed": lambda: load("/fixed"),
+        "Monthly review": lambda: load("/month"),
         "Reports and runs": lambda: load("/runs"),
+        "Set-up": lambda: load("/setup"),
     }
     if nights >= TREND_NIGHTS:
         steps |= {"Trend of a million points": million, "Zoom from there to an hour": zoom}

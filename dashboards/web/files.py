@@ -62,10 +62,7 @@ def month_report(month: str, kind: str) -> Response:
 @routes.get("/download/valve-sheet")
 def valve_sheet() -> str:
     day = stored_night(request.args.get("night")).day
-    try:
-        return valve_sheet_html(plant().store, request.args.get("loop", ""), day)
-    except InputError as error:
-        raise InputError(str(error).removeprefix("--valve: ")) from None
+    return valve_sheet_html(plant().store, request.args.get("loop", ""), day)
 
 
 @routes.get("/download/step-test")

@@ -82,7 +82,7 @@ def _ranked(values: Floats, ranks: list[int]) -> list[float]:
     if not 1e-300 < high - low < np.inf:  # short, constant or not finite
         return np.sort(values)[ranks].tolist()
     places = np.array(ranks)
-    kept = _bins_holding(np.require(values, np.float64, "CW"), places, low, _BINS / (high - low))
+    kept = _bins_holding(np.require(values, np.float64, ["C", "W"]), places, low, _BINS / (high - low))
     return np.sort(kept)[places].tolist()
 
 
@@ -92,8 +92,8 @@ def _bins_holding(values: Floats, ranks: Ints, low: float, scale: float) -> Floa
     bins, below = np.empty(values.size, dtype=np.uint16), np.zeros(_BINS + 2, dtype=np.int64)
     for k in range(values.size):
         bins[k] = min(max(int((values[k] - low) * scale), 0), _BINS)
-    for one in bins:
-        below[one + 1] += 1
+    for k in range(values.size):
+        below[bins[k] + 1] += 1
     wanted, places = np.zeros(_BINS + 1, dtype=np.int64), np.zeros(ranks.size, dtype=np.int64)
     skipped = 0
     for one in range(_BINS + 1):

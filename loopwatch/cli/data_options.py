@@ -27,7 +27,11 @@ Loops = Annotated[
 ]
 Timezone = Annotated[
     str | None,
-    typer.Option("--timezone", metavar="ZONE", help="For times without an offset, such as Europe/Oslo. Default: UTC."),
+    typer.Option(
+        "--timezone",
+        metavar="ZONE",
+        help="For times without an offset, such as Europe/Oslo. Default: the site's, or UTC.",
+    ),
 ]
 DateOrder = Annotated[
     str | None, typer.Option("--date-order", metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/2026.")

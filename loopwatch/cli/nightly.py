@@ -36,6 +36,7 @@ def say(sentence: str, *, err: bool = False) -> None:
 def watching() -> Iterator["Listener"]:
     """Prints a line for each night stored, and on a terminal shows the progress of the night in hand."""
     from ..jobs.night.catch_up import Listener
+    from ..report import wording
 
     def progress(day: date, stage: str, done: int, total: int) -> None:
         bar(done, total, f"{day}  {stage}")
@@ -43,6 +44,8 @@ def watching() -> Iterator["Listener"]:
     def stored(night: "Night") -> None:
         health = "-" if night.health is None else f"{night.health:.0f}"
         say(f"{night.day}  health {health}, {night.faulty} with a fault, {night.assessed} of {night.loops} assessed")
+        if night.partial:
+            say(wording.partial(night), err=True)
 
     with progress_bar("Starting") as bar:
         yield Listener(progress=progress, say=lambda sentence: say(sentence, err=True), stored=stored)

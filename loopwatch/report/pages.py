@@ -61,9 +61,9 @@ def valve_sheet_html(store: Store, loop: str, day: date) -> str:
     names = store.names(loop)
     item = next((item for item in store.work_list(day) if item.subject in names), None)
     if item is None:
-        raise InputError(f"--valve: the night of {day} has no loop named {loop!r}.")
+        raise InputError(f"The night of {day} has no loop named {loop!r}.")
     if not item.verdict.is_valve_fault:
-        raise InputError(f"--valve: {loop} had no valve fault on {day}. Its verdict was: {item.verdict.label}.")
+        raise InputError(f"{loop} had no valve fault on {day}. Its verdict was: {item.verdict.label}.")
     store.result(item.subject, item.finding.last_seen if item.finding else day)  # which says so if it is damaged
     return render("valve.html", site=store.site, shown=_evidence(store, [item], day)[item.subject])
 

@@ -22,7 +22,7 @@ from loopwatch.cli.app import app
 from loopwatch.site.models import Site
 
 ROOT = Path(__file__).parents[2]
-PUBLIC_MODULES = ("loopwatch", "loopwatch.structure")
+PUBLIC_MODULES = ("loopwatch", "loopwatch.methods", "loopwatch.structure")
 JSON_COMMANDS = {
     "assess": ["assess sample_data/export.csv --site sample_data/site.toml --workers 1"],
     "structure": [

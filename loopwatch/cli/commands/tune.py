@@ -21,7 +21,8 @@ System = Annotated[
     typer.Option(
         "--system",
         metavar="NAME",
-        help="State the settings for deltav, experion, centum, pcs7, pid_compact, 800xa, foxboro or rockwell.",
+        help="State the settings for deltav, experion, tdc, centum, pcs7, pid_compact, 800xa, foxboro, rockwell, "
+        "rockwell_dependent, rockwell_pid or standard.",
     ),
 ]
 

@@ -64,7 +64,7 @@ class CheckedLoop:
 
     def share(self, mask: Mask) -> float:
         """The share of `mask` in the time for which there is data and the unit runs."""
-        return float(np.count_nonzero(mask & self.live) / max(np.count_nonzero(self.live), 1))
+        return float(np.count_nonzero(mask & self.live) / (np.count_nonzero(self.live) or 1))
 
     @cached_property
     def clipped_cycle(self) -> bool:

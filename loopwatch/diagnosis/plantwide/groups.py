@@ -153,7 +153,8 @@ def _source_facts(
     own, others = study.suspects[index], [one for one in study.suspects if one.name != root]
     facts = []
     if led := int((lead[index] > 0.05).sum()):
-        facts.append(f"Irregularities in the cycle show in {root} before they do in {led} of {len(others)} others.")
+        later = others[0].name if len(others) == 1 else f"{led} of {len(others)} others"
+        facts.append(f"Irregularities in the cycle show in {root} before they do in {later}.")
     if (valve := loops[root].valve) and valve.fault_probability >= 0.5:
         facts.append(f"On its own data, the chance of a valve fault in {root} is {valve.fault_probability:.0%}.")
     if own.distortion >= max(0.1, *(one.distortion for one in others if one.acts), 0.0):
