@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.types import Floats
-from .series import block_means
+from .series import block_means, deviation
 
 _POINTS = 400  # means over blocks ride out a filter on the PV, derivative action and skewed time stamps
 _LEAST_POINTS = 50
@@ -25,9 +25,9 @@ def squares_the_error(error: Floats, op: Floats) -> bool:
     """Whether a gain that grows with the error explains the OP's moves, where a fixed one does not."""
     if (blocks := _blocks(error, op)) is None:
         return False
-    moves, squared = np.diff(blocks[1]), _blocks(error * np.abs(error), op)
+    moves = np.diff(blocks[1])
     linear = np.column_stack([np.diff(blocks[0]), blocks[0][1:] + blocks[0][:-1]])
-    if squared is None or (misfit := _unexplained(linear, moves)) < 0.03:
+    if (misfit := _unexplained(linear, moves)) < 0.03 or (squared := _blocks(error * np.abs(error), op)) is None:
         return False
     terms = np.column_stack([linear, np.diff(squared[0]), squared[0][1:] + squared[0][:-1]])
     if _unexplained(terms, moves) > min(misfit / 4, 0.1):
@@ -42,9 +42,10 @@ def _blocks(error: Floats, op: Floats, *, points: int = _POINTS) -> tuple[Floats
         return None
     width = error.size // points + 1
     error, op = block_means(error, width), block_means(op, width)
-    if not (spread := error.std()) > 1e-9 * np.abs(error).max() or not op.std() > 1e-9 * np.abs(op).max():
+    error_size, op_size = deviation(error), deviation(op)
+    if not (error_size > 1e-9 * np.abs(error).max() and op_size > 1e-9 * np.abs(op).max()):
         return None
-    return error / spread, (op - op.mean()) / op.std()
+    return error / error_size, (op - op.mean()) / op_size
 
 
 def _unexplained(terms: Floats, values: Floats) -> float:

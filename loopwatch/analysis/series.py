@@ -1,15 +1,14 @@
 """Signal tools that the methods share. Lags, widths and periods are in samples.
 
 What a library also offers is here only on the evidence of a profile, and is tested against the library: scipy.signal,
-scipy.stats and statsmodels take over half a second each to import, and np.quantile, np.corrcoef and np.polyfit 3 to 20
-times as long to run, in a diagnosis that calls them dozens of times for each loop.
+scipy.stats and statsmodels take over half a second each to import, and np.quantile, np.std, np.corrcoef and np.polyfit
+3 to 20 times as long to run, in a diagnosis that calls them dozens of times for each loop.
 """
 
 import math
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from ..core.compiled import compiled
 from ..core.types import Floats, Ints
@@ -26,13 +25,37 @@ def autocorrelation(signal: Floats, lags: int) -> Floats:
 
 def smoothed(signal: Floats, width: float) -> Floats:
     """A centred moving average, with the signal mirrored at its ends."""
-    return uniform_filter1d(signal, 2 * int(width / 2) + 1) if width >= 2 else signal
+    return _moving_mean(signal, 2 * int(width / 2) + 1) if width >= 2 else signal
 
 
 def without_drift(signal: Floats, period: float) -> Floats:
     """The signal less what is slower than `period`. An average over a whole period holds none of its harmonics."""
     width = max(round(period), 2)
-    return signal - uniform_filter1d(uniform_filter1d(signal, width), width | 1)
+    return signal - _moving_mean(_moving_mean(signal, width), width | 1)
+
+
+def _moving_mean(signal: Floats, width: int) -> Floats:
+    if signal.dtype.kind == "c":
+        return _moving_mean(signal.real, width) + 1j * _moving_mean(signal.imag, width)
+    before, after = width // 2, (width - 1) // 2
+    if before > signal.size:
+        mirrored = np.pad(signal, (before, after), "symmetric") if signal.size else np.zeros(width - 1)
+    else:
+        mirrored = np.concatenate([signal[:before][::-1], signal, signal[::-1][:after]])
+    means = np.empty(signal.size)
+    _fill_moving_mean(mirrored.astype(np.float64, copy=False), width, means)
+    return means
+
+
+@compiled
+def _fill_moving_mean(signal: Floats, width: int, means: Floats) -> None:
+    total, entering = 0.0, signal[width - 1 :]
+    for k in range(width - 1):
+        total += signal[k]
+    leaving = 0.0
+    for k in range(means.size):
+        total += entering[k] - leaving
+        means[k], leaving = total / width, signal[k]
 
 
 def detrended(times: Floats, values: Floats) -> Floats:
@@ -53,6 +76,12 @@ def taper(size: int, edge: float) -> Floats:
     window[:reach] = np.sin(np.pi / 2 * (np.arange(reach) + 0.5) / edge) ** 2
     window[size - reach :] = window[:reach][::-1]
     return window
+
+
+def deviation(signal: Floats) -> float:
+    """The standard deviation, as `np.std` gives it."""
+    centred = signal - signal.sum() / signal.size
+    return np.sqrt(centred.dot(centred) / signal.size)
 
 
 def kurtosis(signal: Floats) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg, signal, stats
+from scipy import linalg, ndimage, signal, stats
 from statsmodels.tsa.stattools import acf
 
 from loopwatch.analysis import series
@@ -18,6 +18,13 @@ def test_autocorrelation():
 def test_detrending():
     values = white() + np.arange(3000) / 100
     assert series.detrended(np.arange(3000.0), values) == pytest.approx(signal.detrend(values))
+
+
+@given(st.integers(0, 40), st.integers(2, 130), st.sampled_from([1, 2 - 1j]))
+def test_moving_averages(size, width, factor):
+    values, mean = factor * white(size), ndimage.uniform_filter1d
+    assert series.smoothed(values, width) == pytest.approx(mean(values, width | 1))
+    assert series.without_drift(values, width) == pytest.approx(values - mean(mean(values, width), width | 1))
 
 
 def test_lagged_products():
@@ -52,6 +59,7 @@ def test_quantiles_of_a_long_signal(values):
 
 def test_moments():
     first, second = 5 + white(seed=1) ** 3, white(seed=1) + white(seed=2)
+    assert series.deviation(first) == pytest.approx(np.std(first))
     assert series.kurtosis(first) == pytest.approx(stats.kurtosis(first, fisher=False))
     assert series.correlation(first, second) == pytest.approx(np.corrcoef(first, second)[0, 1])
 

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from operator import truediv
 
 import numpy as np
 from scipy import fft
@@ -66,8 +65,8 @@ class Spectrum:
             return
         self.padded = fft.next_fast_len(3 * signal.size // 2, real=True)
         self.lines = fft.rfft(self.clean, self.padded)
-        power = self.lines.real**2 + self.lines.imag**2
-        self.power_below = np.cumsum(power)
+        power, self.power_below = np.empty((2, self.lines.size))
+        _fill_power(self.lines.view(np.float64), power, self.power_below)
         peaks = _peaks(power, self.power_below, self.padded, values.size)
         for centre, _ in peaks:
             low, high = _edges(centre, peaks)
@@ -94,23 +93,25 @@ def _peaks(power: Floats, total: Floats, padded: int, samples: int) -> list[tupl
     """Each bin at which a third of an octave holds the most power nearby, and whether it stands clear."""
     centres, reach, below, beyond = _windows(padded, samples)
     lower, upper = total[below] + beyond * power[below + 1]
-    held, count, near = (upper - lower).tolist(), len(centres), _PER_OCTAVE // 4
-    least = _PEAK_SHARE * LEAST_SHARE * float(total[-1])
-    rising = (k for k in range(_FLANK, count) if least < held[k] >= held[k - 1])
-    tops = [k for k in rising if held[k] >= max(held[k - near : k + near + 1])]
-    density, peaks = list(map(truediv, held, reach)), list[tuple[float, bool]]()
+    sums, count, near = upper - lower, len(centres), _PER_OCTAVE // 4
+    high = sums > _PEAK_SHARE * LEAST_SHARE * total[-1]
+    high[:-1] &= sums[:-1] >= sums[1:]
+    high[1:] &= sums[1:] >= sums[:-1]
+    held, density, peaks = sums.tolist(), (sums / reach).tolist(), list[tuple[float, bool]]()
+    tops = [k for k in high.nonzero()[0].tolist() if k >= _FLANK and held[k] >= max(held[k - near : k + near + 1])]
     for k in sorted(tops, key=lambda k: -held[k]):
         if len(peaks) < _MOST_PEAKS and not any(same_period(centres[k], other) for other, _ in peaks):
             first = math.ceil(centres[k] - reach[k])
-            weights = (power[first : int(centres[k] + reach[k]) + 1] / held[k]) ** 2
-            centre = first + weights @ np.arange(weights.size) / weights.sum() if weights.any() else centres[k]
+            weights = np.square(power[first : int(centres[k] + reach[k]) + 1] / held[k])
+            weight = weights.sum()
+            centre = first + weights.dot(np.arange(float(weights.size))) / weight if weight else centres[k]
             valley = max(min(density[k - _FLANK : k]), min(density[k : k + _FLANK + 1]) if k + 6 < count else 0.0)
             peaks.append((float(centre), density[k] > _CLEAR * valley))
     return peaks
 
 
 @lru_cache(maxsize=32)  # a plant's records have few different lengths
-def _windows(padded: int, samples: int) -> tuple[list[float], list[float], Ints, Floats]:
+def _windows(padded: int, samples: int) -> tuple[list[float], Floats, Ints, Floats]:
     """The centres of the thirds of an octave and their reach; then both edges of each, in whole bins and the rest."""
     lowest = padded * MIN_CYCLES / samples
     count = _FLANK + math.ceil(math.log2(padded / _SHORTEST_PERIOD / lowest) * _PER_OCTAVE + 1)
@@ -118,7 +119,7 @@ def _windows(padded: int, samples: int) -> tuple[list[float], list[float], Ints,
     reach = np.maximum(_REACH * centres, 0.6 * padded / samples)  # at least the record's own resolution
     edges = (np.array([centres - reach, centres + reach]) - 0.5).clip(0, padded // 2 - 0.001)
     below = edges.astype(np.int64)
-    return centres.tolist(), reach.tolist(), below, edges - below
+    return centres.tolist(), reach, below, edges - below
 
 
 def _edges(centre: float, peaks: list[tuple[float, bool]]) -> tuple[float, float]:
@@ -129,6 +130,16 @@ def _edges(centre: float, peaks: list[tuple[float, bool]]) -> tuple[float, float
     low = max([centre / 2.2] + [(centre * other) ** 0.5 for other in clear if other < centre])
     high = min([centre * 1.8] + [(centre * other) ** 0.5 for other in clear if other > centre])
     return low, high
+
+
+@compiled
+def _fill_power(parts: Floats, power: Floats, below: Floats) -> None:
+    """Each line's power and the running sum of that, from the real and imaginary `parts` in turn."""
+    total = 0.0
+    for k in range(power.size):
+        power[k] = parts[2 * k] * parts[2 * k] + parts[2 * k + 1] * parts[2 * k + 1]
+        total += power[k]
+        below[k] = total
 
 
 @compiled

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.types import CannotTell, Floats, Mask
-from ..series import smoothed
+from ..series import deviation, smoothed
 from .bands import LAGS_PER_CYCLE, LEAST_SHARE, Band, Spectrum, same_period
 from .harmonics import HIGHEST_HARMONIC, harmonic_order
 from .methods import DECAY_LIMIT, acf_cycle, decay_ratio
@@ -152,14 +152,15 @@ class Cycles:
 def _describe(band: Band, known: Mask, interval_s: float, least_strength: float) -> Oscillation | None:
     """None as soon as the autocorrelation shows it to be weaker than `least_strength`."""
     cycles, cycle = known.size / band.period, LAGS_PER_CYCLE
-    acf = band.autocorrelation(int(cycle * min(_FAR_LAG + 0.6, _LONGEST_LAG_SHARE * cycles)))
-    acf /= (1 - np.arange(acf.size) / (cycle * cycles)) ** _BIAS_POWER
+    reach = min(_FAR_LAG + 0.6, _LONGEST_LAG_SHARE * cycles)
+    acf = _unbiased(band, min(reach, (_SWING_LAGS[-1] + 2 * _SWING_REACH) / 2), cycles)  # most peaks fail on these lags
     heights = np.abs(acf).tolist()
     near = (heights[int((k - _SWING_REACH) * cycle / 2) : int((k + _SWING_REACH) * cycle / 2) + 1] for k in _SWING_LAGS)
     swings = [max(part) for part in near if part] or [0.0]
     chance = min(_RINGING + max(np.count_nonzero(known) / band.period, 1.0) ** -0.5, _MOST_CHANCE)
     if (beyond_chance := sum(swings) / len(swings) / chance) < least_strength:
         return None
+    acf = _unbiased(band, reach, cycles)
     crossings, decay = acf_cycle(acf[: 4 * cycle]), decay_ratio(acf)
     ratio = 0.0 if isinstance(decay, CannotTell) else decay
     regularity = 0.0 if isinstance(crossings, CannotTell) else crossings.regularity
@@ -178,6 +179,7 @@ def _describe(band: Band, known: Mask, interval_s: float, least_strength: float)
     usable = known[(np.arange(begin, end) * step).astype(int)]
     during = envelope[begin:end][usable] if usable.any() else envelope
     far = min(_FAR_LAG, cycles / 3)
+    distant = acf[min(int((far - 0.5) * cycle), acf.size - 1) : int((far + 0.1) * cycle)]
     return Oscillation(
         period_s=band.period * interval_s,
         amplitude=float(np.sqrt(during @ during / during.size)),
@@ -187,10 +189,16 @@ def _describe(band: Band, known: Mask, interval_s: float, least_strength: float)
         variance_share=band.share,
         decay_ratio=ratio,
         strength=float(min(strength, power.sum() ** 2 / (power @ power) / period / _LEAST_CYCLES)),
-        envelope_spread=float(during.std() / during.mean()),
-        persistence=max(heights[min(int((far - 0.5) * cycle), acf.size - 1) : int((far + 0.1) * cycle)], default=0.0),
+        envelope_spread=float(deviation(during) / during.mean()),
+        persistence=max(map(abs, distant.tolist()), default=0.0),
         purity=float(band.power.max() / band.power.sum() * band.padded / known.size),
     )
+
+
+def _unbiased(band: Band, periods: float, cycles: float) -> Floats:
+    """The band's autocorrelation over so many `periods`, less the fading that a record of `cycles` causes."""
+    acf = band.autocorrelation(int(LAGS_PER_CYCLE * periods))
+    return acf / (1 - np.arange(acf.size) / (LAGS_PER_CYCLE * cycles)) ** _BIAS_POWER
 
 
 def _active_span(level: Floats, power: Floats, longest_pause: int) -> tuple[int, int]:

@@ -61,8 +61,9 @@ class Reference:
             first = math.ceil(self.peak.first / ratio)
             at = (first * ratio - self.peak.first) + ratio * np.arange(int((self._steps.size - 1) / ratio))
             slow = np.interp(at, self._steps, self._slow)
-            values = np.abs(slow) * np.exp(1j * harmonic * (np.angle(slow) + self._turn * at))
-            self._cache[step_s, harmonic] = first, values.astype(np.complex64)
+            slow = slow.astype(np.complex64)
+            phase = harmonic * (np.angle(slow) + (self._turn * at % (2 * np.pi)).astype(np.float32))
+            self._cache[step_s, harmonic] = first, np.abs(slow) * (np.cos(phase) + 1j * np.sin(phase))
         return self._cache[step_s, harmonic]
 
 

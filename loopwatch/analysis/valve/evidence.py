@@ -7,7 +7,7 @@ import numpy as np
 from ...core.types import CannotTell, Floats, Mask
 from ..controller import ControllerFit, fit_controller
 from ..oscillation.detect import Cycles, Oscillation
-from ..series import autocorrelation, block_means, quantiles, without_drift
+from ..series import autocorrelation, block_means, deviation, quantiles, without_drift
 from . import nonlinearity, phase, shape
 from .following import Following, setpoint_following
 from .hammerstein import BandScan, HammersteinFit, scan_bands
@@ -78,7 +78,7 @@ class ValveEvidence:
             without_drift(x, self._short) for x in (self._error, self._op, short_sp)
         )
         self.steady_pv = steady_sp - self._steady_error
-        self.setpoint_share = float(steady_sp.std() / (self._steady_error.std() or np.inf))  # the two swings' ratio
+        self.setpoint_share = float(deviation(steady_sp) / (deviation(self._steady_error) or np.inf))  # swing to swing
         self._fine, self._coarse = (max(min(round(period / k), pv.size // 100), 1) for k in _FIT_POINTS[integrating])
 
     @cached_property

@@ -21,6 +21,7 @@ from ..series import block_means, lagged_products, quantiles, smoothed
 _PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
 _SIGNAL, _LAG = np.array([(0, k) for k in range(_PV_LAGS + 1)] + [(1, k + 1) for k in range(_OP_LAGS)]).T  # PV, then OP
 _LEAST_SAMPLES = 100
+_BAND_STEPS = np.linspace(0, 1, 14)  # from the narrowest band to the widest, in equal ratios
 _JUMP_SHARES = (0.0, 0.6)
 _WORTH_REFINING = 60.0  # twice the log likelihood ratio; a search over healthy loops gains about 30
 _KINDS = ((0.0, 0.0), *((share, slides) for share in (0.25, 0.5, 0.75, 1.0) for slides in (0.0, 1.0)))
@@ -77,7 +78,8 @@ def scan_bands(
     fitter = LagFitter(block_means(pv, width), INTEGRATING if integrating else ANY_LAG, faded)
     if not fitter.output.any():
         return CannotTell("The PV does not move.")
-    bands = np.geomspace(max(0.2 * quantiles(short, 0.3)[0], 0.02 * swing), 1.02 * swing, 14)
+    narrowest = max(0.2 * quantiles(short, 0.3)[0], 0.02 * swing)
+    bands = narrowest * (1.02 * swing / narrowest) ** _BAND_STEPS
     return BandScan(fitter, op, width, bands, swing)
 
 

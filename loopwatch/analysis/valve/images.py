@@ -1,7 +1,6 @@
 """The OP and the PV as three small images, for a network to read. After the idea of Damarla, arXiv:2607.22486."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ...core.types import Floats
 from ..series import block_means
@@ -9,7 +8,8 @@ from ..series import block_means
 SIDE = 10  # pixels, over five standard deviations
 PIXELS = 3 * SIDE * SIDE // 2
 _POINTS_PER_CYCLE, _MOST_POINTS = 24, 800
-_BLUR = gaussian_filter1d(np.eye(SIDE), 0.5, axis=0)
+_BELL = np.exp(-2.0 * np.arange(-2, 3) ** 2)  # a Gaussian of half a pixel
+_BLUR = np.array([np.convolve(np.pad(row, 2, "symmetric"), _BELL / _BELL.sum(), "valid") for row in np.eye(SIDE)])
 
 
 def phase_images(op: Floats, pv: Floats, *, period: float) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.types import CannotTell, Floats
-from ..series import correlation, kurtosis, quantiles, smoothed, spread, turning_points, zero_crossings
+from ..series import correlation, deviation, kurtosis, quantiles, smoothed, spread, turning_points, zero_crossings
 
 _POINTS = 20
 _TIMES = (np.arange(_POINTS) + 0.5) / _POINTS
@@ -52,7 +52,7 @@ def cycle_shape(signal: Floats, *, period: float) -> Shape | CannotTell:
     if period < _LEAST_PERIOD:
         return _TOO_COARSE
     calm = smoothed(signal, period / 12)
-    after = zero_crossings(calm, 0.25 * calm.std())
+    after = zero_crossings(calm, 0.25 * deviation(calm))
     if after.size < 4:
         return CannotTell("Fewer than three whole half-cycles.")
     crossings = after - calm[after] / (calm[after] - calm[after - 1])
@@ -90,7 +90,7 @@ class Swings:
 def op_swings(op: Floats, steady_op: Floats, *, period: float) -> Swings | CannotTell:
     """How alike the OP's swings between turning points are: to turn a sticky valve, each must cross the same band."""
     calm = smoothed(op, period / 16)
-    turns = turning_points(calm, steady_op.std())
+    turns = turning_points(calm, deviation(steady_op))
     if turns.size < 4:
         return CannotTell("The OP turns fewer than four times.")
     sizes = np.abs(np.diff(calm[turns]))
@@ -127,9 +127,9 @@ def derivative_histogram(pv: Floats, *, period: float, integrating: bool) -> Der
     first = calm[step:] - calm[:-step]
     second = first[step:] - first[:-step]
     chosen = second if integrating else first
-    if not chosen.std():
+    if not deviation(chosen):
         return CannotTell("The PV does not move.")
-    classes = np.floor(4 * chosen / chosen.std() + 13).clip(0, 25).astype(int)
+    classes = np.floor(4 * chosen / deviation(chosen) + 13).clip(0, 25).astype(int)
     density = np.bincount(classes, minlength=26)[1:25] * 4 / chosen.size
     two, one = ((density - _DENSITIES) ** 2).sum(axis=1)
     return DerivativeHistogram(float(two / (one + two)), kurtosis(first), kurtosis(second))

@@ -65,7 +65,8 @@ def _means(values: Floats, edges: Floats) -> Floats:
     whole = np.clip(edges.astype(np.int64), 0, values.size - 1)
 
     def areas(steps: Floats) -> Floats:
-        return np.diff(np.cumsum(steps)[whole] + (edges - whole - 1) * steps[whole])
+        between = np.where(whole[1:] > whole[:-1], np.add.reduceat(steps, whole)[:-1], 0.0)
+        return between + np.diff((edges - whole) * steps[whole])
 
     unknown = np.isnan(values)
     spoilt = (edges[:-1] < -1e-6) | (edges[1:] > values.size + 1e-6)

@@ -1,5 +1,7 @@
 """`loopwatch assess`."""
 
+import json
+
 from .. import data_options as options
 from ..html_file import check_report_path, write_report
 from ..progress import progress_bar
@@ -22,7 +24,6 @@ def command(
 ) -> None:
     """Diagnose and rank the loops in exported files. Stores nothing."""
     from ...api.assessment import Assessment
-    from ...core.jsonable import to_json
     from ...jobs.assess.assessment import assess_exports
 
     if html:
@@ -42,7 +43,7 @@ def command(
         plant = assess_exports(exports, workers=workers, scheduler=scheduler, progress=progress)
     assessment = Assessment(plant, exports)
     if as_json:
-        print(to_json(assessment.to_dict()))
+        print(json.dumps(assessment.to_dict(), allow_nan=False))
     else:
         from ..assess_table import print_assessment
 

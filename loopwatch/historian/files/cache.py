@@ -31,18 +31,19 @@ class EventCache:
         self.size_bytes = 0
         self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES, prefix="loopwatch-")  # noqa: SIM115
         self._lock = threading.Lock()
+        self._last_times: tuple[NDArray, int] = np.empty(0, np.int64), 0  # and their offset
         self.close = weakref.finalize(self, self._file.close)
 
     def put(self, found: Sequence[Events]) -> list[CachedEvents]:
-        written: dict[int, int] = {}  # the columns of a wide table share one array of times
         cached = []
         for events in found:
-            arrays = [array for array in (events.times_ns, events.numbers, events.word) if array is not None]
-            for array in arrays:
-                if id(array) not in written:
-                    written[id(array)] = self._write(array)
+            times_ns, offset = self._last_times
+            if not np.array_equal(events.times_ns, times_ns):  # tags that are logged together share their times
+                offset = self._write(events.times_ns)
+                self._last_times = events.times_ns, offset
+            values = [self._write(array) for array in (events.numbers, events.word) if array is not None]
             bare = replace(events, times_ns=np.empty(0, np.int64), numbers=np.empty(0), word=None)
-            cached.append(CachedEvents(bare, events.times_ns.size, tuple(written[id(array)] for array in arrays)))
+            cached.append(CachedEvents(bare, events.times_ns.size, (offset, *values)))
         return cached
 
     def _write(self, array: NDArray) -> int:

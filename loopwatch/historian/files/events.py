@@ -58,7 +58,7 @@ class Events:
 def in_order(events: Events) -> tuple[Events, Ints, int]:
     """Oldest first, with the last of the events that share a time; the times at which those disagreed; and how many
     repeats there were."""
-    if (np.diff(events.times_ns) > 0).all():
+    if (events.times_ns[1:] > events.times_ns[:-1]).all():
         return events, events.times_ns[:0], 0
     events = events.take(np.argsort(events.times_ns, kind="stable"))
     repeated = np.diff(events.times_ns) == 0
