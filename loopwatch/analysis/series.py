@@ -60,8 +60,11 @@ def _fill_moving_mean(signal: Floats, width: int, means: Floats) -> None:
 
 def detrended(times: Floats, values: Floats) -> Floats:
     """`values` less their least-squares line."""
-    times, values = times - times.sum() / times.size, values - values.sum() / values.size
-    return values - times * (times @ values / (times @ times))
+    times = times - times.sum() / times.size
+    rest = values - values.sum() / values.size
+    times *= times.dot(rest) / times.dot(times)
+    rest -= times
+    return rest
 
 
 def block_means(signal: np.ndarray, width: int) -> np.ndarray:

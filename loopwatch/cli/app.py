@@ -36,7 +36,7 @@ def _program(
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # by default, the numerical libraries' objects are searched over and over as they load
+    gc.set_threshold(300_000)  # by default, the numerical libraries' objects are searched over and over as they load
     atexit.register(gc.freeze)  # and again on the way out
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a tag may hold a letter that the console's code page lacks

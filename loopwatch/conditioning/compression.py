@@ -24,14 +24,14 @@ RECOMMENDED_INTERVAL_S = {
 def quantum(values: Floats) -> float:
     """The step between neighbouring values if they lie on a lattice, else the smallest step. 0 for a constant."""
     steps = np.diff(np.sort(values[np.isfinite(values)]))
-    steps = steps[steps > 0]
-    if not steps.size:
+    if not (count := np.count_nonzero(steps)):
         return 0.0
-    quartile = (steps.size - 1) // 4
-    usual = float(np.partition(steps, quartile)[quartile])
+    steps.sort()
+    steps = steps[-count:]
+    usual = float(steps[(count - 1) // 4])
     multiples = steps / usual
-    on_lattice = np.mean((np.abs(multiples - np.round(multiples)) < 0.15) & (multiples > 0.5)) > 0.8
-    return usual if on_lattice else float(steps.min())
+    on_lattice = np.count_nonzero((np.abs(multiples - np.rint(multiples)) < 0.15) & (multiples > 0.5)) > 0.8 * count
+    return usual if on_lattice else float(steps[0])
 
 
 def compression_factor(values: Floats, *, step: float | None = None) -> float:

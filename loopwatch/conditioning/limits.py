@@ -21,8 +21,7 @@ def at_limit(op: Floats, error: Floats, automatic: Mask, loop: Loop, scale: OpSc
     if (values := op[automatic]).size < _RESTING_SAMPLES:
         return found
     strays = int(_STRAY_SHARE * values.size)
-    ordered = np.partition(values, (strays, values.size - 1 - strays))
-    low, high = ordered[strays], ordered[-1 - strays]
+    low, high = (np.partition(values, place)[place] for place in (strays, -1 - strays))  # one at a time is quicker
     for side, extreme in ((-1, low), (1, high)):
         if loop.op_limits is not None:
             first, last = scale.percent(np.array(loop.op_limits))

@@ -14,6 +14,7 @@ from ..series import detrended, quantiles
 MIN_CYCLES = 2.0
 LEAST_SHARE = 0.08  # of the variance: a smaller ripple is not worth an engineer's time
 LAGS_PER_CYCLE = 24
+_BIAS_POWER = 0.75  # 1 would undo all the fading that the record's ends cause, and inflate the noise as much
 _SHORTEST_PERIOD = 2.6  # samples
 _PER_OCTAVE = 16
 _MOST_PEAKS = 4
@@ -35,9 +36,9 @@ class Band:
     def period(self) -> float:
         return self.padded / self.centre
 
-    def autocorrelation(self, lags: int) -> Floats:
-        """At `LAGS_PER_CYCLE` lags a period, whatever the sampling."""
-        return _autocorrelation(self.power, self.first, self.centre, lags)
+    def autocorrelation(self, periods: float, cycles: float) -> Floats:
+        """Over so many `periods`, at `LAGS_PER_CYCLE` lags each, less the fading that a record of `cycles` causes."""
+        return _autocorrelation(self.power, self.first, self.centre, int(LAGS_PER_CYCLE * periods), cycles)
 
     def envelope(self, samples: int) -> tuple[Floats, float]:
         """The amplitude in the course of the first `samples`, and the samples from one value to the next."""
@@ -143,7 +144,7 @@ def _fill_power(parts: Floats, power: Floats, below: Floats) -> None:
 
 
 @compiled
-def _autocorrelation(power: Floats, first: int, centre: float, lags: int) -> Floats:
+def _autocorrelation(power: Floats, first: int, centre: float, lags: int, cycles: float) -> Floats:
     """A sum of cosines. Bins too close to drift apart within these lags count as one."""
     acf, width = np.zeros(lags), 1 + int(centre / 100)
     for start in range(0, power.size, width):
@@ -157,4 +158,6 @@ def _autocorrelation(power: Floats, first: int, centre: float, lags: int) -> Flo
             for lag in range(lags):
                 acf[lag] += now
                 before, now = now, twice * now - before
-    return acf / acf[0]
+    for lag in range(lags - 1, -1, -1):
+        acf[lag] /= acf[0] * (1 - lag / (LAGS_PER_CYCLE * cycles)) ** _BIAS_POWER
+    return acf

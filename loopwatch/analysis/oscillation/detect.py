@@ -16,7 +16,6 @@ from .uneven import LEAST_BAND_SHARE, UnevenCycle, uneven_cycle
 # The autocorrelation of a band. Lags are in periods.
 _FAR_LAG = 6.0  # noise through even a lightly damped loop has lost its phase by then; an outside cycle has not
 _LONGEST_LAG_SHARE = 0.75  # of the record: beyond it too few samples overlap
-_BIAS_POWER = 0.75  # 1 would undo all the fading that the record's ends cause, and inflate the noise as much
 _SWING_LAGS, _SWING_REACH = (2, 3), 0.3  # in half periods: the first peak and the second trough, and how far to look
 _RINGING = 0.3  # those swings for noise, from the band's own edges; the sampling error, 1 / sqrt(cycles), adds to it
 _MOST_CHANCE = 0.8  # so that two or three clean cycles can still pass
@@ -153,14 +152,14 @@ def _describe(band: Band, known: Mask, interval_s: float, least_strength: float)
     """None as soon as the autocorrelation shows it to be weaker than `least_strength`."""
     cycles, cycle = known.size / band.period, LAGS_PER_CYCLE
     reach = min(_FAR_LAG + 0.6, _LONGEST_LAG_SHARE * cycles)
-    acf = _unbiased(band, min(reach, (_SWING_LAGS[-1] + 2 * _SWING_REACH) / 2), cycles)  # most peaks fail on these lags
+    acf = band.autocorrelation(min(reach, _SWING_LAGS[-1] / 2 + _SWING_REACH), cycles)  # most peaks fail on these lags
     heights = np.abs(acf).tolist()
     near = (heights[int((k - _SWING_REACH) * cycle / 2) : int((k + _SWING_REACH) * cycle / 2) + 1] for k in _SWING_LAGS)
     swings = [max(part) for part in near if part] or [0.0]
     chance = min(_RINGING + max(np.count_nonzero(known) / band.period, 1.0) ** -0.5, _MOST_CHANCE)
     if (beyond_chance := sum(swings) / len(swings) / chance) < least_strength:
         return None
-    acf = _unbiased(band, reach, cycles)
+    acf = band.autocorrelation(reach, cycles)
     crossings, decay = acf_cycle(acf[: 4 * cycle]), decay_ratio(acf)
     ratio = 0.0 if isinstance(decay, CannotTell) else decay
     regularity = 0.0 if isinstance(crossings, CannotTell) else crossings.regularity
@@ -193,12 +192,6 @@ def _describe(band: Band, known: Mask, interval_s: float, least_strength: float)
         persistence=max(map(abs, distant.tolist()), default=0.0),
         purity=float(band.power.max() / band.power.sum() * band.padded / known.size),
     )
-
-
-def _unbiased(band: Band, periods: float, cycles: float) -> Floats:
-    """The band's autocorrelation over so many `periods`, less the fading that a record of `cycles` causes."""
-    acf = band.autocorrelation(int(LAGS_PER_CYCLE * periods))
-    return acf / (1 - np.arange(acf.size) / (LAGS_PER_CYCLE * cycles)) ** _BIAS_POWER
 
 
 def _active_span(level: Floats, power: Floats, longest_pause: int) -> tuple[int, int]:

@@ -122,6 +122,7 @@ def _sampled(name: str, spectrum: Spectrum, grid: Grid, peak: Oscillation, oscil
     shifted = np.zeros(fft.next_fast_len(min(8 * centre + 8, size)), dtype=complex)
     shifted[bins - centre] = lines * (shifted.size / size)
     kept = np.interp(at * (shifted.size / size), np.arange(shifted.size), fft.ifft(shifted))
-    kept *= np.exp(2j * np.pi * centre / size * at) * spectrum.known[at.round().astype(int)]
+    phase = (2 * np.pi * (centre / size * at % 1)).astype(np.float32)  # single precision, as it is kept
+    kept *= (np.cos(phase) + 1j * np.sin(phase)) * spectrum.known[at.round().astype(int)]
     sizes = peak.period_s, peak.strength, peak.variance_share
     return SpectralPeak(name, grid.clock, oscillates, *sizes, step_s, first, kept.astype(np.complex64))
