@@ -60,9 +60,9 @@ Scheduler = Annotated[
 
 def read_exports(data: list[Path] | None, **options: Any) -> "Exports":
     """`jobs.exports.open_exports`, with a progress bar and its warnings on stderr."""
-    from ..jobs.exports import open_exports
-
     with progress_bar("Reading"):
+        from ..jobs.exports import open_exports  # takes a second, so the bar comes first
+
         exports = open_exports(data, **options)
     warn(exports.warnings)
     return exports

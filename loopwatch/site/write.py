@@ -22,7 +22,7 @@ format = 1
 [site]
 name = "Plant"
 {timezone}
-# loop_list = "loops.csv"  # for a large site: a row for each loop, with the keys of [loops.NAME] as columns
+# A large site may keep its loops in a table instead: see `loopwatch init --loop-list`.
 
 [historian]
 kind = "files"  # files | sql | opcua | pi | ip21

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from loopwatch.analysis.wiring.followers import find_leaders
+from loopwatch.analysis.wiring.followers import find_leaders, find_tracked
 from loopwatch.analysis.wiring.outline import outline
 from loopwatch.conditioning.record import Grid
 from loopwatch.simulate import signals
@@ -64,3 +64,11 @@ def test_a_ratio_to_a_tight_flow_loop_is_not_taken_for_its_output():
     flow = 50 + 4 * wander(5, 300)
     loops = {"A": outline(GRID, flow, flow + 0.1 * wander(6), None), "B": outline(GRID, flow, flow, 0.4 * flow)}
     assert [(found.name, found.signal) for found in find_leaders(loops, ["B"]).values()] == [("A", "pv")]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e-15, 1.0, 1e20])
+def test_an_override_that_tracks_is_found_whatever_its_pvs_unit(unit):
+    loops = {f"X{k}": outline(GRID, wander(100 + k), 50 + wander(200 + k), None) for k in range(5)}
+    loops |= {"M": outline(GRID, wander(1), OP, None), "T": outline(GRID, unit * wander(3), OP + 8 - wander(3), None)}
+    assert find_tracked(loops, ["T"]) == {"T": "M"}

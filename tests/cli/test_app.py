@@ -1,11 +1,14 @@
 """The program as a whole: its start, and its exit codes."""
 
+import os
+import re
 import subprocess
 import sys
 
 import pytest
 
 from loopwatch import InputError, LoopwatchError, __version__
+from loopwatch.control.systems import SYSTEMS
 from tests.conftest import ROOT
 
 SCRIPT = """
@@ -34,6 +37,24 @@ def test_help_imports_no_heavy_library(command):
 def test_assess_imports_only_what_it_needs():
     modules = imported_by("assess", ROOT / "sample_data" / "export.csv", "--loop", "FIC405", "--workers", "1")
     assert modules & {"pandas", "plotly", "dash", "sqlalchemy", "httpx"} == set()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it takes a pseudo-terminal")
+def test_assess_shows_progress_before_it_loads_the_numerical_libraries():
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-X", "importtime", "-m", "loopwatch", "assess", ROOT / "sample_data" / "export.csv"]
+    shown = b""
+    with subprocess.Popen(command, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(terminal)
+        while b"numpy" not in shown:
+            shown += os.read(screen, 4096)
+        process.kill()
+    os.close(screen)
+    assert b"Reading" in shown.partition(b"numpy")[0]
+
+
+def test_the_help_of_tune_names_every_control_system(program):
+    assert set(re.findall(r"\w+", program("tune", "--help").out)) >= set(SYSTEMS)
 
 
 def test_version(program):

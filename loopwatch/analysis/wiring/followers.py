@@ -76,8 +76,7 @@ def find_tracked(outlines: Mapping[str, Outline], trackers: Collection[str]) -> 
     tracking = {name: _without_proportional_term(outlines[name]) for name in trackers}
     for name, other in _candidates({**outlines, **tracking}, trackers, "op", "op", 0.0):
         own, selected = outlines[name], outlines[other].on(outlines[other].op, outlines[name].blocks)
-        error = own.pv if own.sp is None else own.pv - own.sp
-        present = [block_means(x, _SEARCH_WIDTH) for x in (own.op, error, selected)]
+        present = [block_means(x, _SEARCH_WIDTH) for x in (own.op, _scaled_error(own), selected)]
         moves = np.diff([*present, *(np.roll(present[k], 1) for k in (2, 0, 1))])[:, 1:]
         moves = moves[:, np.isfinite(moves).all(axis=0)]
         if moves.shape[1] < 2 * _LEAST_POINTS:
@@ -91,9 +90,15 @@ def find_tracked(outlines: Mapping[str, Outline], trackers: Collection[str]) -> 
     return {name: other for name, (_, other) in found.items()}
 
 
+def _scaled_error(one: Outline) -> Floats:
+    """Over its largest size, so that the PV's unit plays no part."""
+    error = one.pv if one.sp is None else one.pv - one.sp
+    return error / (np.abs(np.nan_to_num(error)).max(initial=0.0) or 1.0)
+
+
 def _without_proportional_term(one: Outline) -> Outline:
     """The outline with the part of its OP that moves with its own error taken out."""
-    error = one.pv if one.sp is None else one.pv - one.sp
+    error = _scaled_error(one)
     own, moves = np.nan_to_num(np.diff(error)), np.nan_to_num(np.diff(one.op))
     return replace(one, op=one.op - error * (own @ moves / (own @ own or 1.0)))
 

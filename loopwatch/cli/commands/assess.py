@@ -23,9 +23,6 @@ def command(
     quality: options.Quality = None,
 ) -> None:
     """Diagnose and rank the loops in exported files. Stores nothing."""
-    from ...api.assessment import Assessment
-    from ...jobs.assess.assessment import assess_exports
-
     if html:
         check_report_path(html, inputs=[*data, site])
     exports = options.read_exports(
@@ -40,6 +37,9 @@ def command(
         quality=quality,
     )
     with progress_bar("Assessing") as progress:
+        from ...api.assessment import Assessment  # slow to import, so the bar comes first
+        from ...jobs.assess.assessment import assess_exports
+
         plant = assess_exports(exports, workers=workers, scheduler=scheduler, progress=progress)
     assessment = Assessment(plant, exports)
     if as_json:

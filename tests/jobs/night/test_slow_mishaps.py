@@ -76,6 +76,13 @@ def test_six_hours_are_a_partial_night_until_the_rest_comes(mailing, mail_server
     assert mailing.state() == three_nights.state()
 
 
+def test_the_command_says_that_a_night_is_partial(plant, program):
+    plant.export(0)
+    plant.export(1, hours=(0, 6))
+    done = program("run", "--site", plant.site.file, "--from", day(0), "--to", day(1), "--workers", 1)
+    assert (done.code, done.out.count("health"), done.err.count("partial: its data covers 25%")) == (0, 2, 1)
+
+
 def test_one_loops_late_file_is_taken_in(plant, three_nights):
     plant.export(0, 2)
     plant.export(1, sticky=())
