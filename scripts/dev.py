@@ -19,6 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+_COMPILED = ("-x", r"site-packages.*[/\\]tests[/\\]", VENV, "loopwatch", "dashboards")
 
 
 def run(*command: object, **environment: str) -> None:
@@ -40,8 +41,9 @@ def install(extras: str = "") -> None:
     if not shutil.which("pip", path=BIN):
         venv.create(VENV, with_pip=True)
     pip = (BIN / "python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-    run(*pip, "--constraint", "constraints.txt", "--editable", f".{extras}")
-    run(BIN / "python", "-m", "compileall", "-q", "loopwatch", "dashboards")  # pip does this for all but editables
+    run(*pip, "--no-compile", "--constraint", "constraints.txt", "--editable", f".{extras}")
+    # pip would compile on one core, and leave out Loopwatch itself. A library's odd file may fail to compile.
+    subprocess.call([BIN / "python", "-W", "ignore", "-m", "compileall", "-qq", "-j0", *_COMPILED], cwd=ROOT)
     done.touch()
 
 
@@ -70,7 +72,9 @@ def main() -> None:
     elif task == "test":
         install("[dev]")
         install_programs()
-        run(BIN / "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *options, OMP_NUM_THREADS="1")
+        workers = min((os.cpu_count() or 1) + 1, 4)  # one more than the cores, since many tests wait for a server
+        shared_out = (f"--numprocesses={workers}", "--dist=loadfile", "--no-loadscope-reorder")
+        run(BIN / "pytest", *shared_out, *options, OMP_NUM_THREADS="1")
     elif task == "lint":
         install("[dev]")
         run(BIN / "ruff", "check", ".")

@@ -14,6 +14,12 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that the workers finish together."""
+    slow = ("test_install.py", "dashboards", "jobs")
+    items.sort(key=lambda item: next((k for k, name in enumerate(slow) if name in item.path.parts[-3:]), len(slow)))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of published records, which lies beside the checkout and is no part of it."""
