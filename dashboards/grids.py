@@ -18,7 +18,7 @@ _RANKED = (
         "cellRenderer": "Lines",
         "cellRendererParams": {"look": "strong whole", "below": "description"},
     },
-    {"field": "verdict", "width": 182, "cellRenderer": "Verdict"},
+    {"field": "verdict", "width": 182, "autoHeight": True, "cellRenderer": "Verdict"},
     {"field": "summary", "headerName": "Why, and what to do", "flex": 1, "minWidth": 300, "cellRenderer": "Finding"},
 )
 # On a phone, `assets/grid.js` shows this column in place of all others.
