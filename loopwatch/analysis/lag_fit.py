@@ -96,7 +96,7 @@ def _fit(
         for k in range(pv.size):
             state = pole * state + opening[k]
             response[k] = state * taper[k]
-        auto = lagged_products(response, response, 0, _ORDER)
+        auto = lagged_products(response, response, np.int64(0), np.int64(_ORDER))
         if auto[0] <= 0:
             continue
         cross = lagged_products(pv, response, first - _ORDER, last + _ORDER)

@@ -200,8 +200,11 @@ def turning_points(signal: Floats, margin: float) -> Ints:
 
 
 @compiled
-def lagged_products(first: Floats, second: Floats, low: int, high: int) -> Floats:
-    """The sums of first[t] * second[t - lag], for each lag from `low` to `high`. Both are of one length."""
+def lagged_products(first: Floats, second: Floats, low: int | np.int64, high: int | np.int64) -> Floats:
+    """The sums of first[t] * second[t - lag], for each lag from `low` to `high`. Both are of one length.
+
+    A kernel passes a constant lag as `np.int64`, or Numba compiles this again for that very number.
+    """
     sums, before = np.empty(high - low + 4), max(high, 0) + 3
     padded = np.zeros(before + first.size + max(-low, 0))
     inner = padded[before:]

@@ -242,8 +242,8 @@ def _savings(
         moved = prefiltered(opening if width > 1 else stem)
         for k in range(pv.size):
             moved[k] *= taper[k]
-        own = lagged_products(moved, moved, 0, lags - 1)
-        with_pv = lagged_products(pv, moved, 1 - _PV_LAGS, lags)
+        own = lagged_products(moved, moved, np.int64(0), lags - 1)
+        with_pv = lagged_products(pv, moved, 1 - _PV_LAGS, np.int64(lags))
         with_op = lagged_products(linear_op, moved, 1 - _OP_LAGS, lags - 1)
         # Continue the Cholesky factor through the valve's lags; each adds the square of its coordinate.
         factor, coordinates = np.zeros((lags, known + lags)), np.zeros(known + lags)
