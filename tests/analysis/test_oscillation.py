@@ -111,8 +111,9 @@ def test_a_line_has_none(values):
 def test_a_bands_autocorrelation_is_that_of_its_signal():
     waves = signals.waves(np.random.default_rng(1), 20000, LAGS_PER_CYCLE, 0.03)
     band = Spectrum(waves).bands[0]
-    lags = np.arange(100) * band.period / LAGS_PER_CYCLE
-    assert band.autocorrelation(100) == pytest.approx(np.interp(lags, np.arange(121), acf(waves, nlags=120)), abs=0.06)
+    lags = np.arange(4 * LAGS_PER_CYCLE) * band.period / LAGS_PER_CYCLE
+    expected = np.interp(lags, np.arange(121), acf(waves, nlags=120))
+    assert band.autocorrelation(4, waves.size / band.period) == pytest.approx(expected, abs=0.06)
 
 
 def test_the_classic_indices_of_a_sine():
