@@ -59,9 +59,9 @@ def _fill_moving_mean(signal: Floats, width: int, means: Floats) -> None:
 
 
 def detrended(times: Floats, values: Floats) -> Floats:
-    """`values` less their least-squares line."""
+    """`values` less their least-squares line, in double precision."""
     times = times - times.sum() / times.size
-    rest = values - values.sum() / values.size
+    rest = np.subtract(values, values.sum() / values.size, dtype=np.float64)
     times *= times.dot(rest) / times.dot(times)
     rest -= times
     return rest

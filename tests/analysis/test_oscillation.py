@@ -108,6 +108,13 @@ def test_a_line_has_none(values):
     assert find_oscillations(values, interval_s=1) == ()
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.int64])
+def test_the_spectrum_does_not_depend_on_the_type_of_the_numbers(kind):
+    values = np.round(100 * np.sin(2 * np.pi * np.arange(3000) / 50))
+    (band,) = Spectrum(values.astype(kind)).bands
+    assert (band.period, band.share) == pytest.approx((50, 1), rel=0.01)
+
+
 def test_a_bands_autocorrelation_is_that_of_its_signal():
     waves = signals.waves(np.random.default_rng(1), 20000, LAGS_PER_CYCLE, 0.03)
     band = Spectrum(waves).bands[0]
