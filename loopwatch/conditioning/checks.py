@@ -62,8 +62,7 @@ def check_record(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACT
     stops = find_stops(pv, sp, op, ~gap & ~down, loop, interval_s=grid.interval_s)
     down |= stops.sure
     live = ~gap & ~down
-    error = pv - (np.median(pv[live]) if live.any() else 0.0) if sp is None else pv - sp
-    error = error if np.isfinite(error).all() else np.nan_to_num(error)
+    error = np.nan_to_num(pv - (np.median(pv[live]) if live.any() else 0.0) if sp is None else pv - sp)
 
     pv_quantum, still_op = quantum(pv[live]), sensor.still(op)
     stuck = sensor.frozen(pv, error, live, pv_quantum, loop)

@@ -96,7 +96,7 @@ def _peaks(power: Floats, total: Floats, padded: int, samples: int) -> list[tupl
     lower, upper = total[below] + beyond * power[below + 1]
     sums, count, near = upper - lower, len(centres), _PER_OCTAVE // 4
     high = sums > _PEAK_SHARE * LEAST_SHARE * total[-1]
-    high[:-1] &= sums[:-1] >= sums[1:]
+    high[:-1] &= sums[:-1] >= sums[1:]  # so that few are left for the slow search below
     high[1:] &= sums[1:] >= sums[:-1]
     held, density, peaks = sums.tolist(), (sums / reach).tolist(), list[tuple[float, bool]]()
     tops = [k for k in high.nonzero()[0].tolist() if k >= _FLANK and held[k] >= max(held[k - near : k + near + 1])]

@@ -28,9 +28,7 @@ def valve_effort(op: Floats, *, interval_s: float) -> ValveEffort | None:
     hours = known.size * interval_s / 3600
     low, median, high = quantiles(known, 0.05, 0.5, 0.95)
     reversals = turning_points(known, _REVERSAL_MARGIN).size
-    moves = np.abs(np.diff(op))
-    travel = moves.sum() if known.size == op.size else np.nansum(moves)
-    return ValveEffort(float(travel / hours), reversals / hours, median, low, high)
+    return ValveEffort(float(np.nansum(np.abs(np.diff(op))) / hours), reversals / hours, median, low, high)
 
 
 def interventions(sp: Floats | None, op: Floats, mode: np.ndarray | None, manual: Mask, *, interval_s: float) -> int:

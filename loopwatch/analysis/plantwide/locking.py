@@ -13,7 +13,7 @@ from scipy import fft
 
 from ...core.types import Floats
 from ..series import block_means, quantiles
-from .peaks import Complexes, SpectralPeak
+from .peaks import Complexes, SpectralPeak, phasors
 
 FEWEST_CYCLES = 6
 LEAST_COHERENCE = 0.25  # of the whole band, before any averaging
@@ -60,10 +60,8 @@ class Reference:
             ratio = step_s / self.peak.step_s
             first = math.ceil(self.peak.first / ratio)
             at = (first * ratio - self.peak.first) + ratio * np.arange(int((self._steps.size - 1) / ratio))
-            slow = np.interp(at, self._steps, self._slow)
-            slow = slow.astype(np.complex64)
-            phase = harmonic * (np.angle(slow) + (self._turn * at % (2 * np.pi)).astype(np.float32))
-            self._cache[step_s, harmonic] = first, np.abs(slow) * (np.cos(phase) + 1j * np.sin(phase))
+            slow = np.interp(at, self._steps, self._slow).astype(np.complex64)
+            self._cache[step_s, harmonic] = first, np.abs(slow) * phasors(harmonic * (np.angle(slow) + self._turn * at))
         return self._cache[step_s, harmonic]
 
 

@@ -99,6 +99,12 @@ def analytic_band(values: Floats, period: float) -> Complexes:
     return fft.ifft(passed)[: values.size]
 
 
+def phasors(radians: Floats) -> Complexes:
+    """exp(i `radians`) in single precision, which is how peaks are kept, and much quicker."""
+    phase = (radians % (2 * np.pi)).astype(np.float32)
+    return np.cos(phase) + 1j * np.sin(phase)
+
+
 def _band(spectrum: Complexes, size: int, period: float) -> tuple[Ints, Complexes]:
     bins = np.arange(max(int(size / period / 1.8), 1), min(int(1.8 * size / period) + 1, spectrum.size))
     octaves = np.abs(np.log2(bins * period / size))
@@ -122,7 +128,6 @@ def _sampled(name: str, spectrum: Spectrum, grid: Grid, peak: Oscillation, oscil
     shifted = np.zeros(fft.next_fast_len(min(8 * centre + 8, size)), dtype=complex)
     shifted[bins - centre] = lines * (shifted.size / size)
     kept = np.interp(at * (shifted.size / size), np.arange(shifted.size), fft.ifft(shifted))
-    phase = (2 * np.pi * (centre / size * at % 1)).astype(np.float32)  # single precision, as it is kept
-    kept *= (np.cos(phase) + 1j * np.sin(phase)) * spectrum.known[at.round().astype(int)]
+    kept *= phasors(2 * np.pi * centre / size * at) * spectrum.known[at.round().astype(int)]
     sizes = peak.period_s, peak.strength, peak.variance_share
     return SpectralPeak(name, grid.clock, oscillates, *sizes, step_s, first, kept.astype(np.complex64))

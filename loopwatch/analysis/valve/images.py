@@ -8,7 +8,7 @@ from ..series import block_means
 SIDE = 10  # pixels, over five standard deviations
 PIXELS = 3 * SIDE * SIDE // 2
 _POINTS_PER_CYCLE, _MOST_POINTS = 24, 800
-_BELL = np.exp(-2.0 * np.arange(-2, 3) ** 2)  # a Gaussian of half a pixel
+_BELL = np.exp(-2.0 * np.arange(-2, 3) ** 2)  # a Gaussian of half a pixel; scipy.ndimage is slow to import
 _BLUR = np.array([np.convolve(np.pad(row, 2, "symmetric"), _BELL / _BELL.sum(), "valid") for row in np.eye(SIDE)])
 
 

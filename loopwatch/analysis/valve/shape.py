@@ -127,9 +127,9 @@ def derivative_histogram(pv: Floats, *, period: float, integrating: bool) -> Der
     first = calm[step:] - calm[:-step]
     second = first[step:] - first[:-step]
     chosen = second if integrating else first
-    if not deviation(chosen):
+    if not (size := deviation(chosen)):
         return CannotTell("The PV does not move.")
-    classes = np.floor(4 * chosen / deviation(chosen) + 13).clip(0, 25).astype(int)
+    classes = np.floor(4 * chosen / size + 13).clip(0, 25).astype(int)
     density = np.bincount(classes, minlength=26)[1:25] * 4 / chosen.size
     two, one = ((density - _DENSITIES) ** 2).sum(axis=1)
     return DerivativeHistogram(float(two / (one + two)), kurtosis(first), kurtosis(second))

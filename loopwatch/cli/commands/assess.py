@@ -1,7 +1,5 @@
 """`loopwatch assess`."""
 
-import json
-
 from .. import data_options as options
 from ..html_file import check_report_path, write_report
 from ..progress import progress_bar
@@ -38,12 +36,13 @@ def command(
     )
     with progress_bar("Assessing") as progress:
         from ...api.assessment import Assessment  # slow to import, so the bar comes first
+        from ...core.jsonable import to_json
         from ...jobs.assess.assessment import assess_exports
 
         plant = assess_exports(exports, workers=workers, scheduler=scheduler, progress=progress)
     assessment = Assessment(plant, exports)
     if as_json:
-        print(json.dumps(assessment.to_dict(), allow_nan=False))
+        print(to_json(assessment.to_dict()))
     else:
         from ..assess_table import print_assessment
 
