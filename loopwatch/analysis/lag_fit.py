@@ -8,11 +8,10 @@ import cmath
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ..core.compiled import compiled
 from ..core.types import Floats
-from .series import ar_model, lagged_products, levinson, taper
+from .series import ar_model, lagged_products, levinson, lfilter, taper
 
 _ORDER = 10
 LONGEST_DELAY = 10

@@ -7,9 +7,9 @@ The compiled functions are called from kernels, which cannot call SciPy.
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 
 from ..core.compiled import compiled
 from ..core.types import Floats, Ints
@@ -63,6 +63,33 @@ def correlation(first: Floats, second: Floats) -> float:
     first, second = first - first.sum() / first.size, second - second.sum() / second.size
     scale = math.sqrt(first @ first) * math.sqrt(second @ second)
     return float(first @ second / scale) if scale > 0 else 0.0
+
+
+def lfilter(numerator: ArrayLike, denominator: ArrayLike, signals: Floats) -> Floats:
+    """SciPy's `lfilter`, from rest and along the last axis. To import that takes as long as to assess thirty loops."""
+    rows = np.array(np.atleast_2d(signals), dtype=np.float64, order="C")
+    _filter_rows(np.array(numerator, dtype=np.float64), np.array(denominator, dtype=np.float64), rows)
+    return rows.reshape(np.shape(signals))
+
+
+@compiled
+def _filter_rows(numerator: Floats, denominator: Floats, rows: Floats) -> None:
+    forward, feedback = numerator / denominator[0], denominator / denominator[0]
+    for row in rows:
+        inputs = row.copy()
+        for t in range(row.size):
+            total = 0.0
+            for k in range(min(forward.size, t + 1)):
+                total += forward[k] * inputs[t - k]
+            for k in range(1, min(feedback.size, t + 1)):
+                total -= feedback[k] * row[t - k]
+            row[t] = total
+
+
+def kurtosis(signal: Floats) -> float:
+    """Pearson's: 1 for a square wave, 1.5 for a sine and 3 for Gaussian noise."""
+    squares = (signal - signal.mean()) ** 2
+    return float(np.mean(squares**2) / squares.mean() ** 2)
 
 
 def impulse_response(numerator: Floats, denominator: Floats, terms: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, signal
+from scipy import linalg, signal, stats
 from statsmodels.tsa.stattools import acf
 
 from loopwatch.analysis import series
@@ -16,6 +16,17 @@ def test_autocorrelation():
 def test_detrending():
     values = white() + np.arange(3000) / 100
     assert series.detrended(np.arange(3000.0), values) == pytest.approx(signal.detrend(values))
+
+
+@pytest.mark.parametrize("taps", [([0.3], [1, -0.7]), ([1, -2, 0.5], [2.0]), ([0, 1], [2, -1.2, 0.5])])
+@pytest.mark.parametrize("shape", [(2,), (60,), (3, 20)])
+def test_the_filter(taps, shape):
+    values = white(np.prod(shape)).reshape(shape)
+    assert series.lfilter(*taps, values) == pytest.approx(signal.lfilter(*taps, values))
+
+
+def test_kurtosis():
+    assert series.kurtosis(white() ** 3) == pytest.approx(stats.kurtosis(white() ** 3, fisher=False))
 
 
 def test_lagged_products():

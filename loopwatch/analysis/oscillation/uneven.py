@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import kurtosis
 
 from ...core.types import Floats
-from ..series import autocorrelation, block_means, smoothed, zero_crossings
+from ..series import autocorrelation, block_means, kurtosis, smoothed, zero_crossings
 
 LEAST_BAND_SHARE = 0.5  # of the variance, within an octave of the period; red noise seldom has more
 _LEAST_PERIOD = 7  # a quicker signal is flat-topped from its sampling alone
@@ -44,9 +43,7 @@ def uneven_cycle(signal: Floats, *, period: float) -> UnevenCycle | None:
     calm = smoothed(block_means(signal, width), period / 6)
     calm = calm - smoothed(smoothed(calm, 3 * period), 3 * period)
     crossings = zero_crossings(calm, 0.35 * calm.std())
-    if (cycles := (crossings.size - 1) / 2) < _LEAST_CYCLES or (
-        peakedness := kurtosis(calm, fisher=False)
-    ) > _MOST_KURTOSIS:
+    if (cycles := (crossings.size - 1) / 2) < _LEAST_CYCLES or (peakedness := kurtosis(calm)) > _MOST_KURTOSIS:
         return None
     heights = np.maximum.reduceat(np.abs(calm), crossings)[:-1]
     swings, trough = heights[1:] + heights[:-1], -autocorrelation(calm, int(period)).min()

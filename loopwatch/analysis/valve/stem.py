@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.signal import lfilter
 
 from ...control.valve import stem_positions
 from ...core.types import Floats
 from ..oscillation.detect import Cycles
-from ..series import detrended, smoothed, without_drift
+from ..series import detrended, lfilter, smoothed, without_drift
 
 _LONGEST_SHARE = 0.1  # of the record: a longer lag cannot be told from a drift
 _BANDS = np.geomspace(0.02, 1.0, 16)  # that are tried, as shares of the OP's range

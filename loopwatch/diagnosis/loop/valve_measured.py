@@ -2,10 +2,9 @@
 
 import numpy as np
 from scipy.special import expit
-from scipy.stats import kurtosis
 
 from ...analysis.oscillation.detect import find_oscillations
-from ...analysis.series import block_means, smoothed
+from ...analysis.series import block_means, kurtosis, smoothed
 from ...analysis.valve.direct import MeasuredBand, band_from_position
 from ...analysis.valve.evidence import LEAST_SAMPLES
 from ...analysis.valve.steps import StepTest, band_from_steps
@@ -90,7 +89,7 @@ def _from_held_op(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
     when = checked.when(part.start * checked.interval_s, part.stop * checked.interval_s)
     notes.find(Fact("cycles_in_manual", when=when, period_s=cycle.period_s))
     width = max(round(cycle.period_s / checked.interval_s / 12), 1)
-    jumps = kurtosis(np.diff(block_means(checked.pv[part], width)), fisher=False) > _JUMPY
+    jumps = kurtosis(np.diff(block_means(checked.pv[part], width))) > _JUMPY
     if checked.loop.type != "flow" or not jumps or checked.record.position is not None:
         return None
     fact = Fact("jumps_in_manual", when=when, period_s=cycle.period_s)
