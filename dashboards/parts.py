@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any, Literal
+from typing import Any
 from urllib.parse import quote
 
 import dash_mantine_components as dmc
@@ -12,9 +12,9 @@ from dash import dcc, html
 from loopwatch.diagnosis.results import Verdict
 from loopwatch.findings.subjects import Fault
 from loopwatch.report.figures.style import CONFIG
+from loopwatch.report.tables import Cell, TextTable, Tone
 
 Part = Any  # a component, a text, None, or a list of those
-Tone = Literal["bad", "minor", "ok", "none"]  # each has a shape of its own, so colour is never the only signal
 
 
 def box(classes: str, *children: Part, **props: Any) -> html.Div:
@@ -79,11 +79,23 @@ def table(head: Sequence[str], rows: Iterable[Sequence[Part]], *, numbers: Colle
 
     def cells(kind: Any, row: Sequence[Part]) -> html.Tr:
         return html.Tr(
-            [kind(one, className="number" * (i in numbers), **named.get(i, {})) for i, one in enumerate(row)]
+            [kind(_cell(one), className="number" * (i in numbers), **named.get(i, {})) for i, one in enumerate(row)]
         )
 
     body = html.Tbody([cells(html.Td, row) for row in rows])
     return box("scroll", html.Table([html.Thead(cells(html.Th, head)), body] if head else body, className="table"))
+
+
+def table_card(shown: TextTable, *more: Part, **props: Any) -> html.Section:
+    listed = table(shown.header, shown.rows, numbers=shown.numbers) if shown.rows else quiet(shown.if_none)
+    return card(shown.title, shown.about and quiet(shown.about), listed, *more, **props)
+
+
+def _cell(cell: Part) -> Part:
+    if not isinstance(cell, Cell):
+        return cell
+    text = badge(cell, cell.tone) if cell.tone else html.B(cell) if cell.strong else cell
+    return [html.A(text, href=cell.page) if cell.page else text, html.Small(cell.note)]
 
 
 def bar(share: float, *, strong: bool = False) -> html.Div:
@@ -111,7 +123,7 @@ def manual_link(label: str, page: str, anchor: str = "") -> html.A:
 def graph(figure: go.Figure, *, about: str, **props: Any) -> html.Div:
     """`about` is the figure's heading in the manual. One with a `least_width` in its `meta` scrolls on a phone."""
     config: Any = CONFIG | props.pop("config", {"displayModeBar": False})
-    size = {"height": figure.layout.height, "minWidth": (figure.layout.meta or {}).get("least_width")}
+    size = {"height": figure.layout.height, "minWidth": figure.layout.meta.get("least_width")}
     drawn = dcc.Graph(figure=untitled(figure), config=config, style=size, **props)
     return box(
         "figure", box("scroll", drawn) if size["minWidth"] else drawn, manual_link("How to read this", "figures", about)
@@ -121,6 +133,17 @@ def graph(figure: go.Figure, *, about: str, **props: Any) -> html.Div:
 def untitled(figure: go.Figure) -> go.Figure:
     """`figure` without its title, for a card that has a heading."""
     return figure.update_layout(title=None, margin={"t": 28, "r": 8})
+
+
+def graphs(figures: Iterable[go.Figure], *, about: str) -> list[html.Div]:
+    """Each under its title, to stand side by side in one card."""
+    return [box("", html.H3(figure.layout.meta["title"]), graph(figure, about=about)) for figure in figures]
+
+
+def figure_card(figure: go.Figure, *, about: str, **props: Any) -> html.Section:
+    """With the title and the `how_to_read` that were given to `new_figure`."""
+    meta = figure.layout.meta
+    return card(meta["title"], meta["how_to_read"] and quiet(meta["how_to_read"]), graph(figure, about=about), **props)
 
 
 def plot(title: str, how_to_read: str, figure: go.Figure, *, about: str, style: str = "") -> html.Section:
@@ -143,6 +166,13 @@ def text_input(
     timer, which a quick press overtakes: the server then acts on the old text.
     """
     return kind(id=name, label=label, value=value, debounce=True, **props)
+
+
+def select(name: str | dict[str, Any], options: Mapping[Any, str] | Iterable[str], value: Any, **props: Any) -> Part:
+    """A list to choose from: labels by value, or plain values. It cannot be emptied unless it is `clearable`."""
+    labels = options if isinstance(options, Mapping) else {one: one for one in options}
+    data: Any = [{"value": value, "label": label} for value, label in labels.items()]
+    return dmc.Select(id=name, data=data, value=value or None, allowDeselect="clearable" in props, **props)
 
 
 def date_input(

@@ -1,15 +1,19 @@
 """The Jinja environment of every report. Templates live in `templates/`; text is escaped unless one is `.txt`."""
 
 from functools import cache
+from typing import Any
 
 import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from ..core.durations import format_duration
 from .figures.style import CONFIG
-from .tables import NOT_KNOWN, number, percent
+from .tables import duration, number, percent
+
+
+def render(template: str, /, **values: Any) -> str:
+    return environment().get_template(template).render(**values)
 
 
 @cache
@@ -22,13 +26,9 @@ def environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    jinja.filters.update(duration=_duration, percent=percent, number=number, figure=_figure)
+    jinja.filters.update(duration=duration, percent=percent, number=number, figure=_figure)
     jinja.globals.update(plotly_js=lambda: Markup(get_plotlyjs()), plotly_config=CONFIG)
     return jinja
-
-
-def _duration(seconds: float | None) -> str:
-    return NOT_KNOWN if seconds is None else format_duration(seconds)
 
 
 def _figure(figure: go.Figure) -> Markup:

@@ -9,10 +9,10 @@ from ..findings.records import State
 from ..findings.repairs import MARKED, RETUNED
 from ..findings.worklist import WorkItem, total_worth
 from . import wording
-from .environment import NOT_KNOWN
 from .fixes import Fix
 from .money import money, money_range
 from .month import AreaMonth, Month, last_day
+from .tables import NOT_KNOWN
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,8 +9,8 @@ from ..findings.records import ChangeKind, State
 from ..findings.worklist import WorkItem
 from ..store.records import Night
 from .digest import Digest, Task
-from .environment import NOT_KNOWN
 from .money import money_range
+from .tables import NOT_KNOWN
 from .week import AreaWeek
 
 _QUIET = "There is no more nightly mail until a loop can be assessed again; open findings and notes are kept."

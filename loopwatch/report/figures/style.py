@@ -45,6 +45,7 @@ _AXIS = {
     "ticklabelstandoff": 4,
 }
 _TEMPLATE = {
+    "data": {"scatter": [{"mode": "lines", "line": {"width": 1.3}}]},
     "layout": {
         "font": {"family": FONT, "size": 12, "color": INK},
         "paper_bgcolor": PAPER,
@@ -55,19 +56,27 @@ _TEMPLATE = {
         "legend": {"orientation": "h", "x": 1.0, "xanchor": "right", "y": 1.0, "yanchor": "bottom"},
         "xaxis": _AXIS,
         "yaxis": _AXIS,
-    }
+        "annotationdefaults": {"showarrow": False},
+    },
 }
 
 
-def new_figure(title: str, *, height: int = 320, **layout: Any) -> go.Figure:
-    """An empty figure in the house style. `title` is plain text."""
+def new_figure(title: str, *, height: int = 320, how_to_read: str = "", **layout: Any) -> go.Figure:
+    """An empty figure in the house style, in which a scatter is a thin line. `title` is plain text."""
+    layout["meta"] = {"title": title, "how_to_read": how_to_read, **layout.get("meta", {})}
     return go.Figure(layout={"template": _TEMPLATE, "title": {"text": plain(title)}, "height": height, **layout})
 
 
 def message_figure(title: str, message: str) -> go.Figure:
     """A figure that says why there is nothing to draw."""
-    note = {"text": plain(message), "showarrow": False, "xref": "paper", "yref": "paper", "font": {"color": MID}}
-    return new_figure(title, xaxis={"visible": False}, yaxis={"visible": False}, annotations=[note])
+    figure = new_figure(title, xaxis_visible=False, yaxis_visible=False)
+    return figure.add_annotation(text=plain(message), xref="paper", yref="paper", font_color=MID)
+
+
+def pv_over_op(title: str, xaxis: dict[str, Any], unit: str, op_title: str = "OP (%)", **layout: Any) -> go.Figure:
+    """Two panels on one time axis: "y" for the PV, and "y2" below it for the OP."""
+    pv, op = {"title": with_unit("PV", unit), "domain": [0.43, 1.0]}, {"title": op_title, "domain": [0.0, 0.35]}
+    return new_figure(title, hovermode="x unified", xaxis=xaxis | {"anchor": "y2"}, yaxis=pv, yaxis2=op, **layout)
 
 
 def plain(text: str) -> str:
@@ -97,6 +106,10 @@ def time_title(grid: Grid, zone: tzinfo) -> str:
     if grid.clock is not None:
         return f"Elapsed time ({time_unit(grid.size * grid.interval_s)[0]})"
     return plain(f"Plant time ({zone})")
+
+
+def time_axis(grid: Grid, zone: tzinfo) -> dict[str, Any]:
+    return {"title": time_title(grid, zone), "type": "date" if grid.clock is None else "linear"}
 
 
 def night_axis(first: date, last: date) -> dict[str, Any]:

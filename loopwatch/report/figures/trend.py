@@ -17,10 +17,10 @@ from .style import (
     PV_COLOUR,
     SP_COLOUR,
     axis_times,
-    new_figure,
     plain,
+    pv_over_op,
     thinned,
-    time_title,
+    time_axis,
     with_unit,
 )
 
@@ -43,14 +43,8 @@ def trend_figure(
     """
     grid = record.grid
     first, after = _samples(grid, shown)
-    figure = new_figure(
-        f"{result.name}: trend" if result else "Trend",
-        height=400,
-        hovermode="x unified",
-        xaxis={"title": time_title(grid, zone), "anchor": "y2", "type": "linear" if grid.clock is not None else "date"},
-        yaxis={"title": with_unit("PV", result.unit if result else unit), "domain": [0.43, 1.0]},
-        yaxis2={"title": op_title(record), "domain": [0.0, 0.35]},
-    )
+    title, unit = (f"{result.name}: trend", result.unit) if result else ("Trend", unit)
+    figure = pv_over_op(title, time_axis(grid, zone), unit, op_title(record), height=400)
     lines = (
         ("PV", record.pv, "y", {"color": PV_COLOUR, "width": 1.2}),
         ("SP", record.sp, "y", {"color": SP_COLOUR, "width": 1.8, "shape": "hv", "dash": "dash"}),
@@ -61,7 +55,7 @@ def trend_figure(
         if values is not None:
             kept = first + thinned(values[first:after], most_points)
             x = axis_times(grid, kept, zone)
-            figure.add_scatter(x=x, y=values[kept], name=name, yaxis=axis, mode="lines", line=line, yhoverformat=".5~g")
+            figure.add_scatter(x=x, y=values[kept], name=name, yaxis=axis, line=line, yhoverformat=".5~g")
     if result:
         _shade(figure, grid, first, after - 1, result.data.left_out, zone)
     return figure
@@ -103,7 +97,7 @@ def _shade(figure: go.Figure, grid: Grid, first: int, last: int, stretches: Sequ
         shape = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
         shapes.append(shape | {"fillcolor": LEFT_OUT_WASH, "line": {"width": 0}})
         if ends[1] - ends[0] > 0.06 * (last - first):
-            figure.add_annotation(x=middle, y=0.39, yref="paper", text=plain(stretch.reason), showarrow=False)
+            figure.add_annotation(x=middle, y=0.39, yref="paper", text=plain(stretch.reason))
     if shapes:
         shapes[0] |= {"name": "Left out", "showlegend": True}
     figure.update_layout(shapes=shapes)

@@ -126,7 +126,8 @@ def verdict_figure(record: LoopRecord, result: LoopResult, *, zone: tzinfo = UTC
     figure = _trend(record, result, picture.stretch(record), zone) if picture.stretch else _spread(record)
     if picture.of_the_op:
         figure.update_layout(yaxis_domain=[0.68, 1.0], yaxis2_domain=[0.0, 0.6])
-    return figure.update_layout(title_text=picture.title, height=320, meta={"how_to_read": picture.how_to_read})
+    meta = {"title": picture.title, "how_to_read": picture.how_to_read}
+    return figure.update_layout(title_text=picture.title, height=320, meta=meta)
 
 
 def _trend(record: LoopRecord, result: LoopResult, stretch: Stretch, zone: tzinfo) -> go.Figure:
