@@ -18,7 +18,7 @@ from statistics import median
 import numpy as np
 from playwright.sync_api import Browser, Page
 
-from benchmarks.years import copy_night
+from benchmarks.earlier_nights import copy_night
 from loopwatch.core.durations import NS_PER_S
 from loopwatch.diagnosis.results import DataSummary, LoopResult, PlantResult
 from loopwatch.findings.ranking import rank_loops

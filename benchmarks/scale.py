@@ -1,9 +1,10 @@
 """A whole refinery through `loopwatch run`: time, memory and disk, and how they grow. From the checkout's root:
 
-    python -m benchmarks.scale [--loops 5000] [--nights 1] [--all] [--dir FOLDER]
+    python -m benchmarks.scale [--loops 5000] [--night 60] [--all] [--dir FOLDER]
 
-Each run is the real command on a new store, from Parquet exports that it has not seen before. Times are by the clock,
-so use a quiet machine with two cores or more. 5,000 loops need 3 GB of disk. Memory is read from Linux's /proc.
+Each run is the real command, from Parquet exports that it has not seen before: on a new store, and on one to which
+`earlier_nights` has given a past. Times are by the clock, so use a quiet machine with two cores or more. 5,000 loops
+need 8 GB of disk, and 15 MB more for each night. Memory is read from Linux's /proc.
 """
 
 import argparse
@@ -21,12 +22,15 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.earlier_nights import add_earlier_nights
 from benchmarks.scale_plant import FIRST_DAY, write_plant
+from loopwatch.jobs.night.groups import HISTORY_DAYS
 from loopwatch.site.load import load_site
 from loopwatch.store.runs import Run
 from loopwatch.store.store import Store
 
 INTERVAL_S = 5.0
+SECOND_DAY = FIRST_DAY + timedelta(days=1)
 MOST_S = 300.0  # for 5,000 loops on two cores
 MOST_BYTES = 1e9
 MOST_GROWTH = 12.0  # in time, for ten times the work
@@ -102,30 +106,32 @@ def judged(name: str, value: float, *, least: float = 0.0, most: float = float("
     print(f"{name}: {value:.2f} ({target}: {'met' if least <= value <= most else 'MISSED'}){note}")
 
 
-def benchmark(folder: Path, loops: int, nights: int, everything: bool) -> None:
+def benchmark(folder: Path, loops: int, night: int, everything: bool) -> None:
     tenth, few = max(loops // 10, 1), max(loops // 50, 1)
 
-    def plant(name: str, count: int, interval_s: float = INTERVAL_S, days: int = 1) -> Path:
-        return write_plant(folder / name, loops=count, interval_s=interval_s, days=days)
+    def plant(name: str, count: int, interval_s: float = INTERVAL_S) -> Path:
+        return write_plant(folder / name, loops=count, interval_s=interval_s)
 
     twins = [plant(name, tenth) for name in ("tenth", "twin")[: 1 + everything]]
     measure(twins[0], workers=2)  # fills the cache of compiled code
     heads = (f"{head:>9}" for head in ("total s", "fetch s", "assess s", "store s", "rest s"))
     print(f"{'':38}{''.join(heads)}{'main MB':>10}{'worker MB':>10}{'disk MB':>10}{'assessed':>9}")
     small = show(f"{tenth} loops, 2 workers", measure(twins[0], workers=2))
-    site = plant("whole", loops)
+    site = write_plant(folder / "whole", loops=loops, interval_s=INTERVAL_S, days=2, earlier_days=HISTORY_DAYS - 2)
+    arriving = {path: path.rename(folder / path.name) for path in sorted(site.parent.glob(f"exports/*-{SECOND_DAY}.*"))}
     two = show(f"{loops} loops, 2 workers", measure(site, workers=2))
-    if nights > 1:  # slow loops and the MPCs get longer windows as the store fills
-        longer = plant("nights", tenth, days=nights)
-        later = [measure(longer, workers=2, night=night) for night in range(nights)]
-        show(f"{tenth} loops, night {nights}, exports indexed", later[-1])
+    one = show(f"{loops} loops, 1 worker", measure(site, workers=1)) if everything else None
+    add_earlier_nights(site, night - 2)
+    for path, aside in arriving.items():
+        aside.rename(path)
+    later = show(f"{loops} loops, 2 workers, night {night}", measure(site, workers=2, night=1))
     print("The rest is start-up and the report. With two workers, fetching goes on while they assess.")
-    judged("The night, s", two.total_s, most=MOST_S)
-    judged("Largest process, GB", max(two.main_bytes, two.worker_bytes) / 1e9, most=MOST_BYTES / 1e9)
+    for name, run in (("The first night", two), (f"Night {night}", later)):
+        judged(f"{name}, s", run.total_s, most=MOST_S)
+        judged(f"{name}, largest process, GB", max(run.main_bytes, run.worker_bytes) / 1e9, most=MOST_BYTES / 1e9)
     _growth("loops", two, small)
-    if not everything:
+    if one is None:
         return
-    one = show(f"{loops} loops, 1 worker", measure(site, workers=1))
     alone = show(f"{tenth} loops, 1 worker", measure(twins[0], workers=1))
     with ThreadPoolExecutor(2) as threads:
         together = max(threads.map(lambda twin: measure(twin, workers=1), twins), key=lambda run: run.total_s)
@@ -147,9 +153,9 @@ def _growth(name: str, more: Measured, less: Measured) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--loops", type=int, default=5000, help="the size of the plant")
-    parser.add_argument("--nights", type=int, default=1, help="also run a tenth of the plant for this many nights")
+    parser.add_argument("--night", type=int, default=60, help="which later night to time; 1095 is after three years")
     parser.add_argument("--all", action="store_true", help="also one worker, and ten times the rows")
     parser.add_argument("--dir", type=Path, help="where to put the data while it runs")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="loopwatch-scale-", dir=options.dir) as scratch:
-        benchmark(Path(scratch), options.loops, options.nights, options.all)
+        benchmark(Path(scratch), options.loops, options.night, options.all)

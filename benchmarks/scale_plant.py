@@ -29,12 +29,17 @@ SAMPLES_PER_FILE = 100 * 17280  # of each role
 TYPES = {"F": 0.4, "P": 0.2, "L": 0.2, "T": 0.17, "A": 0.03}
 FAULTS = {"none": 0.8, "stiction": 0.06, "backlash": 0.03, "aggressive": 0.03, "sluggish": 0.04, "cycling load": 0.04}
 LOOPS_PER_SLAVE, LOOPS_PER_GROUP, LOOPS_PER_MPC = 10, 100, 500
+EARLIER = "earlier"  # the folder for exports from before `FIRST_DAY`, which the site does not read
 _DAY_S = 86400
 
 
-def write_plant(folder: Path, *, loops: int, interval_s: float, days: int = 1) -> Path:
-    """Write the exports and the site file, and return the latter. A smaller plant is the start of a larger one."""
+def write_plant(folder: Path, *, loops: int, interval_s: float, days: int = 1, earlier_days: int = 0) -> Path:
+    """Write the exports and the site file, and return the latter. A smaller plant is the start of a larger one.
+
+    The groups and the MPCs also get `earlier_days` before the first.
+    """
     (folder / "exports").mkdir(parents=True)
+    (folder / EARLIER).mkdir()
     rows = round(_DAY_S / interval_s)
     steps = np.arange(days * rows) * np.timedelta64(round(1000 * interval_s), "ms")
     per_file = max(SAMPLES_PER_FILE // rows, 1)
@@ -47,20 +52,21 @@ def write_plant(folder: Path, *, loops: int, interval_s: float, days: int = 1) -
         for day in range(days):
             name = f"unit{first // per_file:03d}-{FIRST_DAY + timedelta(days=day)}.parquet"
             pq.write_table(table.slice(day * rows, rows), folder / "exports" / name, use_dictionary=False)
+    dates = [FIRST_DAY + timedelta(days=day) for day in range(-earlier_days, days)]
     tables = {
         "site": {"name": "Simulated refinery"},
         "historian": {"path": "exports"},
-        "groups": {f"unit{number}": _group(folder, number, days) for number in range(loops // LOOPS_PER_GROUP)},
-        "mpc": {f"mpc{number}": write_mpc(folder, number, days) for number in range(loops // LOOPS_PER_MPC)},
+        "groups": {f"unit{number}": _group(folder, number, dates) for number in range(loops // LOOPS_PER_GROUP)},
+        "mpc": {f"mpc{number}": write_mpc(folder, number, dates) for number in range(loops // LOOPS_PER_MPC)},
     }
     site = folder / "site.toml"
     site.write_text(tomlkit.dumps(tables), encoding="utf-8")
     return site
 
 
-def _group(folder: Path, number: int, days: int) -> dict[str, Any]:
+def _group(folder: Path, number: int, days: list[date]) -> dict[str, Any]:
     """Write a unit of three loops with setpoint steps, and return its table."""
-    case = make_case("plain", number, loops=3, size=days * 1440)
+    case = make_case("plain", number, loops=3, size=len(days) * 1440)
 
     def own(name: str) -> str:
         return re.sub(r"\d+", lambda digits: f"{2000 + number}{digits[0]}", name, count=1)
@@ -70,18 +76,18 @@ def _group(folder: Path, number: int, days: int) -> dict[str, Any]:
     return {key: [own(name) for name in names] for key, names in case.group.items() if isinstance(names, list)}
 
 
-def write_mpc(folder: Path, number: int, days: int) -> dict[str, Any]:
+def write_mpc(folder: Path, number: int, days: list[date]) -> dict[str, Any]:
     """Write an application of four MVs and six CVs with its model, and return its table."""
-    case = random_application("gain", number, mvs=4, cvs=6, days=days, interval_s=60.0, unit=30000 + number)
+    case = random_application("gain", number, mvs=4, cvs=6, days=len(days), interval_s=60.0, unit=30000 + number)
     _write_days(folder, f"mpc{number}", case.tags, days)
     (folder / f"model{number}.csv").write_text(step_response_csv(case.model), encoding="utf-8")
     return case.settings | {"model": f"model{number}.csv"}
 
 
-def _write_days(folder: Path, name: str, tags: dict[str, np.ndarray], days: int) -> None:
-    frame = pd.DataFrame(tags, index=pd.date_range(FIRST_DAY, periods=days * 1440, freq="min", name="time"))
+def _write_days(folder: Path, name: str, tags: dict[str, np.ndarray], days: list[date]) -> None:
+    frame = pd.DataFrame(tags, index=pd.date_range(days[0], periods=len(days) * 1440, freq="min", name="time"))
     for day, rows in frame.groupby(frame.index.date):
-        rows.to_parquet(folder / "exports" / f"{name}-{day}.parquet")
+        rows.to_parquet(folder / (EARLIER if day < FIRST_DAY else "exports") / f"{name}-{day}.parquet")
 
 
 def _loop(number: int, size: int, step_s: float, master_op: np.ndarray | None) -> dict[str, np.ndarray]:
