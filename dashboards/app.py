@@ -11,12 +11,26 @@ from flask import Flask
 
 from loopwatch.site.models import Site
 
-from . import manual, pages
+from . import manual
+from .frame import framed, not_found
+from .pages import loop, managers, mpc, oscillations, overview, runs, setup, structure, trial
 from .plant import Plant
 from .web import files, guards, login
 from .wiring import NOTICES, VISIT, add_callbacks, tell_failure
 
-_FOLDER = Path(__file__).parent
+_PAGES = {
+    "/": ("Overview", overview.page),
+    "/oscillations": ("Oscillations", oscillations.page),
+    "/structure": ("Structure", structure.page),
+    "/mpc": ("Predictive controllers", mpc.page),
+    "/fixed": ("What was fixed", managers.fixed_page),
+    "/turnaround": ("Turnaround list", managers.turnaround_page),
+    "/month": ("Monthly review", managers.month_page),
+    "/runs": ("Reports and runs", runs.page),
+    "/setup": ("Set-up", setup.page),
+    "/try": ("Try a file", trial.page),
+}
+_FIELDS = ("Checkbox", "SegmentedControl", "Select", "Textarea", "TextInput")
 _SLATE = ["#f3f5f7", "#e7eaee", "#ced4db", "#b1bac4", "#8f9ba8", "#6b7886", "#3b4754", "#2f3a45", "#262f39", "#1c232b"]
 _THEME = {
     "colors": {"slate": _SLATE},
@@ -24,20 +38,7 @@ _THEME = {
     "fontFamily": "var(--font)",
     "defaultRadius": "sm",
     "fontSizes": {"xs": "13px", "sm": "14px"},
-    "components": {
-        name: {"defaultProps": {"size": "xs"}}
-        for name in (
-            "Button",
-            "Checkbox",
-            "DateInput",
-            "NumberInput",
-            "SegmentedControl",
-            "Select",
-            "TagsInput",
-            "Textarea",
-            "TextInput",
-        )
-    },
+    "components": {name: {"defaultProps": {"size": "xs"}} for name in ("Button", *_FIELDS)},
 }
 _INDEX = """<!doctype html>
 <html lang="en">
@@ -66,7 +67,7 @@ def create_app(site: Site) -> dash.Dash:
         title="Loopwatch",
         update_title=None,
         index_string=_INDEX,
-        assets_folder=str(_FOLDER / "assets"),
+        assets_folder=str(Path(__file__).parent / "assets"),
         use_pages=True,
         pages_folder="",
         include_pages_meta=False,
@@ -78,7 +79,15 @@ def create_app(site: Site) -> dash.Dash:
         add_log_handler=False,
     )
     app.logger.setLevel(logging.WARNING)
-    pages.register()
+    for path, (title, page) in _PAGES.items():  # Dash keeps one list for the process; registering again replaces it
+        dash.register_page(path, path=path, title=f"{title} · Loopwatch", layout=framed(page, path))
+    dash.register_page(
+        "loop",
+        path_template="/loop/<name>",
+        title=lambda name="Loop": f"{name} · Loopwatch",
+        layout=framed(loop.page, "/"),
+    )
+    dash.register_page("pages.not_found_404", title="Not found · Loopwatch", layout=framed(not_found, ""))
     add_callbacks(app)
     notices = dmc.NotificationContainer(id=NOTICES, position="bottom-center")
     app.layout = dmc.MantineProvider(

@@ -48,6 +48,10 @@ def framed(page: Callable[[Query], Part], section: str) -> Callable[..., Part]:
     return layout
 
 
+def not_found(_query: Query) -> Part:
+    return empty("There is no such page", "Check the address.", link_button("Go to the overview", "/"))
+
+
 def no_nights() -> Part:
     if plant().site.file is None:
         return empty(

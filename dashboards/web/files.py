@@ -1,24 +1,22 @@
 """Files going out, and coming in."""
 
 import io
-from dataclasses import replace
 from typing import Any
 
 from flask import Blueprint, Response, request, send_file
 
 from loopwatch.core.errors import InputError, LoopwatchError
-from loopwatch.report.digest import night_digest
-from loopwatch.report.month import month_review, parse_month
-from loopwatch.report.month_files import month_bytes
+from loopwatch.report.digest import Digest
+from loopwatch.report.month import Month, parse_month
 from loopwatch.report.mpc import retest_sheet_html
 from loopwatch.report.pages import valve_sheet_html
 from loopwatch.report.step_sheet import step_sheet_html
 from loopwatch.report.turnaround import turnaround_bytes, turnaround_list
-from loopwatch.report.workbook import csv_bytes, workbook_bytes
+from loopwatch.report.workbook import night_workbook, work_list_csv
 
 from ..address import href, parse_day
 from ..plant import plant
-from ..reading import groups, stored_night
+from ..reading import groups, stored_night, work_list
 from ..selection import Selection
 from .guards import UPLOAD_PATH, refusal
 
@@ -31,16 +29,15 @@ def _refuse(error: LoopwatchError) -> Response:
 
 
 @routes.get("/download/work-list.csv")
-def work_list() -> Response:
-    digest = night_digest(plant().store, stored_night(request.args.get("night")).day)
-    shown = replace(digest, items=Selection.of(request.args).pick(digest.items).items)
-    return _attachment(csv_bytes(shown), f"loopwatch-{digest.night.day}.csv")
+def shown_rows() -> Response:
+    day = stored_night(request.args.get("night")).day
+    return _attachment(work_list_csv(Selection.of(request.args).pick(work_list(day)).items), f"loopwatch-{day}.csv")
 
 
 @routes.get("/download/workbook.xlsx")
 def workbook() -> Response:
-    digest = night_digest(plant().store, stored_night(request.args.get("night")).day)
-    return _attachment(workbook_bytes(digest), f"loopwatch-{digest.night.day}.xlsx")
+    day = stored_night(request.args.get("night")).day
+    return _attachment(night_workbook(Digest(plant().store, day)), f"loopwatch-{day}.xlsx")
 
 
 @routes.get("/download/report/<any(night, week):kind>/<day>")
@@ -55,7 +52,7 @@ def report(kind: str, day: str) -> Response:
 @routes.get("/download/month/<month>.<any(html, xlsx, csv):kind>")
 def month_report(month: str, kind: str) -> Response:
     stored_night(None)  # asking an absent store would create it
-    content = month_bytes(month_review(plant().store, first := parse_month(month)), f".{kind}")
+    content = Month(plant().store, first := parse_month(month)).to_bytes(f".{kind}")
     if kind == "html":
         return Response(content, mimetype="text/html")
     return _attachment(content, f"loopwatch-{first:%Y-%m}.{kind}")

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from ..diagnosis.results import PlantResult
 from ..diagnosis.wiring.unit import wired_loops
 from ..findings.ranking import plant_health, tally
-from .environment import environment
+from .environment import render
 from .figures.wiring import wiring_figure
 from .money import explain
 
@@ -25,8 +25,8 @@ def assess_html(
     warnings: Sequence[str] = (),
 ) -> str:
     """The page. `loop_figures` goes by name, `group_figures` by place in the plant's groups; the widest comes first."""
-    page = environment().get_template("assess.html")
-    return page.render(
+    return render(
+        "assess.html",
         plant=plant,
         explain=explain,
         title=title,

@@ -1,14 +1,14 @@
-"""What one night's report says, whatever form it then takes."""
+"""What the report of a night or a week says, whatever form it then takes."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, timedelta
+from typing import NamedTuple
 
-from ..core.text import format_number
-from ..diagnosis.results import LoopResult, OscillationGroup, Verdict
-from ..findings.news import News, latest_news
-from ..findings.records import Change, ChangeKind, State
+from ..diagnosis.results import LoopResult, Verdict
+from ..findings.news import latest_news
+from ..findings.records import Change, ChangeKind
 from ..findings.sightings import REVIEW_NIGHTS, advice_of, reviews_to_tell
 from ..findings.subjects import Fault
 from ..findings.worklist import WorkItem, overdue, to_do
@@ -21,190 +21,139 @@ from . import structure as wording
 
 TOP = 10
 HEALTH_NIGHTS = 28
+_WEEK = timedelta(days=7)
 _INTEGRITY_LINES = 4
 _QUESTIONS = {Fault.PAIRING: "pairing", Fault.VARIABLES: "controlled variables"}
 _RAISED = (ChangeKind.NEW, ChangeKind.REVISED)
 _BAD_NEWS = (ChangeKind.NEW, ChangeKind.WORSE, ChangeKind.NOT_FIXED, ChangeKind.WOKE, ChangeKind.DECAY)
 
 
-@dataclass(frozen=True, slots=True)
-class Task:
-    """A finding that needs work."""
-
-    item: WorkItem
-    result: LoopResult | None  # of the last night that showed the fault; None unless the subject is a loop
-
-    @property
-    def deciding_fact(self) -> str:
-        return next((fact for fact in getattr(self.result, "evidence", ()) if fact not in self.item.summary), "")
-
-    @property
-    def swing(self) -> str:
-        """How far the PV strays, in its own unit; empty where the PV cannot be trusted."""
-        result = self.result
-        if result is None or result.verdict is Verdict.SENSOR_FAULT:
-            return ""
-        cycle, error = result.oscillation, result.statistics and result.statistics.mean_absolute_error
-        if cycle and cycle.present and cycle.amplitude:
-            size = f"{format_number(cycle.amplitude, 2)} {result.unit}".strip()
-            return f"The PV swings ±{size}."
-        return f"The PV is {f'{format_number(error, 2)} {result.unit}'.strip()} off its SP on average." if error else ""
-
-
-@dataclass(frozen=True, slots=True)
-class StructureAdvice:
+class StructureAdvice(NamedTuple):
     group: str
     headline: str
-    reasons: tuple[str, ...]
+    reasons: Sequence[str]  # the one that decides the headline comes first
     calls_for_change: bool
 
-    @property
-    def gist(self) -> str:
-        """The reason that decides the headline."""
-        return self.reasons[0] if self.reasons else ""
 
-
-@dataclass(frozen=True, slots=True)
-class Unassessed:
-    reason: str
-    loops: tuple[str, ...]
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
 class Digest:
-    site: Site
-    area: str | None
-    night: Night
-    first: date  # the changes are those from this night on
-    items: Sequence[WorkItem]  # the whole work list, by rank
-    top: Sequence[Task]
-    decisions: Sequence[Task]  # the first of `undecided`, for the mail
-    undecided: Sequence[WorkItem]
-    to_do: Sequence[WorkItem]  # every finding that needs work, but for the victims of another
-    bad_news: Sequence[News]
-    good_news: Sequence[News]
-    other_news: Sequence[News]
-    changes: Sequence[Change]
-    health: Sequence[Night | AreaNight]  # the latest nights, oldest first
-    areas: Sequence[AreaNight]
-    oscillations: Sequence[OscillationGroup]
-    structure: Sequence[StructureAdvice]  # what calls for a change comes first
-    unassessed: Sequence[Unassessed]
-    missing: Sequence[date]  # nights of the past week that were never done
-    damage: Sequence[str]  # a sentence on each stored document that could not be read
+    """The stored night `day`, for the plant or one area, with the changes from `first` on.
 
-    @property
-    def title(self) -> str:
-        return title_of(self.site, self.area)
+    The `untold` findings were raised before that, by a night that was done late or again; their raising is added.
+    """
 
-    @property
-    def today(self) -> Night | AreaNight | None:
-        return self.health[-1] if self.health and self.health[-1].day == self.night.day else None
+    def __init__(
+        self,
+        store: Store,
+        day: date,
+        *,
+        area: str | None = None,
+        first: date | None = None,
+        untold: Collection[str] = (),
+    ) -> None:
+        nights = store.nights(last=day, most=HEALTH_NIGHTS)
+        self.store, self.site, self.night = store, store.site, nights[-1]
+        self.title = title_of(store.site, area)
+        self.first = max(first or day, nights[0].day)
+        self.damage = store.documents.damage(day)  # a sentence on each stored document that could not be read
+        past_week = {day - timedelta(days=age) for age in range(1, 8)}
+        self.missing = sorted(past for past in past_week - {night.day for night in nights} if past > nights[0].day)
 
-    @property
-    def loops(self) -> int:
-        return self.today.loops if self.today else 0
+        self.areas = [row for row in store.areas(day) if area in (None, row.area)]
+        self.loops, self.assessed = sum(row.loops for row in self.areas), sum(row.assessed for row in self.areas)
+        self.history = nights if area is None else store.area_history(area, until=day, most=HEALTH_NIGHTS)
+        self.health = self.history[-1].health if self.areas else None
+        self.health_change = health_change(self.history) if self.areas and comparable(nights[-2:]) else None
 
-    @property
-    def health_change(self) -> float | None:
-        """Since the night before; None where most of the difference would come from a new version or settings."""
-        if self.today is None or len(self.health) < 2 or 2 * self.night.revised > self.night.assessed:
-            return None
-        before, now = self.health[-2].health, self.today.health
-        return None if before is None or now is None else now - before
+        self.items = [item for item in store.work_list(day) if area in (None, item.night.area)]  # by rank
+        self.to_do = to_do(self.items)
+        self.top = self.to_do[:TOP]
+        self.watching = [item for item in self.items if item.watching]
+        self.set_aside = [item for item in self.items if item.set_aside]
+        self.decaying = [item for item in self.items if item.decay and not item.night.source]
+        self.unassessed = _by_remedy(self.items)
 
-    @property
-    def watching(self) -> list[WorkItem]:
-        return [item for item in self.items if item.watching]
+        self.changes = [change for change in _changes(store, day, first, untold) if area in (None, change.area)]
+        news = latest_news(self.changes, self.items)
+        self.bad_news = [one for one in news if one.change.kind in _BAD_NEWS]
+        self.good_news = [one for one in news if one.change.kind is ChangeKind.BETTER]
+        self.other_news = [one for one in news if one.change.kind not in (*_BAD_NEWS, ChangeKind.BETTER)]
+        self.undecided = _undecided(self.to_do, {one.change.subject for one in self.bad_news}, day)
+        self.decisions = self.undecided[:TOP]  # those that the mail has room for
 
-    @property
-    def set_aside(self) -> list[WorkItem]:
-        return [item for item in self.items if item.set_aside]
-
-    @property
-    def decaying(self) -> list[WorkItem]:
-        """Loops that are clearly worse than at their best, and not because of another."""
-        return [item for item in self.items if item.decay and not item.night.source]
-
-    @property
-    def bad_valves(self) -> list[WorkItem]:
-        return [
-            item
-            for item in self.items
-            if item.finding and item.verdict.is_valve_fault and (item.needs_work or item.finding.state is State.SNOOZED)
-        ]
-
-    @property
-    def unassessed_count(self) -> int:
-        return sum(len(entry.loops) for entry in self.unassessed)
+        names = {item.subject for item in self.items}
+        self.oscillations = [one for one in store.oscillation_groups(day) if area is None or names & {*one.members}]
+        self.structure = _structure(store, day, None if area is None else names)
 
     def link(self, subject: str) -> str | None:
         """Its page on the dashboard, if the site file says where that is."""
         address = self.site.mail.dashboard_url
-        return address and next(
-            (address.rstrip("/") + one.night.page for one in self.items if one.subject == subject), None
+        pages = (item.night.page for item in self.items if item.subject == subject)
+        return address and next((address.rstrip("/") + page for page in pages), None)
+
+
+class Week(Digest):
+    """The seven days up to `last`, as of the latest of them that is stored."""
+
+    def __init__(self, store: Store, last: date, *, area: str | None = None) -> None:
+        self.start, self.last = last - timedelta(days=6), last
+        fortnight = store.nights(self.start - _WEEK, last)
+        super().__init__(store, fortnight[-1].day, area=area, first=self.start)
+        self.nights = sum(night.day >= self.start for night in fortnight)
+        weeks = (AreaWeek(self, row, compare=comparable(fortnight)) for row in self.areas)
+        self.by_area = sorted(weeks, key=lambda one: (one.health is None, one.health, one.name))
+
+
+class AreaWeek:
+    """An area's part of a `Week`. Its health is that of a week's last night that has one."""
+
+    def __init__(self, week: Week, row: AreaNight, *, compare: bool) -> None:
+        settings, items = week.site.areas.get(row.area), [item for item in week.items if item.night.area == row.area]
+        self.name, self.description, self.loops = (
+            row.area or "No area",
+            settings.description if settings else "",
+            row.loops,
         )
+        self.history = week.store.area_history(row.area, until=week.last, most=HEALTH_NIGHTS)
+        known = [night for night in self.history if night.health is not None and night.day >= week.start - _WEEK]
+        before, now = [one for one in known if one.day < week.start], [one for one in known if one.day >= week.start]
+        self.health = now[-1].health if now else None
+        self.health_change = health_change(before[-1:] + now[-1:]) if compare else None
+        self.news = latest_news([change for change in week.changes if change.area == row.area], items)
+        self.open = [item for item in items if item.finding]
+        self.watching = [item.subject for item in items if item.watching]
+        self.decaying = [item for item in week.decaying if item.night.area == row.area]
+        self.to_do = sum(item.night.area == row.area for item in week.to_do)
+
+    def count(self, *kinds: str) -> int:
+        return sum(one.change.kind in kinds for one in self.news)
 
 
 def title_of(site: Site, area: str | None) -> str:
     return site.site.name if area is None else f"{site.site.name}, {area or 'no area'}"
 
 
-def night_digest(
-    store: Store, day: date, *, area: str | None = None, first: date | None = None, untold: Collection[str] = ()
-) -> Digest:
-    """The report of the stored night `day`, for the plant or one area, with the changes from `first` on.
+def comparable(nights: Sequence[Night]) -> bool:
+    """False if most loops were assessed with a new version or new settings on some night after the first."""
+    return not any(2 * night.revised > night.assessed for night in nights[1:])
 
-    The `untold` findings were raised before that, by a night that was done late or again; their raising is added.
-    """
-    nights = store.nights(last=day, most=HEALTH_NIGHTS)
-    items = [item for item in store.work_list(day) if area in (None, item.night.area)]
-    names = {item.subject for item in items}
+
+def health_change(nights: Sequence[Night | AreaNight]) -> float | None:
+    """Between the last two of `nights`, if both have a health."""
+    known = [night.health for night in nights[-2:] if night.health is not None]
+    return known[1] - known[0] if len(known) == 2 else None
+
+
+def fault_result(store: Store, item: WorkItem) -> LoopResult | None:
+    """A loop's result on the last night that showed its fault; None for any other subject."""
+    return store.readable_result(item.subject, item.last_seen or item.night.day)
+
+
+def _changes(store: Store, day: date, first: date | None, untold: Collection[str]) -> list[Change]:
     changes = store.changes(day, first=first)
     for subject in {*untold} - {change.subject for change in changes if change.kind in _RAISED}:
         raised = [one for one in store.loop_changes(subject) if one.kind in _RAISED and one.day <= day]
         changes += [replace(one, subject=subject) for one in raised[-1:]]
-    changes = [change for change in changes if area in (None, change.area)]
-    news = latest_news(changes, items)
-    jobs, bad_news = to_do(items), [one for one in news if one.change.kind in _BAD_NEWS]
-    undecided = _undecided(jobs, {one.change.subject for one in bad_news}, day)
-    history: Sequence[Night | AreaNight] = (
-        nights if area is None else store.area_history(area, until=day, most=HEALTH_NIGHTS)
-    )
-    stored = {night.day for night in nights}
-    week = (day - timedelta(days=age) for age in range(7, 0, -1))
-    structure = [
-        _structure_advice(store, group, day)
-        for group in store.group_results(day)
-        if area is None or any(name.removesuffix(".OP") in names for name in group.inputs)
-    ]
-    structure += [
-        StructureAdvice(one.name, one.headline, tuple(flaw.text for flaw in one.problems), not one.consistent)
-        for one in check_inventories(store.site)
-        if area is None or names & {*one.loops}
-    ]
-    return Digest(
-        site=store.site,
-        area=area,
-        night=nights[-1],
-        first=max(first or day, nights[0].day),
-        items=items,
-        top=[Task(item, fault_result(store, item)) for item in jobs[:TOP]],
-        to_do=jobs,
-        decisions=[Task(item, fault_result(store, item)) for item in undecided[:TOP]],
-        undecided=undecided,
-        bad_news=bad_news,
-        good_news=[one for one in news if one.change.kind is ChangeKind.BETTER],
-        other_news=[one for one in news if one.change.kind not in (*_BAD_NEWS, ChangeKind.BETTER)],
-        changes=changes,
-        health=history,
-        areas=[row for row in store.areas(day) if area in (None, row.area)],
-        oscillations=[group for group in store.oscillation_groups(day) if area is None or names & {*group.members}],
-        structure=sorted(structure, key=lambda advice: not advice.calls_for_change),
-        unassessed=_unassessed(items),
-        missing=[past for past in week if past > nights[0].day and past not in stored],
-        damage=store.documents.damage(day),
-    )
+    return changes
 
 
 def _undecided(jobs: Sequence[WorkItem], news: Collection[str], day: date) -> list[WorkItem]:
@@ -214,19 +163,29 @@ def _undecided(jobs: Sequence[WorkItem], news: Collection[str], day: date) -> li
     return sorted((item for item in asked if not item.waiting), key=lambda item: item.subject not in news)
 
 
-def fault_result(store: Store, item: WorkItem) -> LoopResult | None:
-    """A loop's result on the last night that showed its fault."""
-    return store.readable_result(item.subject, item.finding.last_seen if item.finding else item.night.day)
-
-
-def _unassessed(items: Sequence[WorkItem]) -> list[Unassessed]:
-    """Loops that need the same remedy go together, under the reason of the first."""
+def _by_remedy(items: Sequence[WorkItem]) -> list[tuple[str, list[str]]]:
+    """The loops that were not assessed. Those that need the same remedy go together, under the reason of the first."""
     alike = defaultdict(list)
     for item in items:
         if item.night.verdict is Verdict.NOT_ASSESSED:
             alike[item.night_action].append(item)
-    entries = (Unassessed(some[0].night_summary, tuple(item.subject for item in some)) for some in alike.values())
-    return sorted(entries, key=lambda entry: -len(entry.loops))
+    largest_first = sorted(alike.values(), key=len, reverse=True)
+    return [(some[0].night_summary, [item.subject for item in some]) for some in largest_first]
+
+
+def _structure(store: Store, day: date, loops: set[str] | None) -> list[StructureAdvice]:
+    """For the groups and inventories that have any of `loops`, or for all. What calls for a change comes first."""
+    advice = [
+        _structure_advice(store, group, day)
+        for group in store.group_results(day)
+        if loops is None or any(name.removesuffix(".OP") in loops for name in group.inputs)
+    ]
+    advice += [
+        StructureAdvice(one.name, one.headline, [flaw.text for flaw in one.problems], not one.consistent)
+        for one in check_inventories(store.site)
+        if loops is None or loops & {*one.loops}
+    ]
+    return sorted(advice, key=lambda one: not one.calls_for_change)
 
 
 def _structure_advice(store: Store, group: GroupResult, day: date) -> StructureAdvice:

@@ -8,6 +8,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from ..core.text import some
+from ..findings.periods import day_name
 from .figures.style import CONFIG
 from .tables import duration, number, percent
 
@@ -18,7 +20,7 @@ def render(template: str, /, **values: Any) -> str:
 
 @cache
 def environment() -> Environment:
-    """With the filters `duration`, `percent`, `number` and `figure`, and the globals that `figures.html` needs."""
+    """With the filters that write values, and the globals that `figures.html` needs."""
     jinja = Environment(
         loader=PackageLoader(__package__, "templates"),
         autoescape=select_autoescape(disabled_extensions=("txt", "txt.j2"), default=True),
@@ -26,7 +28,7 @@ def environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    jinja.filters.update(duration=duration, percent=percent, number=number, figure=_figure)
+    jinja.filters.update(day=day_name, some=some, duration=duration, percent=percent, number=number, figure=_figure)
     jinja.globals.update(plotly_js=lambda: Markup(get_plotlyjs()), plotly_config=CONFIG)
     return jinja
 

@@ -44,12 +44,6 @@ class Fix:
             return "Cured" if repair.cured else "Still at fault"
         return "No fault" if repair.cured else "A fault followed"
 
-    @property
-    def error_change(self) -> float | None:
-        """Of the mean absolute error, as a share of that before: -0.8 is a fall by 80%."""
-        before, after = self.repair.before.error, self.repair.after.error if self.repair.after else None
-        return after / before - 1 if before and after is not None else None
-
 
 def fixes(store: Store, first: date, last: date) -> list[Fix]:
     """Those from `first` to `last`, the latest first. A loop that only settled with its source counts with that."""

@@ -9,29 +9,26 @@ from email.utils import format_datetime, make_msgid
 from ..findings.periods import day_name
 from ..findings.records import ChangeKind
 from ..site.models import Site
-from ..store.store import Store
-from .digest import Digest
-from .pages import night_html, render, week_html
-from .week import Week
-from .workbook import workbook_bytes
+from .digest import Digest, Week
+from .pages import night_html, week_html, worded
+from .workbook import night_workbook
 
 _WORKBOOK_TYPE = "vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _LONGEST_SUBJECT = 200
 
 
-def night_mail(store: Store, digest: Digest, recipients: Sequence[str]) -> EmailMessage:
+def night_mail(digest: Digest, recipients: Sequence[str]) -> EmailMessage:
     day = digest.night.day
-    mail = _mail(store.site, recipients, f"{digest.title}, {day_name(day)}: {_gist(digest)}", "night", digest=digest)
-    mail.add_attachment(night_html(store, digest), subtype="html", filename=f"loopwatch-{day}.html", cte="base64")
+    mail = _mail(digest.site, recipients, f"{digest.title}, {day_name(day)}: {_gist(digest)}", "night", digest=digest)
+    mail.add_attachment(night_html(digest), subtype="html", filename=f"loopwatch-{day}.html", cte="base64")
     return mail
 
 
-def week_mail(site: Site, week: Week, recipients: Sequence[str]) -> EmailMessage:
-    subject = f"{week.latest.title}: the week to {day_name(week.last)}"
-    mail = _mail(site, recipients, subject, "week", week=week)
+def week_mail(week: Week, recipients: Sequence[str]) -> EmailMessage:
+    mail = _mail(week.site, recipients, f"{week.title}: the week to {day_name(week.last)}", "week", week=week)
     name = f"loopwatch-{week.last}-week"
     mail.add_attachment(week_html(week), subtype="html", filename=f"{name}.html", cte="base64")
-    mail.add_attachment(workbook_bytes(week.latest), "application", _WORKBOOK_TYPE, filename=f"{name}.xlsx")
+    mail.add_attachment(night_workbook(week), "application", _WORKBOOK_TYPE, filename=f"{name}.xlsx")
     return mail
 
 
@@ -47,16 +44,12 @@ def down_mail(site: Site, first: date, recipients: Sequence[str]) -> EmailMessag
 
 def _gist(digest: Digest) -> str:
     """What the subject says, so that a quiet morning's mail need not be opened."""
-    new = sum(news.change.kind is ChangeKind.NEW for news in digest.bad_news)
-    counts = (
-        (new, "new"),
-        (len(digest.bad_news) - new, "worse or back"),
-        (len(digest.good_news), "better"),
-    )
-    changed = ", ".join(f"{count} {word}" for count, word in counts if count) or "nothing new"
-    if not any(area.assessed for area in digest.areas):
+    if not digest.assessed:
         return "no loop could be assessed"
-    unassessed = f", {digest.unassessed_count} not assessed" if digest.unassessed else ""
+    new = sum(news.change.kind is ChangeKind.NEW for news in digest.bad_news)
+    counts = {"new": new, "worse or back": len(digest.bad_news) - new, "better": len(digest.good_news)}
+    changed = ", ".join(f"{count} {word}" for word, count in counts.items() if count) or "nothing new"
+    unassessed = f", {digest.loops - digest.assessed} not assessed" if digest.unassessed else ""
     return f"{changed}; {len(digest.to_do)} to do{unassessed}"
 
 
@@ -71,6 +64,6 @@ def _mail(site: Site, recipients: Sequence[str], subject: str, kind: str, /, **v
     mail["Date"] = format_datetime(datetime.now(UTC).astimezone(site.zone))
     mail["Message-ID"] = make_msgid(domain=sender.rpartition("@")[2])
     mail["Auto-Submitted"] = "auto-generated"  # RFC 3834: no out-of-office replies
-    mail.set_content(render(f"mail_{kind}.txt", **values))
-    mail.add_alternative(render(f"mail_{kind}.html", **values), subtype="html")
+    mail.set_content(worded(f"mail_{kind}.txt", **values))
+    mail.add_alternative(worded(f"mail_{kind}.html", **values), subtype="html")
     return mail

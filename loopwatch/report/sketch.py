@@ -1,9 +1,9 @@
 """Small line plots as inline SVG. A report with Plotly in it would be 5 MB, and blank where scripts are blocked."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, tzinfo
+from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -12,7 +12,9 @@ from ..conditioning.record import LoopRecord
 from ..core.durations import NS_PER_S
 from ..core.types import Floats
 from ..diagnosis.results import LoopResult, Verdict
+from ..findings.observations import Observation
 from ..findings.periods import day_name
+from ..store.records import AreaNight, Night
 from .figures.style import ABNORMAL, ABNORMAL_WASH, GRIDLINE, INK, MID, OP_COLOUR, PV_COLOUR, SP_COLOUR, thinned
 from .figures.trend import op_title
 
@@ -25,8 +27,7 @@ _CLOCK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600
 Ticks = Sequence[tuple[float, str]]
 
 
-@dataclass(frozen=True, slots=True)
-class Line:
+class Line(NamedTuple):
     x: Floats
     y: Floats
     colour: str = INK
@@ -193,23 +194,22 @@ def op_pv(record: LoopRecord, result: LoopResult, *, width: int, height: int) ->
     return plot(lines, width=width, height=height, label=label, x_label=op_title(record), band=band)
 
 
-def nightly(
-    values: Sequence[tuple[date, float | None]],
-    *,
-    width: int,
-    height: int,
-    label: str,
-    y_from: float,
-    bare: bool = False,
-) -> Markup:
+def health_line(nights: Sequence[Night | AreaNight]) -> Markup:
+    """The scale spans at least ten points, so that a steady plant looks steady."""
+    lowest = max((night.health or 0.0 for night in nights), default=0.0) - 10
+    return _nightly(
+        {one.day: one.health for one in nights}, width=120, height=30, label="Health", y_from=lowest, bare=True
+    )
+
+
+def band_line(nights: Sequence[Observation]) -> Markup:
+    return _nightly({one.day: one.band for one in nights}, width=340, height=200, label="Band (OP units)", y_from=0.0)
+
+
+def _nightly(values: Mapping[date, float | None], **look: Any) -> Markup:
     """A value a night, or nothing if fewer than two nights have one."""
-    if sum(value is not None for _, value in values) < 2:
+    days, numbers = np.array([day.toordinal() for day in values]), np.array([*values.values()], dtype=float)
+    if np.isfinite(numbers).sum() < 2:
         return Markup()
-    days = np.array([day.toordinal() for day, _ in values], dtype=float)
-    numbers = np.array([value for _, value in values], dtype=float)
-    ticks = [
-        (day, day_name(date.fromordinal(day)))
-        for day in range(int(days[-1]), int(days[0]) - 1, -int(np.ptp(days) // 4 + 1))
-    ]
-    lines = [Line(days, numbers, INK, 1.4), Line(days[-1:], numbers[-1:], INK, 4)]
-    return plot(lines, width=width, height=height, label=label, x_ticks=ticks, y_from=y_from, bare=bare)
+    ticks = [(day, day_name(date.fromordinal(day))) for day in range(days[-1], days[0] - 1, -(np.ptp(days) // 4 + 1))]
+    return plot([Line(days, numbers, INK, 1.4), Line(days[-1:], numbers[-1:], INK, 4)], x_ticks=ticks, **look)

@@ -1,7 +1,7 @@
 """The turnaround list, for the page and the export alike."""
 
-from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from ..diagnosis.figures import Measure
 from ..diagnosis.results import Verdict
@@ -12,14 +12,12 @@ from ..store.periods import valve_wear
 from ..store.store import Store
 from . import wording
 from .digest import fault_result
-from .workbook import Column, Sheets, sheets_as_csv, sheets_as_workbook
+from .workbook import Columns, sheets_bytes
 
 _STROKE_TEST = "Test it in the field before the list closes, and pull it only if it fails."
 
 
-@dataclass(frozen=True, slots=True)
-class TurnaroundList:
-    night: date
+class TurnaroundList(NamedTuple):
     turnaround: date | None  # None unless the site file names one that is still to come
     valves: list[Valve]  # by rank
 
@@ -36,7 +34,7 @@ def turnaround_list(store: Store, day: date, turnaround: date | None, *, area: s
             result = fault_result(store, item) if is_valve_trouble(item.verdict) else results.get(name)
             if result and area in (None, item.night.area):
                 valves.append(Valve(item, result, wear.get(name, Wear()), turnaround))
-    return TurnaroundList(day, turnaround, sorted(valves, key=lambda valve: valve.place))
+    return TurnaroundList(turnaround, sorted(valves, key=lambda valve: valve.place))
 
 
 def evidence(valve: Valve) -> str:
@@ -47,7 +45,7 @@ def evidence(valve: Valve) -> str:
     band = next((f"The band is {one.value:.2g}%. " for one in valve.result.parts if one.measure is Measure.BAND), "")
     if valve.result.forecast and valve.reaches:
         what = "It will need repair" if valve.result.forecast.what == "band" else "The OP will reach its limit"
-        first, last = (f"{day_name(day)} {day.year}" for day in valve.reaches)
+        first, last = map(wording.dated, valve.reaches)
         return f"{band}{what} between {first} and {last}, nine times in ten."
     if valve.lapsed and wear.last_fault:
         return f"A valve fault showed on {wear.faulty_nights} nights, last on {day_name(wear.last_fault)}."
@@ -75,24 +73,23 @@ def work(valve: Valve) -> str:
     return "" if valve.call is Call.STAYS else _STROKE_TEST
 
 
-_COLUMNS = (
-    Column("Call", 14, lambda valve: valve.call.value),
-    Column("Loop", 14, lambda valve: valve.item.subject),
-    Column("Description", 30, lambda valve: valve.item.description),
-    Column("Area", 12, lambda valve: valve.item.night.area),
-    Column("Evidence", 60, evidence),
-    Column("Work to order", 60, work),
-    Column("State", 26, lambda valve: wording.state(valve.item)),
-    Column("With whom", 26, lambda valve: wording.handling(valve.item)),
-    Column("Last repair", 12, lambda valve: valve.wear.repaired_on),
-    Column("Nights assessed", 17, lambda valve: valve.wear.nights),
-    Column("Travel (strokes)", 17, lambda valve: valve.strokes),
-    Column("Reversals", 12, lambda valve: valve.wear.reversals),
-    Column("Hours near the seat", 20, lambda valve: valve.wear.hours_near_seat),
-)
+_COLUMNS: Columns = {
+    "Call": lambda valve: valve.call.value,
+    "Loop": lambda valve: valve.item.subject,
+    "Description": lambda valve: valve.item.description,
+    "Area": lambda valve: valve.item.night.area,
+    "Evidence": evidence,
+    "Work to order": work,
+    "State": lambda valve: wording.state(valve.item),
+    "With whom": lambda valve: wording.handling(valve.item),
+    "Last repair": lambda valve: valve.wear.repaired_on,
+    "Nights assessed": lambda valve: valve.wear.nights,
+    "Travel (strokes)": lambda valve: valve.strokes,
+    "Reversals": lambda valve: valve.wear.reversals,
+    "Hours near the seat": lambda valve: valve.wear.hours_near_seat,
+}
 
 
 def turnaround_bytes(listed: TurnaroundList, suffix: str) -> bytes:
     """`suffix` is .xlsx or .csv."""
-    sheets: Sheets = {"Valves": (_COLUMNS, listed.valves)}
-    return sheets_as_csv(sheets) if suffix == ".csv" else sheets_as_workbook(sheets)
+    return sheets_bytes({"Valves": (_COLUMNS, listed.valves)}, suffix)

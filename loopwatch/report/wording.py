@@ -2,24 +2,32 @@
 
 from datetime import date
 
-from ..core.text import some
+from ..core.text import format_number, some
+from ..diagnosis.results import Verdict
 from ..findings.news import News
 from ..findings.periods import day_name
 from ..findings.records import ChangeKind, State
 from ..findings.worklist import WorkItem
 from ..store.records import Night
-from .digest import Digest, Task
+from .digest import AreaWeek, Digest, fault_result
 from .money import money_range
 from .tables import NOT_KNOWN
-from .week import AreaWeek
 
 _QUIET = "There is no more nightly mail until a loop can be assessed again; open findings and notes are kept."
+AFTER_FAILURE = (
+    "Until this is mended, no news is not good news. Nothing that was stored is lost, and the next run takes up "
+    "what this one left. To look for the cause, run: loopwatch check --site FILE"
+)
 _MOST_DAMAGE = 3
 _MOST_NAMES = 8
 
 
 def long_date(day: date) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def dated(day: date) -> str:
+    return f"{day_name(day)} {day.year}"
 
 
 def state(item: WorkItem) -> str:
@@ -68,11 +76,6 @@ def since(digest: Digest) -> str:
     return f" since {day_name(digest.first)}" if digest.first < digest.night.day else ""
 
 
-def missing(digest: Digest) -> str:
-    days = some([day_name(day) for day in digest.missing], 7)
-    return f"No result is stored for {days}: the run failed or there was no data."
-
-
 def revised(digest: Digest) -> str:
     return (
         f"Loops assessed with a new version or new settings: {digest.night.revised}. "
@@ -81,7 +84,7 @@ def revised(digest: Digest) -> str:
 
 
 def nothing_to_do(digest: Digest) -> str:
-    if not (digest.today and digest.today.assessed):
+    if not digest.assessed:
         return f"No loop could be assessed. {_QUIET}"
     return "Nothing needs a decision." if digest.to_do else "No finding needs work."
 
@@ -98,7 +101,8 @@ def partial(night: Night) -> str:
 
 def notices(digest: Digest) -> list[str]:
     """What a reader must know before trusting the report."""
-    found = [missing(digest)] if digest.missing else []
+    days = some([day_name(day) for day in digest.missing], 7)
+    found = [f"No result is stored for {days}: the run failed or there was no data."] if days else []
     found += [partial(digest.night)] if digest.night.partial else []
     if digest.night.assessed == 0 and digest.decisions:
         found.append(f"No loop could be assessed. {_QUIET}")
@@ -113,10 +117,17 @@ def rest(digest: Digest) -> str:
     return " ".join([f"{more} more to do.", *sentences] if more else sentences)
 
 
-def lead(task: Task) -> str:
-    """What is wrong, led by the swing, and with its date if that was not last night."""
-    when = f"Last seen on {day_name(task.item.last_seen)}." if task.item.last_seen else ""
-    return " ".join(filter(None, (when, task.swing, task.result.summary))) if task.result else task.item.summary
+def lead(item: WorkItem, digest: Digest) -> str:
+    """What is wrong, with its date if that was not last night. It is led by how far the PV strays, in its own unit."""
+    if (result := fault_result(digest.store, item)) is None:
+        return item.summary
+    said = [f"Last seen on {day_name(item.last_seen)}."] if item.last_seen else []
+    cycle, error = result.oscillation, result.statistics and result.statistics.mean_absolute_error
+    swing = cycle.amplitude if cycle and cycle.present else None
+    if result.verdict is not Verdict.SENSOR_FAULT and (size := swing or error):
+        amount = f"{format_number(size, 2)} {result.unit}".strip()
+        said.append(f"The PV swings ±{amount}." if swing else f"The PV is {amount} off its SP on average.")
+    return " ".join([*said, result.summary])
 
 
 def changed(item: WorkItem, digest: Digest) -> str:
@@ -139,17 +150,10 @@ def briefly(digest: Digest) -> list[str]:
     for one in (*digest.bad_news, *digest.good_news, *digest.other_news):
         if one.change.subject not in told or one.change.kind is ChangeKind.TUNING:
             lists.setdefault(one.change.kind.label, []).append(one.change.subject)
-    lists["Not assessed"] = [loop for entry in digest.unassessed for loop in entry.loops]
+    lists["Not assessed"] = [loop for _, loops in digest.unassessed for loop in loops]
     return [f"{title}: {some(names, _MOST_NAMES)}." for title, names in lists.items() if names]
 
 
 def area_week(area: AreaWeek) -> str:
     score = ", ".join(filter(None, (f"Health {health(area.health)} of 100", movement(area.health_change))))
     return f"{score}; {area.to_do} to do, among {area.loops} loops."
-
-
-def after_failure() -> str:
-    return (
-        "Until this is mended, no news is not good news. Nothing that was stored is lost, and the next run takes up "
-        "what this one left. To look for the cause, run: loopwatch check --site FILE"
-    )

@@ -2,158 +2,135 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
 from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
 
 from ..core.text import FORMULA_START, NOT_IN_XML, csv_cell
 from ..findings.records import State
 from ..findings.worklist import WorkItem
 from .digest import Digest
 
-_LONGEST_CELL = 32767
-_WRAPPED_FROM_WIDTH = 40
+_WIDEST = 60  # characters; longer text is wrapped
 
-
-class Column(NamedTuple):
-    title: str
-    width: int
-    value: Callable[[Any], str | float | date | None]
-
-
-Sheets = Mapping[str, tuple[Sequence[Column], Iterable[Any]]]
+Columns = Mapping[str, Callable[[Any], str | float | date | None]]
+Sheets = Mapping[str, tuple[Columns, Iterable[Any]]]
 """By title, the columns of each sheet and the objects that are its rows."""
 
 
-def _of_finding(field: str) -> Callable[[WorkItem], Any]:
-    return lambda item: getattr(item.finding, field, None)
-
-
 def _snoozed_until(item: WorkItem) -> date | str | None:
-    if item.finding is None or item.finding.state is not State.SNOOZED:
-        return None
-    return item.finding.snoozed_until or "turnaround"
+    finding = item.finding
+    return (finding.snoozed_until or "turnaround") if finding and finding.state is State.SNOOZED else None
 
 
-WORK_COLUMNS = (
-    Column("Rank", 7, lambda item: item.rank),
-    Column("Loop", 14, lambda item: item.subject),
-    Column("Description", 30, lambda item: item.description),
-    Column("Area", 12, lambda item: item.night.area),
-    Column("Verdict", 20, lambda item: item.verdict.label),
-    Column("Confidence", 13, lambda item: item.confidence),
-    Column("State", 14, lambda item: item.state_label),
-    Column("First seen", 12, _of_finding("first_seen")),
-    Column("Snoozed until", 15, _snoozed_until),
-    Column("Owner", 18, _of_finding("owner")),
-    Column("Work order", 14, _of_finding("work_order")),
-    Column("Finding", 60, lambda item: item.summary),
-    Column("Action", 60, lambda item: item.action),
-    Column("Source", 12, lambda item: item.night.source),
-    Column("Type", 12, lambda item: item.night.type),
-    Column("Importance", 13, lambda item: item.night.importance),
-    Column("Priority", 10, lambda item: item.priority),
-    Column("Band (OP units)", 17, lambda item: item.night.band),
-    Column("Period (s)", 12, lambda item: item.night.period_s),
-    Column("Harris index", 14, lambda item: item.night.harris),
-    Column("Night", 12, lambda item: item.night.day),
-    Column("Due", 12, _of_finding("due")),
-    Column("Worth a year, low", 19, lambda item: item.worth and item.worth.low),
-    Column("Worth a year, high", 19, lambda item: item.worth and item.worth.high),
-)
-_CHANGE_COLUMNS = (
-    Column("Night", 12, lambda change: change.day),
-    Column("Change", 14, lambda change: change.kind.label),
-    Column("Loop", 14, lambda change: change.subject),
-    Column("Area", 12, lambda change: change.area),
-    Column("What happened", 90, lambda change: change.text),
-)
-_AREA_COLUMNS = (
-    Column("Area", 16, lambda area: area.area),
-    Column("Health", 10, lambda area: area.health),
-    Column("Loops", 10, lambda area: area.loops),
-    Column("Assessed", 12, lambda area: area.assessed),
-    Column("With a fault", 14, lambda area: area.faulty),
-)
-_STRUCTURE_COLUMNS = (
-    Column("Group", 16, lambda advice: advice.group),
-    Column("Advice", 45, lambda advice: advice.headline),
-    Column("Reasons", 100, lambda advice: " ".join(advice.reasons)),
-)
+WORK_COLUMNS: Columns = {
+    "Rank": lambda item: item.rank,
+    "Loop": lambda item: item.subject,
+    "Description": lambda item: item.description,
+    "Area": lambda item: item.night.area,
+    "Verdict": lambda item: item.verdict.label,
+    "Confidence": lambda item: item.confidence,
+    "State": lambda item: item.state_label,
+    "First seen": lambda item: item.finding and item.finding.first_seen,
+    "Snoozed until": _snoozed_until,
+    "Owner": lambda item: item.finding and item.finding.owner,
+    "Work order": lambda item: item.finding and item.finding.work_order,
+    "Finding": lambda item: item.summary,
+    "Action": lambda item: item.action,
+    "Source": lambda item: item.night.source,
+    "Type": lambda item: item.night.type,
+    "Importance": lambda item: item.night.importance,
+    "Priority": lambda item: item.priority,
+    "Band (OP units)": lambda item: item.night.band,
+    "Period (s)": lambda item: item.night.period_s,
+    "Harris index": lambda item: item.night.harris,
+    "Night": lambda item: item.night.day,
+    "Due": lambda item: item.finding and item.finding.due,
+    "Worth a year, low": lambda item: item.worth and item.worth.low,
+    "Worth a year, high": lambda item: item.worth and item.worth.high,
+}
+_CHANGES: Columns = {
+    "Night": lambda change: change.day,
+    "Change": lambda change: change.kind.label,
+    "Loop": lambda change: change.subject,
+    "Area": lambda change: change.area,
+    "What happened": lambda change: change.text,
+}
+_AREAS: Columns = {
+    "Area": lambda area: area.area,
+    "Health": lambda area: area.health,
+    "Loops": lambda area: area.loops,
+    "Assessed": lambda area: area.assessed,
+    "With a fault": lambda area: area.faulty,
+}
+_STRUCTURE: Columns = {
+    "Group": lambda advice: advice.group,
+    "Advice": lambda advice: advice.headline,
+    "Reasons": lambda advice: " ".join(advice.reasons),
+}
 
 
-def _values(columns: Sequence[Column], row: Any) -> list[Any]:
-    values = (column.value(row) for column in columns)
-    return [float(f"{value:.4g}") if isinstance(value, float) else value for value in values]
+def work_list_csv(items: Iterable[WorkItem]) -> bytes:
+    return sheets_bytes({"All loops": (WORK_COLUMNS, items)}, ".csv")
 
 
-def csv_bytes(digest: Digest) -> bytes:
-    """Every loop, by rank."""
-    return sheets_as_csv({"All loops": (WORK_COLUMNS, digest.items)})
-
-
-def sheets_as_csv(sheets: Sheets) -> bytes:
-    """Several stand below each other, under their titles. Text that would be a formula gets a leading apostrophe."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    for place, (title, (columns, rows)) in enumerate(sheets.items()):
-        if len(sheets) > 1:
-            writer.writerows([[], [title]] if place else [[title]])
-        writer.writerow(column.title for column in columns)
-        writer.writerows(map(csv_cell, _values(columns, row)) for row in rows)
-    return text.getvalue().encode("utf-8-sig", errors="replace")  # Excel needs the mark to read UTF-8
-
-
-def workbook_bytes(digest: Digest) -> bytes:
+def night_workbook(digest: Digest) -> bytes:
     sheets: Sheets = {
         "Work list": (WORK_COLUMNS, (item for item in digest.items if item.needs_work)),
         "Turnaround": (WORK_COLUMNS, (item for item in digest.items if _snoozed_until(item) == "turnaround")),
-        "Changes": (_CHANGE_COLUMNS, digest.changes),
-        "Areas": (_AREA_COLUMNS, digest.areas),
-        "Structure": (_STRUCTURE_COLUMNS, digest.structure),
+        "Changes": (_CHANGES, digest.changes),
+        "Areas": (_AREAS, digest.areas),
+        "Structure": (_STRUCTURE, digest.structure),
         "All loops": (WORK_COLUMNS, digest.items),
     }
-    return sheets_as_workbook(sheets)
+    return sheets_bytes(sheets, ".xlsx")
 
 
-def sheets_as_workbook(sheets: Sheets) -> bytes:
-    book = Workbook(write_only=True)
-    for title, (columns, rows) in sheets.items():
-        _add_sheet(book, title, columns, rows)
-    content = io.BytesIO()
-    book.save(content)
+def sheets_bytes(sheets: Sheets, suffix: str) -> bytes:
+    """`suffix` is .xlsx or .csv."""
+    tables = {
+        title: [[*columns], *([_clean(value(row)) for value in columns.values()] for row in rows)]
+        for title, (columns, rows) in sheets.items()
+    }
+    return _csv(tables) if suffix == ".csv" else _workbook(tables)
+
+
+def _clean(value: Any) -> Any:
+    if isinstance(value, str):
+        return NOT_IN_XML.sub(" ", value) or None
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
+def _csv(tables: Mapping[str, list[list[Any]]]) -> bytes:
+    """Several stand below each other, under their titles. Text that would be a formula gets a leading apostrophe."""
+    writer = csv.writer(text := io.StringIO())
+    for place, (title, rows) in enumerate(tables.items()):
+        if len(tables) > 1:
+            writer.writerows([[], [title]] if place else [[title]])
+        writer.writerows(map(csv_cell, row) for row in rows)
+    return text.getvalue().encode("utf-8-sig")  # Excel needs the mark to read UTF-8
+
+
+def _workbook(tables: Mapping[str, list[list[Any]]]) -> bytes:
+    book, at_top = Workbook(), Alignment(vertical="top", wrap_text=True)
+    book.remove(book.active)
+    for title, rows in tables.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+        sheet.freeze_panes, sheet.auto_filter.ref = "C2" if rows[0][1] == "Loop" else "A2", sheet.dimensions
+        for head, *column in sheet.columns:
+            head.font, head.fill = Font(bold=True), PatternFill("solid", fgColor="E6E8EA")
+            cells = [cell for cell in column if cell.value is not None]
+            longest = max(len(str(cell.value)) for cell in (head, *cells))
+            sheet.column_dimensions[head.column_letter].width = min(longest + 4, _WIDEST)
+            for cell in cells:
+                cell.alignment = at_top
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"  # openpyxl takes "=..." for a formula and "#N/A" for an error
+                    cell.quotePrefix = bool(FORMULA_START.match(cell.value))  # and so would Excel, once it is edited
+    book.save(content := io.BytesIO())
     return content.getvalue()
-
-
-def _add_sheet(book: Workbook, title: str, columns: Sequence[Column], rows: Iterable[Any]) -> None:
-    sheet = book.create_sheet(title)
-    sheet.freeze_panes = "C2" if columns is WORK_COLUMNS else "A2"
-    for number, column in enumerate(columns, start=1):
-        sheet.column_dimensions[get_column_letter(number)].width = column.width
-    heads = [WriteOnlyCell(sheet, column.title) for column in columns]
-    for head in heads:
-        head.font, head.fill = Font(bold=True), PatternFill("solid", fgColor="E6E8EA")
-    sheet.append(heads)
-    alignments = [Alignment(vertical="top", wrap_text=column.width >= _WRAPPED_FROM_WIDTH) for column in columns]
-    count = 1
-    for count, row in enumerate(rows, start=2):  # noqa: B007
-        sheet.append([_cell(sheet, *pair) for pair in zip(_values(columns, row), alignments, strict=True)])
-    sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{count}"
-
-
-def _cell(sheet: Any, value: Any, alignment: Alignment) -> Any:
-    if value is None or value == "":
-        return None
-    is_text = isinstance(value, str)
-    cell = WriteOnlyCell(sheet, NOT_IN_XML.sub(" ", value)[:_LONGEST_CELL] if is_text else value)
-    cell.alignment = alignment
-    if is_text:
-        cell.data_type = "s"  # openpyxl takes "=..." for a formula and "#N/A" for an error
-        if FORMULA_START.match(value):
-            cell.quotePrefix = True  # and so would Excel, once the cell is edited
-    return cell

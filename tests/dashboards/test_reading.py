@@ -14,8 +14,7 @@ from loopwatch.core.errors import LoopwatchError
 from loopwatch.findings.marks import MarkKind
 from loopwatch.findings.observations import Sighting
 from loopwatch.findings.subjects import Fault
-from loopwatch.report.month import month_review
-from loopwatch.report.month_files import month_bytes
+from loopwatch.report.month import Month
 from loopwatch.site.load import load_site
 from loopwatch.store.store import Store
 from tests.store.nights import day, result, write
@@ -125,18 +124,13 @@ def test_the_work_list_in_money_and_the_month(visit, serve, tmp_path):
 
 def test_the_review_of_a_large_plant_prints_on_two_pages_and_one_of_working(page, tmp_path):
     with Store(load_site(write_priced_plant(tmp_path))) as store:
-        month = month_review(store, date(2026, 3, 1))
+        month = Month(store, date(2026, 3, 1))
     long, (item, *_), (fix,) = "A long description " * 9, month.overdue["Ann"], month.fixes
     item = replace(item, description=long, finding=replace(item.finding, owner=long))
-    large = replace(
-        month,
-        whole=replace(month.whole, open=[item] * 99),
-        areas=[replace(month.areas[0], name=long)] * 99,
-        fixes=[replace(fix, description=long)] * 99,
-        overdue={f"{long}{number}": [item] * 9 for number in range(99)},
-        revised=True,
-    )
-    (tmp_path / "month.html").write_bytes(month_bytes(large, ".html"))
+    month.whole, month.areas = month.whole._replace(open=[item] * 99), [month.areas[0]._replace(name=long)] * 99
+    month.fixes, month.workings = [replace(fix, description=long)] * 99, month.workings * 99
+    month.overdue, month.comparable = {f"{long}{number}": [item] * 9 for number in range(99)}, False
+    (tmp_path / "month.html").write_bytes(month.to_bytes(".html"))
     page.goto((tmp_path / "month.html").as_uri())
     for paper in ("A4", "Letter"):
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 3

@@ -7,9 +7,9 @@ from loopwatch.findings.marks import MarkKind
 from loopwatch.findings.sightings import oscillation_sightings, structure_sightings
 from loopwatch.findings.worklist import to_do
 from loopwatch.jobs.night.groups import flowsheet_sightings
-from loopwatch.report.digest import night_digest
+from loopwatch.report.digest import Digest
 from loopwatch.report.pages import night_html
-from loopwatch.report.workbook import csv_bytes
+from loopwatch.report.workbook import work_list_csv
 from loopwatch.site.loops import Layout, Loop
 from loopwatch.structure.results import Advice, GroupResult, Pairing, RankedPairing
 from tests.conftest import ROOT
@@ -41,7 +41,7 @@ def advise(store, story, start=0):
 def test_the_list_and_the_report_agree_on_when_advice_has_held(store, story, raised):
     advise(store, story)
     assert (SUBJECT in [item.subject for item in to_do(store.work_list())]) == raised
-    assert night_digest(store, store.night().day).structure[0].calls_for_change == raised
+    assert Digest(store, store.night().day).structure[0].calls_for_change == raised
 
 
 def test_a_re_pairing_is_ranked_owned_snoozed_and_closed(store):
@@ -51,8 +51,8 @@ def test_a_re_pairing_is_ranked_owned_snoozed_and_closed(store):
     assert (first.priority, first.night.page) == (pytest.approx(5 * 0.5 * 0.98 * 2**0.5), "/structure?group=column")
     store.mark(SUBJECT, MarkKind.OWNER, "APC group")
     store.mark(SUBJECT, MarkKind.DUE, day=day(40))
-    digest = night_digest(store, day(2))
-    assert "APC group · due 11 Apr" in night_html(store, digest) and b"2026-04-11" in csv_bytes(digest)
+    digest = Digest(store, day(2))
+    assert "APC group · due 11 Apr" in night_html(digest) and b"2026-04-11" in work_list_csv(digest.items)
 
     store.mark(SUBJECT, MarkKind.SNOOZE)
     advise(store, "CKK", start=3)
@@ -78,7 +78,7 @@ def test_inconsistent_inventory_control_is_a_finding_from_its_first_night_and_in
         write(store, 0, result("."))
         write(store, 1, result("."), sightings=flowsheet_sightings(store.site, Layout({})))
         assert [item.subject for item in to_do(store.work_list())] == ["drums (inventory)"]
-        assert "<li>V1 and V2 are not held" in night_html(store, night_digest(store, day(1)))
+        assert "<li>V1 and V2 are not held" in night_html(Digest(store, day(1)))
 
 
 def test_nights_that_cannot_tell_do_not_close_the_advice(store):

@@ -11,9 +11,7 @@ import pytest
 from loopwatch.diagnosis.results import DataSummary
 from loopwatch.diagnosis.worth import Yearly
 from loopwatch.findings.marks import MarkKind
-from loopwatch.report import month_words
-from loopwatch.report.month import month_review
-from loopwatch.report.month_files import month_bytes
+from loopwatch.report.month import Month
 from tests.store.nights import day, open_store, result, write
 from tests.support.money import priced
 
@@ -31,7 +29,7 @@ def review(store, story):
         write(store, number, result("." if letter in ",F" else letter, worth=worth, data=data))
         if letter == "F":
             store.mark("FIC1", MarkKind.FIXED, day=day(number))
-    return month_review(store, date(2026, 3, 1))
+    return Month(store, date(2026, 3, 1))
 
 
 @pytest.mark.parametrize(
@@ -55,8 +53,8 @@ def review(store, story):
 )
 def test_what_a_story_gains(store, story, fixed, gain, still_open):
     month = review(store, story)
-    tiles = {tile.title: tile for tile in month_words.headlines(month)}
-    assert (tiles["Fixed"].figure, month.gain, tiles["Open"].figure) == (str(fixed), gain, str(still_open))
+    tiles = month.headlines()
+    assert (tiles["Fixed"][0], sum(month.gains) or None, tiles["Open"][0]) == (str(fixed), gain, str(still_open))
 
 
 def test_a_fault_that_comes_and_goes_is_never_said_to_have_gone(store):
@@ -69,15 +67,15 @@ def test_a_fault_that_comes_and_goes_is_never_said_to_have_gone(store):
 def test_the_working_is_printed_with_the_gain(store):
     month = review(store, "SSSF...")
     for kind in (".html", ".csv"):
-        text = month_bytes(month, kind).decode()
+        text = month.to_bytes(kind).decode()
         assert "medians of 3 whole nights before and 3 after" in text and "2 × (2 − 0.5), at 10 EUR an hour" in text
 
 
 def test_the_month_says_how_its_total_differs_from_the_overviews(store):
     write(store, 0, result("S", worth=priced(100, 200)), result("S", "FIC2", worth=priced(1000, 2000)))
     store.mark("FIC2", MarkKind.SNOOZE)
-    (tile,) = [tile for tile in month_words.headlines(month_review(store, date(2026, 3, 1))) if tile.title == "Open"]
-    assert tile.remark == "worth 1,100 to 2,200 EUR a year; 1 snoozed, 1 to work on (100 to 200 EUR)"
+    _, remark = Month(store, date(2026, 3, 1)).headlines()["Open"]
+    assert remark == "worth 1,100 to 2,200 EUR a year; 1 snoozed, 1 to work on (100 to 200 EUR)"
 
 
 def test_a_findings_worth_ignores_one_odd_night_and_counts_only_the_days_with_the_fault(store):

@@ -9,9 +9,8 @@ import openpyxl
 import pytest
 
 from loopwatch.diagnosis.worth import Yearly
-from loopwatch.report import month_words
-from loopwatch.report.digest import night_digest
-from loopwatch.report.month import month_review
+from loopwatch.report.digest import Digest
+from loopwatch.report.month import Month
 from loopwatch.report.pages import night_html
 from loopwatch.site.load import load_site
 from loopwatch.store.store import Store
@@ -29,7 +28,7 @@ def site_file(tmp_path_factory):
 @pytest.fixture(scope="module")
 def month(site_file):
     with Store(load_site(site_file)) as store:
-        return month_review(store, MARCH)
+        return Month(store, MARCH)
 
 
 def test_areas_against_last_month(month):
@@ -44,7 +43,7 @@ def test_areas_against_last_month(month):
 def test_a_repair_gains_what_was_measured_in_it_and_its_victim_once(month):
     (fix,) = month.fixes  # σ falls by 1.5 in FIC1 and by 0.5 in TIC2, at 20,000 for each unit
     assert (fix.subject, fix.repair.day, fix.gain) == ("FIC1", date(2026, 3, 3), pytest.approx(40_000))
-    assert month_words.result(fix) == "Cured; strays 75% less"
+    assert month.tables()[1].rows[0][3] == "Cured; strays 75% less"
 
 
 def test_what_is_open_by_worth_and_overdue_by_owner(month):
@@ -56,14 +55,14 @@ def test_what_is_open_by_worth_and_overdue_by_owner(month):
 
 def test_the_nights_report_states_each_jobs_worth(site_file):
     with Store(load_site(site_file)) as store:
-        assert "Worth 10,000 to 20,000 EUR a year." in night_html(store, night_digest(store, date(2026, 3, 7)))
+        assert "Worth 10,000 to 20,000 EUR a year." in night_html(Digest(store, date(2026, 3, 7)))
 
 
 def test_with_no_price_the_review_has_no_money(tmp_path):
     with open_store(tmp_path) as store:
         play(store, "SSS")
-        month = month_review(store, MARCH)
-    said = repr((month_words.headlines(month), month_words.sections(month), month_words.notes(month)))
+        month = Month(store, MARCH)
+    said = repr((month.headlines(), month.tables(), month.notes()))
     assert "Valve sticks" in said
     assert not re.search("a year|[Mm]oney", said)
 

@@ -19,9 +19,8 @@ from loopwatch.historian.protocol import RawSeries
 from loopwatch.jobs.night.publish import export_report
 from loopwatch.jobs.night.record import NightResults, write_night
 from loopwatch.report import sketch
-from loopwatch.report.digest import night_digest
+from loopwatch.report.digest import Digest, Week
 from loopwatch.report.pages import night_html, valve_sheet_html
-from loopwatch.report.week import week_digest
 from loopwatch.site.loops import Loop
 from loopwatch.store.trend_files import TrendWriter
 from loopwatch.store.trends import day_bounds_ns
@@ -88,10 +87,10 @@ def printed_pages(page, paper):
 
 
 def test_the_first_page_and_a_valve_sheet_print_on_one_sheet_each(crowded, page):
-    digest = night_digest(crowded, day(4), first=day(1))
+    digest = Digest(crowded, day(4), first=day(1))
     assert len(digest.top) == 10 and min(map(len, (digest.good_news, digest.structure, digest.unassessed))) > 3
     assert len(digest.bad_news) > 6 and digest.missing and digest.night.revised
-    for html in (night_html(crowded, digest), valve_sheet_html(crowded, "<b>0", day(4))):
+    for html in (night_html(digest), valve_sheet_html(crowded, "<b>0", day(4))):
         page.set_content(html)
         assert page.locator(".page").first.locator("svg").count() >= 4
         page.evaluate("document.querySelectorAll('.page + .page').forEach((later) => later.remove())")
@@ -107,25 +106,25 @@ def test_a_page_needs_nothing_else_and_text_stays_text(crowded, tmp_path, option
 
 def test_a_disturbed_loop_is_told_with_its_source(store):
     write(store, 0, result("S", area="a"), result("X", "TIC2", source="FIC1", area="b"))
-    digest = night_digest(store, day(0))
+    digest = Digest(store, day(0))
     assert [item.subject for item in digest.to_do] == ["FIC1"]
     assert [(news.change.subject, news.followers) for news in digest.bad_news] == [("FIC1", ("TIC2",))]
-    assert [item.subject for item in night_digest(store, day(0), area="b").to_do] == ["TIC2"]
+    assert [item.subject for item in Digest(store, day(0), area="b").to_do] == ["TIC2"]
 
 
 def test_loops_with_the_same_remedy_are_listed_together(store):
     actions = {"A1": "Log it faster.", "A2": "Log it faster.", "A3": "Wait."}
     write(store, 0, *(result("?", name, action=action) for name, action in actions.items()))
-    digest = night_digest(store, day(0))
-    assert [entry.loops for entry in digest.unassessed] == [("A1", "A2"), ("A3",)]
-    assert "No loop could be assessed." in night_html(store, digest)
+    digest = Digest(store, day(0))
+    assert [loops for _, loops in digest.unassessed] == [["A1", "A2"], ["A3"]]
+    assert "No loop could be assessed." in night_html(digest)
 
 
 def test_one_night_does_not_call_for_a_new_pairing(store):
     calls = []
     for number, advice in enumerate([Advice.KEEP, Advice.CHANGE, Advice.CHANGE]):
         write(store, number, result("."), groups=[group("column", advice)])
-        calls.append(night_digest(store, day(number)).structure[0].calls_for_change)
+        calls.append(Digest(store, day(number)).structure[0].calls_for_change)
     assert calls == [False, False, True]
 
 
@@ -135,8 +134,8 @@ def test_health_is_not_compared_across_an_upgrade(store, version, change):
     play(store, "." * 7)
     play(store, "S", start=7, version=version)
     expected = change and pytest.approx(change)
-    assert night_digest(store, day(7)).health_change == expected
-    assert week_digest(store, day(13)).areas[0].health_change == expected
+    assert Digest(store, day(7)).health_change == expected
+    assert Week(store, day(13)).by_area[0].health_change == expected
 
 
 FORMULAS = ["=1+1", "+cmd|' /C calc'!A0", "-2", "@SUM(A1)", "\t=1", " =1", "a;=1", "#N/A", "bell\x07"]

@@ -6,11 +6,10 @@ import pytest
 
 from loopwatch.diagnosis.results import OscillationResult, Verdict
 from loopwatch.findings.marks import MarkKind
-from loopwatch.report.digest import night_digest
+from loopwatch.report.digest import Digest, Week
 from loopwatch.report.mails import night_mail
 from loopwatch.report.pages import night_html, week_html
-from loopwatch.report.week import week_digest
-from loopwatch.report.workbook import csv_bytes
+from loopwatch.report.workbook import work_list_csv
 from tests.store.nights import open_store, play, result, write
 
 HALVE = {"action": "Halve the gain."}
@@ -23,14 +22,14 @@ def store(tmp_path):
 
 
 def bodies(store):
-    mail = night_mail(store, night_digest(store, store.night().day), ["b@example.com"])
+    mail = night_mail(Digest(store, store.night().day), ["b@example.com"])
     return [mail.get_body([kind]).get_content() for kind in ("plain", "html")]
 
 
 def everywhere(store):
     day = store.night().day
-    digest = night_digest(store, day)
-    return [*bodies(store), night_html(store, digest), week_html(week_digest(store, day)), csv_bytes(digest).decode()]
+    digest = Digest(store, day)
+    return [*bodies(store), night_html(digest), week_html(Week(store, day)), work_list_csv(digest.items).decode()]
 
 
 @pytest.mark.parametrize("next_night", [".", "?", "x"])

@@ -8,10 +8,9 @@ from datetime import UTC, date, datetime, timedelta
 from email.message import EmailMessage
 
 from ...core.errors import InputError, LoopwatchError
-from ...report.digest import night_digest
+from ...report.digest import Digest, Week
 from ...report.mails import down_mail, failure_mail, night_mail, week_mail
 from ...report.smtp import MailServer, NoReceipt, mail_server, send
-from ...report.week import week_digest
 from ...site.models import Site
 from ...store.outbox import QueuedMail
 from ...store.store import Store
@@ -25,8 +24,8 @@ def queue_night(store: Store, day: date, *, first: date, untold: Collection[str]
     """Queue the report of `day`, with the changes from `first` on and the raising of the `untold` findings, for the
     plant and for each area."""
     for topic, area, recipients in _audiences(store, day, "night"):
-        digest = night_digest(store, day, area=area, first=first, untold=untold)
-        _queue(store, day, topic, recipients, night_mail(store, digest, recipients))
+        digest = Digest(store, day, area=area, first=first, untold=untold)
+        _queue(store, day, topic, recipients, night_mail(digest, recipients))
 
 
 def queue_note(store: Store, first: date) -> None:
@@ -38,9 +37,7 @@ def queue_note(store: Store, first: date) -> None:
 def queue_week(store: Store, last: date) -> None:
     if store.site.mail.weekly != "never":
         for topic, area, recipients in _audiences(store, last, "week"):
-            _queue(
-                store, last, topic, recipients, week_mail(store.site, week_digest(store, last, area=area), recipients)
-            )
+            _queue(store, last, topic, recipients, week_mail(Week(store, last, area=area), recipients))
 
 
 def report_failure(site: Site, day: date, cause: str, store: Store | None = None) -> None:

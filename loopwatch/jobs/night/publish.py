@@ -6,13 +6,11 @@ from pathlib import Path
 
 from ...core.errors import InputError, LoopwatchError
 from ...core.files import replace_file
-from ...report.digest import night_digest
-from ...report.month import month_review, parse_month
-from ...report.month_files import month_bytes
+from ...report.digest import Digest, Week
+from ...report.month import Month, parse_month
 from ...report.pages import night_html, valve_sheet_html, week_html
 from ...report.turnaround import turnaround_bytes, turnaround_list
-from ...report.week import week_digest
-from ...report.workbook import csv_bytes, workbook_bytes
+from ...report.workbook import night_workbook, work_list_csv
 from ...site.models import Site
 from ...site.operations import WEEKDAYS
 from ...store.facts import read_fact, write_fact
@@ -28,10 +26,10 @@ _TOLD = "told"  # the fact that holds the last night that was mailed, and its op
 def write_reports(store: Store, day: date) -> None:
     """Keep the night's report in the store, with the week's summary if the night is the last of a week."""
     store.report_root.mkdir(exist_ok=True)
-    replace_file(store.report_path(day, "night"), night_html(store, night_digest(store, day)).encode())
+    replace_file(store.report_path(day, "night"), night_html(Digest(store, day)).encode())
     end = _week_end(store, day)
     if end and (end == day or not store.report_path(end, "week").exists()):
-        replace_file(store.report_path(end, "week"), week_html(week_digest(store, end)).encode())
+        replace_file(store.report_path(end, "week"), week_html(Week(store, end)).encode())
 
 
 def publish(store: Store, *, written: Collection[date]) -> None:
@@ -96,13 +94,14 @@ def export_report(
     with _stored(site) as store:
         day = _stored_day(store, day, area)
         if kind != ".html":
-            content = (csv_bytes if kind == ".csv" else workbook_bytes)(night_digest(store, day, area=area))
+            digest = Digest(store, day, area=area)
+            content = work_list_csv(digest.items) if kind == ".csv" else night_workbook(digest)
         elif valve:
             content = valve_sheet_html(store, valve, day).encode()
         elif week:
-            content = week_html(week_digest(store, day, area=area)).encode()
+            content = week_html(Week(store, day, area=area)).encode()
         else:
-            content = night_html(store, night_digest(store, day, area=area)).encode()
+            content = night_html(Digest(store, day, area=area)).encode()
     return _written(out or Path(f"loopwatch-{day}{'-week' if week else '-valve' if valve else ''}.html"), content)
 
 
@@ -112,7 +111,7 @@ def export_month(site: Site, month: str, *, out: Path | None = None, area: str |
     out = out or Path(f"loopwatch-{first:%Y-%m}.html")
     _check_destination(out)
     with _stored(site) as store:
-        return _written(out, month_bytes(month_review(store, first, area=area), out.suffix.lower()))
+        return _written(out, Month(store, first, area=area).to_bytes(out.suffix.lower()))
 
 
 def export_turnaround(site: Site, *, out: Path | None = None, area: str | None = None) -> Path:

@@ -140,7 +140,7 @@ class Site(RuleBasedStateMachine):
 @pytest.fixture(autouse=True)
 def _no_pages(monkeypatch):
     """They take a third of a night's time, and the store does not depend on them."""
-    monkeypatch.setattr("loopwatch.jobs.night.publish.night_html", lambda store, digest: "")
+    monkeypatch.setattr("loopwatch.jobs.night.publish.night_html", lambda digest: "")
 
 
 TestAnyOrder = Site.TestCase
