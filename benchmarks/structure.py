@@ -73,7 +73,7 @@ def main() -> None:
     expected, baseline_s = timed(lambda: enumerate_subsets(random_problem(0), 10))
     runs = [timed(lambda seed=seed: best_subsets(random_problem(seed))) for seed in range(4)]
     passed &= report("Best 10 sets of 5 of 50, slowest of 4", max(s for _, s in runs), baseline_s, MOST_SUBSET_RATIO)
-    np.testing.assert_allclose([subset.average_loss for subset in runs[0][0]], expected)
+    np.testing.assert_allclose([loss for loss, _ in runs[0][0]], expected)
     sys.exit(0 if passed else 1)
 
 

@@ -8,13 +8,14 @@ Examples:
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .results import GroupResult
+
 if TYPE_CHECKING:
+    from .advice.combinations import combine_variables, state_drift
+    from .advice.variance_benchmark import minimum_variance_benchmark
     from .advice.what_if import what_if
     from .checks import check_structure, partial_relative_gains, rga
-    from .combinations import combine_variables, state_drift
     from .nonlinear import check_nonlinear
-    from .results import GroupResult
-    from .variance_benchmark import minimum_variance_benchmark
 
 __all__ = [
     "GroupResult",
@@ -28,24 +29,15 @@ __all__ = [
     "what_if",
 ]
 
-_MODULES = {
-    "GroupResult": "results",
-    "check_nonlinear": "nonlinear",
-    "check_structure": "checks",
-    "combine_variables": "combinations",
-    "minimum_variance_benchmark": "variance_benchmark",
-    "partial_relative_gains": "checks",
-    "rga": "checks",
-    "state_drift": "combinations",
-    "what_if": "advice.what_if",
-}
+_MODULES = ("checks", "advice.combinations", "advice.variance_benchmark", "advice.what_if", "nonlinear")
 
 
 def __getattr__(name: str) -> Any:
     """Load on first use, so that whatever needs only the result types does not wait for scipy."""
-    if name not in _MODULES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
+    modules = (importlib.import_module(f".{module}", __name__) for module in _MODULES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))
 
 
 def __dir__() -> list[str]:

@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..core.errors import InputError
-from ..core.types import CannotTell, Floats
+from ..core.types import Floats
 from . import views
+from .advice.combinations import MAX_DRIFT_INPUTS, drift_structures, state_drift
+from .advice.interaction import rga_over_frequency, with_interaction
 from .advice.pairing import advise_pairing
 from .advice.stabilizing import with_modes
-from .advice.variables import advise_variables, cost_of
-from .combinations import MAX_DRIFT_INPUTS, drift_structures, state_drift
-from .measures import interaction_of, pairing_gain, rga_over_frequency, with_rga
-from .methods.interaction import partial_gains
-from .methods.relative_gains import relative_gains
+from .advice.variables import advise_variables, with_cost
+from .methods.relative_gains import balanced, relative_gains, with_loops_closed
 from .model import build_group
 from .results import GroupResult
 from .validation import as_matrix, as_names
@@ -65,22 +64,13 @@ def check_structure(
 
 def run_checks(group: GroupResult) -> GroupResult:
     """`group` with every check redone from its model, which is taken as exact."""
-    group = with_rga(with_modes(group))
+    group = with_interaction(with_modes(with_cost(group)))
     variables = advise_variables(group)
     small = len(group.inputs) <= MAX_DRIFT_INPUTS and drift_structures(group) <= _UNASKED_DRIFT_STRUCTURES
-    if group.primary and small and not group.modes and not group.integrating and np.isfinite(views.gains(group)).all():
+    if group.primary and small and not group.modes:
         variables = replace(variables, state_drift=state_drift(group))
-    cost = cost_of(group, views.gains(group))
-    juu, jud = (None, None) if isinstance(cost, CannotTell) else cost
-    return replace(
-        group,
-        pairing=advise_pairing(group),
-        controlled_variables=variables,
-        rga_over_frequency=rga_over_frequency(group),
-        interaction=interaction_of(group),
-        juu=juu,
-        jud=jud,
-    )
+    curves = rga_over_frequency(group)
+    return replace(group, pairing=advise_pairing(group), controlled_variables=variables, rga_over_frequency=curves)
 
 
 def rga(plant: Any, frequencies_rad_s: ArrayLike | None = None) -> NDArray[Any]:
@@ -91,26 +81,25 @@ def rga(plant: Any, frequencies_rad_s: ArrayLike | None = None) -> NDArray[Any]:
     """
     group = plant if isinstance(plant, GroupResult) else build_group(plant, {})
     rows = views.loop_rows(group) if group is plant else list(range(len(group.outputs)))
-    gain = pairing_gain(group) if len(rows) <= len(group.inputs) else views.gains(group)
+    gain = views.pairing_gain(group) if len(rows) <= len(group.inputs) else views.gains(group)
     if frequencies_rad_s is not None:
         frequencies = as_matrix("frequencies_rad_s", frequencies_rad_s).ravel()
-        response = views.transfer(group, 1j * frequencies[frequencies != 0])
-        if response is None:
-            raise InputError("The RGA over frequency needs a model with dynamics.")
         stack = np.repeat(gain[None], len(frequencies), axis=0).astype(complex)
-        stack[frequencies != 0] = views.scaled(group, response)[:, rows, : len(group.inputs)]
+        stack[frequencies != 0] = views.transfer(group, 1j * frequencies[frequencies != 0])[
+            :, rows, : len(group.inputs)
+        ]
         gain = stack if np.ndim(frequencies_rad_s) else stack[0]
     return _finite(relative_gains(gain), "The plant is singular, so it has no RGA")
 
 
 def partial_relative_gains(group: GroupResult, closed: Sequence[str]) -> Floats:
-    """The steady-state RGA of today's other loops, in their order, while the outputs `closed` are held perfectly."""
+    """The steady-state RGA of today's other loops, in their order, with the outputs `closed` held (Häggblom, 1997)."""
     loops = list(group.pairing.current)
     shut = [loops.index(name) for name in as_names("closed", closed, loops)]
     if len(shut) == len(loops):
         raise InputError("`closed` names every loop; leave at least one open.")
-    gain = pairing_gain(group)[:, list(views.loop_columns(group))]
-    return _finite(partial_gains(gain, shut), "The closed loops, or those left open, are singular")
+    gain = views.pairing_gain(group)[:, list(views.loop_columns(group))]
+    return _finite(relative_gains(with_loops_closed(balanced(gain), shut)), "The closed or the open loops are singular")
 
 
 def _finite(values: NDArray[Any], problem: str) -> NDArray[Any]:

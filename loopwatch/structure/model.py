@@ -8,13 +8,13 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.types import Floats
-from .methods.assignment import MAX_LOOPS
 from .methods.integrators import precision_of, with_even_states, with_exact_integrators
 from .methods.state_space import from_transfer_matrix, part, steady_state
 from .methods.system import StateSpace
 from .results import ControlledVariables, GroupResult, Pairing
 from .validation import as_matrix, as_names, as_sizes, flattened, require_known
 
+MAX_LOOPS = 100
 MAX_STATES = 300
 MAX_SIGNALS = 500
 

@@ -1,18 +1,30 @@
-"""The text of a model file."""
+"""A model file."""
 
 import inspect
 import tomllib
+from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.files import decode, read_small_file
 from .checks import check_structure
+from .model import build_group
+from .results import GroupResult
 from .validation import require_known
 
 _COST_KEYS = ("juu", "jud")
-MODEL_KEYS = (
-    "gain",
-    *(key for key in inspect.signature(check_structure).parameters if key not in ("plant", *_COST_KEYS)),
-)
+_KEYWORDS = inspect.signature(check_structure).parameters
+MODEL_KEYS = ("gain", *(key for key in _KEYWORDS if key not in ("plant", *_COST_KEYS)))
+
+
+def read_model(path: Path, encoding: str | None = None) -> GroupResult:
+    """The model in `path`, not yet checked. It is named after the file unless it has a name."""
+    text = decode(read_small_file(path, missing="Check the path."), path, encoding).text
+    try:
+        settings = {"name": path.stem} | parse_model(text)
+        return build_group(settings.get("plant"), settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def parse_model(text: str) -> dict[str, Any]:

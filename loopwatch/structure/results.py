@@ -5,7 +5,7 @@ apply at all is None. Times are in seconds and frequencies in radians per second
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
@@ -174,6 +174,13 @@ class ControlledVariables:
 Advised = TypeVar("Advised", Pairing, ControlledVariables)
 
 
+def withdrawn(advised: Advised, reason: str) -> Advised:
+    """The advice as `unknown`, for that reason. Its ranking stays."""
+    if isinstance(advised, Pairing):
+        advised = replace(advised, best=None, improvement=None, settings=(), actions={})
+    return replace(advised, advice=Advice.UNKNOWN, probability=None, reason=reason)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Mode:
     """An unstable or integrating mode, and the loop to stabilize it with."""
@@ -184,7 +191,7 @@ class Mode:
     output_vector: dict[str, float] = field(default_factory=dict)  # sizes, scaled by `errors`
     input_vector: dict[str, float] = field(default_factory=dict)  # sizes, scaled by `magnitudes`
     least_input_usage: float | None = None  # variance of the scaled input under unit white noise
-    multiplicity: int = 1
+    multiplicity: int = 1  # 2 for a double integrator, but 1 for each of two levels side by side
     probability: float | None = None
     warnings: tuple[str, ...] = ()
 
@@ -329,6 +336,14 @@ class GroupResult:
     def is_estimated(self) -> bool:
         """Whether the gains come from data, and so have intervals."""
         return self.gain_low is not None or self.gain is None
+
+    @property
+    def is_unstable(self) -> bool:
+        return any(mode.pole.real > 0 for mode in self.modes)
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self.outputs + self.inputs + self.disturbances
 
     @property
     def loops(self) -> tuple[str, ...]:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.errors import InputError
 from ..core.types import Floats, Mask
 from ..tuning.pairing import LagPlant
 from .methods.poles import distinct_poles
+from .methods.relative_gains import is_singular, relative_gains
 from .methods.state_space import response
 from .methods.system import StateSpace
 from .results import GroupResult
@@ -72,7 +74,7 @@ def scaled_system(group: GroupResult, system: StateSpace) -> StateSpace:
 
 
 def lag_plant(group: GroupResult) -> LagPlant | None:
-    """Today's controlled outputs by every input, as `simc.simulate_pairing` takes them; None without lags."""
+    """Today's controlled outputs by every input, as `simulate_pairing` takes them; None without lags."""
     if group.time_constants is None or group.dead_times is None:
         return None
     block, model = (
@@ -90,16 +92,16 @@ def lag_plant(group: GroupResult) -> LagPlant | None:
     )
 
 
-def transfer(group: GroupResult, s: NDArray[Any]) -> NDArray[Any] | None:
-    """The transfer matrix at each nonzero point of `s`, shaped like the gains; None for a model with no dynamics."""
+@np.errstate(invalid="ignore")  # lags that are not known are NaN
+def transfer(group: GroupResult, s: NDArray[Any]) -> NDArray[Any]:
+    """The scaled transfer matrix at each nonzero point of `s`, shaped like the gains."""
     if group.state_space is not None:
-        return response(group.state_space, s)
+        return scaled(group, response(group.state_space, s))
     if group.time_constants is None or group.dead_times is None:
-        return None
+        raise InputError("The RGA over frequency needs a model with dynamics.")
     s = s[:, None, None]
-    with np.errstate(invalid="ignore"):  # lags that are not known are NaN
-        lagged = gains(group) * np.exp(-s * group.dead_times) / (s * group.time_constants + 1)
-        return np.where(gains(group) == 0, 0, lagged) / np.where(integrating_rows(group)[:, None], s, 1)
+    lagged = gains(group) * np.exp(-s * group.dead_times) / (s * group.time_constants + 1)
+    return scaled(group, np.where(gains(group) == 0, 0, lagged) / np.where(integrating_rows(group)[:, None], s, 1))
 
 
 def rates_per_s(group: GroupResult) -> Floats:
@@ -110,3 +112,22 @@ def rates_per_s(group: GroupResult) -> Floats:
         return np.zeros(0)
     times_s = np.abs(np.stack([plant.time_constants_s, plant.dead_times_s]))
     return 1 / times_s[times_s > 0]
+
+
+def loop_transfer(group: GroupResult, s: NDArray[Any]) -> NDArray[Any]:
+    """Its part from every input to today's controlled outputs."""
+    return transfer(group, s)[:, loop_rows(group), : len(group.inputs)]
+
+
+def pairing_gain(group: GroupResult) -> Floats:
+    """The scaled low-frequency gains from every input to today's controlled outputs.
+
+    Slopes stand in for an integrating output. They are singular where the integrator belongs to an input, or missing
+    where an output integrates twice; the response far below the slowest pole then serves, if its RGA has a limit.
+    """
+    gain = loop_block(group, gains(group))
+    if group.state_space is None or not group.integrating or not is_singular(gain):
+        return gain
+    rates = rates_per_s(group)
+    near, nearer = loop_transfer(group, (rates.min() if rates.size else 1.0) * np.array([1e-5, 1e-6]))
+    return nearer if np.allclose(relative_gains(near), relative_gains(nearer), rtol=1e-2, atol=1e-3) else gain

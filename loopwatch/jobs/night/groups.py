@@ -76,8 +76,8 @@ def finished(
     """`groups` with their signals' labels, and with no step test of a loop that the night's verdict rules out."""
     if not groups:
         return groups
-    from ...structure.advice.in_service import without_tests_of  # slow to import, and many sites have no group
-    from ..structure.labels import labelled
+    from ...structure.advice.estimated import without_tests_of  # slow to import, and many sites have no group
+    from ..structure.recheck import labelled
 
     unfit = {loop: _UNFIT[verdict] for loop, verdict in verdicts.items() if verdict in _UNFIT}
     return labelled([without_tests_of(group, unfit) for group in groups], source, layout, site)

@@ -1,5 +1,6 @@
 """The model that a group names, read and matched to the group's signals."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,7 @@ from ...site.discovery import signal_tag
 from ...site.groups import GroupSettings
 from ...site.loops import Layout
 from ...site.models import Site
-from ...structure.model import build_group
-from ...structure.model_file import parse_model
-from .model import read_model_text
-
-_Model = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...], Floats]
-"""Outputs, inputs with disturbances, integrating outputs, and a stack of the gains, lags and dead times."""
+from ...structure.model_file import read_model
 
 
 def read_prior(settings: GroupSettings, site: Site, layout: Layout) -> Prior | CannotTell | None:
@@ -27,11 +23,11 @@ def read_prior(settings: GroupSettings, site: Site, layout: Layout) -> Prior | C
         return None
     path = site.resolve(settings.model)
     try:
-        outputs, inputs, integrating, matrices = _read(path)
+        outputs, inputs, integrating, matrices = _read_model(path)
     except InputError as error:
         return CannotTell(f"The group's model is not used. {error}")
 
-    def places(wanted: tuple[str, ...], names: list[str] | tuple[str, ...]) -> list[int]:
+    def places(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
         tags = {signal_tag(name, layout): place for place, name in enumerate(names)}
         return [tags.get(signal_tag(name, layout), -1) for name in wanted]
 
@@ -51,17 +47,11 @@ def read_prior(settings: GroupSettings, site: Site, layout: Layout) -> Prior | C
     return Prior(gain=gain, lags_s=lags_s, delays_s=delays_s, integrating=ramps, of_setpoints=max(by_op) < 0)
 
 
-def _read(path: Path) -> _Model:
-    if path.suffix.lower() == ".toml":  # which, unlike step responses, may hold gains alone
-        try:
-            settings = parse_model(read_model_text(path))
-            model = build_group(settings.get("plant"), settings)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        if model.gain is not None:
-            times = [
-                np.full_like(model.gain, np.nan) if t is None else t for t in (model.time_constants, model.dead_times)
-            ]
-            return model.outputs, model.inputs + model.disturbances, model.integrating, np.array([model.gain, *times])
-    steps = read_step_responses(path)
-    return steps.outputs, steps.inputs, steps.integrating, np.array([steps.gain, *steps.first_order_times()])
+def _read_model(path: Path) -> tuple[Sequence[str], Sequence[str], Sequence[str], Floats]:
+    """Outputs, inputs with disturbances, integrating outputs, and a stack of the gains, lags and dead times."""
+    if path.suffix.lower() != ".toml":
+        steps = read_step_responses(path)
+        return steps.outputs, steps.inputs, steps.integrating, np.array([steps.gain, *steps.first_order_times()])
+    model = read_model(path)  # which, unlike step responses, may hold gains alone
+    matrices = [np.nan if one is None else one for one in (model.gain, model.time_constants, model.dead_times)]
+    return model.outputs, model.inputs + model.disturbances, model.integrating, np.array(np.broadcast_arrays(*matrices))

@@ -1,30 +1,29 @@
 """Re-checking the control structure from a historian's data. A command and a night both run this."""
 
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, tzinfo
+from functools import cache
 
 import numpy as np
 
-from ...core.durations import NS_PER_S
+from ...core.errors import LoopwatchError
 from ...core.types import CannotTell
 from ...core.window import ALL_TIME, Window
 from ...historian.protocol import Historian
 from ...identification.group.identify import estimate_group
-from ...identification.prediction_error.identify import Change
 from ...runtime.pool import InProcess, one_thread, run_in_order
+from ...site.discovery import signal_tag
 from ...site.groups import GroupSettings
 from ...site.loops import Layout
 from ...site.models import Site
+from ...site.tagnames import TagInfo
 from ...structure.advice.estimated import advise_group, not_checked
-from ...structure.advice.estimated_group import EstimatedGroup
-from ...structure.advice.model_check import with_prior
-from ...structure.results import GainChange, GroupResult
-from .labels import labelled
+from ...structure.advice.estimated_group import GroupData
+from ...structure.results import GroupResult, Label
 from .proposals import groups_to_check
-from .signals import GroupData, read_group
-
-_Task = tuple[str, GroupSettings, GroupData | CannotTell, tzinfo]
+from .signals import read_group
 
 
 def check_groups(
@@ -32,7 +31,7 @@ def check_groups(
 ) -> tuple[GroupResult, ...]:
     """Each group's gains and advice. A site file without groups gets those that the data suggest."""
     tasks = (
-        (name, settings, read_group(name, settings, source, site, layout, window), site.zone)
+        (name, settings, read_group(name, settings, source, site, layout, window))
         for name, settings in groups_to_check(source, site, layout, window=window).items()
     )
     done = run_in_order(executor or InProcess(), _check, tasks)
@@ -43,7 +42,7 @@ def check_group(
     name: str, settings: GroupSettings, source: Historian, site: Site, layout: Layout, window: Window
 ) -> GroupResult:
     """One group's result without its labels, for a worker that can read `source` itself."""
-    return _check((name, settings, read_group(name, settings, source, site, layout, window), site.zone))
+    return _check((name, settings, read_group(name, settings, source, site, layout, window)))
 
 
 def outcome(name: str, settings: GroupSettings, future: Future[GroupResult]) -> GroupResult:
@@ -54,29 +53,36 @@ def outcome(name: str, settings: GroupSettings, future: Future[GroupResult]) -> 
         return not_checked(name, settings, f"The fit failed ({type(error).__name__}: {error}).")
 
 
-def _check(task: _Task) -> GroupResult:
-    name, settings, data, zone = task
+def _check(task: tuple[str, GroupSettings, GroupData | CannotTell]) -> GroupResult:
+    name, settings, data = task
     if isinstance(data, CannotTell):
         return not_checked(name, settings, data.reason)
     with one_thread(), np.errstate(over="ignore"):
-        found = estimate_group(data.signals)
-        unit = EstimatedGroup(data.settings, data.loops, found, data.signals, data.unread)
-        unit = unit if data.prior is None else with_prior(unit, data.prior)
-        result = advise_group(name, unit, evidence=data.notes)
-    return replace(result, gain_changes=tuple(one for change in found.changes for one in _named(change, data, zone)))
+        return advise_group(name, data, estimate_group(data.signals))
 
 
-def _named(change: Change, data: GroupData, zone: tzinfo) -> list[GainChange]:
-    """An entry for each gain that clearly changed."""
-    settings, grid = data.settings, data.grid
-    time_ns = grid.start_ns + change.sample * grid.interval_ns
+def labelled(groups: Sequence[GroupResult], source: Historian, layout: Layout, site: Site) -> list[GroupResult]:
+    """`groups` with their signals' descriptions and units. The historian is asked only for those outside any loop."""
+
+    @cache
+    def listed() -> Mapping[str, TagInfo]:
+        with suppress(LoopwatchError):  # a historian need not let its tags be listed
+            return {tag.name: tag for tag in source.tags()}
+        return {}
+
+    def label(name: str, settings: GroupSettings | None) -> Label:
+        stem, _, role = name.rpartition(".")
+        if loop := layout.loops.get(name) or layout.loops.get(stem):
+            is_op = loop.name == stem and role.upper() == "OP"
+            description, unit = loop.description, "%" * (loop.final_element != "slave") if is_op else loop.unit
+        else:
+            tag = listed().get(signal_tag(name, layout))
+            description, unit = (tag.description, tag.unit) if tag else ("", "")
+        if settings:
+            description, unit = settings.descriptions.get(name, description), settings.units.get(name, unit)
+        return Label(description=description, unit=unit, loop=loop.name if loop else "")
+
     return [
-        GainChange(
-            output=settings.outputs[change.row],
-            input=(settings.inputs + settings.disturbances)[column],
-            time=None if grid.clock else datetime.fromtimestamp(time_ns // NS_PER_S, zone),
-            before=float(change.before[column]),
-            after=float(change.after[column]),
-        )
-        for column in change.clear_columns()
+        replace(group, labels={name: label(name, site.groups.get(group.name)) for name in group.signals})
+        for group in groups
     ]

@@ -1,35 +1,24 @@
 """A group's tags, read and put on one grid."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
 from ...conditioning.assemble import loop_record
-from ...conditioning.record import Grid, LoopRecord
+from ...conditioning.record import Grid
 from ...conditioning.resample import choose_grid, resample
+from ...core.durations import NS_PER_S
 from ...core.types import CannotTell, Floats
 from ...core.window import Window
 from ...historian.protocol import Historian, RawSeries, Reading, Unreadable
-from ...identification.group.prior import Prior
-from ...identification.group.signals import GroupSignals, group_signals
+from ...identification.group.signals import group_signals
 from ...site.discovery import signal_tag
 from ...site.groups import GroupSettings
-from ...site.loops import Layout, Loop
+from ...site.loops import Layout
 from ...site.models import Site
 from ...site.problems import nearest
+from ...structure.advice.estimated_group import GroupData
 from .prior import read_prior
-
-
-@dataclass(frozen=True, slots=True)
-class GroupData:
-    settings: GroupSettings  # with the slaves of its own masters among the measurements
-    loops: tuple[Loop, ...]
-    signals: GroupSignals
-    grid: Grid
-    prior: Prior | None
-    notes: tuple[str, ...]
-    unread: dict[str, str]  # why, as sentences, for each spare tag that has no values
 
 
 def without_slaves(name: str, settings: GroupSettings, layout: Layout) -> GroupSettings | CannotTell:
@@ -55,12 +44,16 @@ def read_group(
     loops = tuple(layout.loops[loop] for loop in settings.loops)
     tags = {signal: signal_tag(signal, layout) for signal in settings.other_signals}
     readings = source.read(list(dict.fromkeys([*(tag for loop in loops for tag in loop.tags), *tags.values()])), window)
-    if isinstance(records := _records(loops, readings, site, window), CannotTell):
-        return records
-    grid = records[0].grid
-    read = {
-        one: _spare(readings.get(tag), one, grid, layout, hold=one in settings.targets) for one, tag in tags.items()
-    }
+    series = [readings.get(tag or "") for loop in loops for tag in (loop.pv, loop.op)]
+    grid, records = choose_grid([one for one in series if isinstance(one, RawSeries)], window), []
+    for loop in loops:
+        record = loop_record(loop, readings, site, window, grid=None if isinstance(grid, CannotTell) else grid)
+        if isinstance(record, CannotTell):
+            return CannotTell(f"{loop.name} cannot be read. {record.reason}")
+        records.append(record)
+    if isinstance(grid, CannotTell):
+        return CannotTell(f"The group cannot be read. {grid.reason}")
+    read = {one: _spare(readings.get(tag), one, grid, layout, one in settings.targets) for one, tag in tags.items()}
     unread = {one: row.reason for one, row in read.items() if isinstance(row, CannotTell)}
     others = {one: np.full(grid.size, np.nan) if isinstance(row, CannotTell) else row for one, row in read.items()}
     if isinstance(signals := group_signals(settings, loops, records, others), CannotTell):
@@ -75,26 +68,11 @@ def read_group(
         notes.append(f"{share:.0%} of the time is left out, for an OP at its limit or a shutdown.")
     if isinstance(prior := read_prior(settings, site, layout), CannotTell):
         notes, prior = [*notes, prior.reason], None
-    return GroupData(settings, loops, signals, grid, prior, (*notes, *unread.values()), unread)
+    start = None if grid.clock else datetime.fromtimestamp(grid.start_ns / NS_PER_S, site.zone)
+    return GroupData(settings, loops, signals, start, prior, (*notes, *unread.values()), unread)
 
 
-def _records(
-    loops: tuple[Loop, ...], readings: Mapping[str, Reading], site: Site, window: Window
-) -> list[LoopRecord] | CannotTell:
-    series = [readings.get(tag or "") for loop in loops for tag in (loop.pv, loop.op)]
-    grid = choose_grid([one for one in series if isinstance(one, RawSeries)], window)
-    records = []
-    for loop in loops:
-        record = loop_record(loop, readings, site, window, grid=None if isinstance(grid, CannotTell) else grid)
-        if isinstance(record, CannotTell):
-            return CannotTell(f"{loop.name} cannot be read. {record.reason}")
-        records.append(record)
-    if isinstance(grid, CannotTell):
-        return CannotTell(f"The group cannot be read. {grid.reason}")
-    return records
-
-
-def _spare(reading: Reading | None, name: str, grid: Grid, layout: Layout, *, hold: bool) -> Floats | CannotTell:
+def _spare(reading: Reading | None, name: str, grid: Grid, layout: Layout, hold: bool) -> Floats | CannotTell:
     if isinstance(reading, RawSeries) and not reading.words:
         values = resample(reading, grid, hold=hold or name.upper().endswith(".SP"))
         if np.isnan(values).all():

@@ -5,24 +5,19 @@ pairings, the least RGA number is best.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.types import Floats, Mask
 from .. import views
-from ..methods.assignment import (
-    LARGEST_RELATIVE_GAIN,
-    LEAST_RELATIVE_GAIN,
-    MAX_PAIRINGS,
-    best_pairings,
-    pairings_in_order,
-)
-from ..methods.interaction import with_loops_closed
-from ..methods.relative_gains import niederlinski, paired, relative_gains, rga_number
+from ..methods.assignment import LARGEST_RELATIVE_GAIN, LEAST_RELATIVE_GAIN, pairings_in_order
+from ..methods.relative_gains import niederlinski, paired, relative_gains, rga_number, with_loops_closed
 from ..results import GroupResult, RankedPairing
 
+SURE = 0.995  # share of the draws in which today's pairing must be the best, or the new one must beat it
+BEST_IN = 0.95  # share of the draws in which a new pairing must also beat all others
 MARGIN_PER_LOOP = 0.35  # of RGA number, for each loop that is re-paired: two loops swap once λ is below about 0.41
 
 _RANKED = 5
@@ -32,31 +27,53 @@ _ZERO = 1e-9
 Columns = tuple[int, ...]  # a pairing: the input of each of today's controlled outputs
 
 
+class Leaning(NamedTuple):
+    """The pairing that the gains favour, the share of their draws that agree, and whether that is enough."""
+
+    best: Columns | None  # None if no pairing can be advised
+    share: float
+    is_sure: bool
+
+
 class CandidatePairings:
-    """`gain` runs from every input to today's controlled outputs; `draws` is a stack of such, or None if it is exact.
+    """`draws` are of the group's gains, or None if those are exact. The `pinned` outputs keep their inputs."""
 
-    The loops of the outputs in `pinned` keep their inputs.
-    """
-
-    def __init__(self, group: GroupResult, gain: Floats, draws: Floats | None, pinned: Sequence[str]) -> None:
-        self.group, self.gain, self.draws, self.rga = group, gain, draws, relative_gains(gain)
+    def __init__(self, group: GroupResult, draws: Floats | None, pinned: Sequence[str] = ()) -> None:
+        self.group, self.gain = group, (gain := views.pairing_gain(group))
+        self.draws = None if draws is None else views.loop_block(group, draws)
+        self.rga, self.drawn_rga = (
+            relative_gains(gain),
+            relative_gains(gain[None] if self.draws is None else self.draws),
+        )
         self.outputs, self.today = list(group.pairing.current), views.loop_columns(group)
         self.is_today = np.eye(gain.shape[1], dtype=bool)[list(self.today)]
         self.forbidden = np.array([[(y, u) in group.pairing.forbidden for u in group.inputs] for y in self.outputs])
         self.pinned = [row for row, output in enumerate(self.outputs) if output in pinned]
         self.unpins = np.isin(self.outputs, pinned)[:, None] & ~self.is_today
         self.unstable = [mode for mode in group.modes if mode.pole.real > 0]
-        self.ranked_by = self._rga_to_rank_by()
+        self.ranked_by = self.rga
+        if self.unstable and group.state_space:  # it must be controlled faster than its pole, far from the steady state
+            fast = views.loop_transfer(group, np.array([2j * max(abs(mode.pole) for mode in self.unstable)]))
+            self.ranked_by = rga if np.isfinite(rga := relative_gains(fast[0])).all() else self.rga
         self.residues = [  # of each unstable mode, by output and input: how strongly that pair acts on it
             np.outer([mode.output_vector[y] for y in self.outputs], [mode.input_vector[u] for u in group.inputs])
             for mode in self.unstable
-            if set(self.outputs) <= set(mode.output_vector) and set(group.inputs) <= set(mode.input_vector)
+            if set(self.outputs) <= set(mode.output_vector)
         ]
+
+    def leaning(self) -> Leaning:
+        today = None if self.faults(self.today) else self.today
+        best = next(self.sound(safe_moves=True, margin=MARGIN_PER_LOOP), today)
+        share = self.share_won(best or self.today, self.rivals(self.forbidden | self.unpins))
+        if best is None:
+            return Leaning(None, 1 - share, self.draws is None or 1 - share >= SURE)
+        if best == self.today:
+            return Leaning(best, share, share >= SURE)
+        return Leaning(best, share, share >= BEST_IN and self.share_won(best, [self.today]) >= SURE)
 
     def relative(self, pairing: Columns) -> Floats:
         """The paired relative gains among the inputs that the pairing uses."""
-        square = self.gain.shape[0] == self.gain.shape[1]
-        return paired(self.rga, pairing) if square else paired(relative_gains(self.gain[:, list(pairing)]))
+        return paired(relative_gains(self.gain[:, list(pairing)]))
 
     def faults(self, pairing: Columns) -> list[str]:
         """What rules the pairing out, as clauses; none for a sound one that is allowed."""
@@ -91,15 +108,13 @@ class CandidatePairings:
         if self.gain.shape[0] == self.gain.shape[1]:
             barred |= (self.rga <= _ZERO) & (not self.residues)
             barred |= self._is_barred(self.ranked_by) & ~self.is_today & safe_moves
-        in_order = pairings_in_order(self.ranked_by, forbidden=barred, handicap=margin * ~self.is_today)
-        for pairing in islice(in_order, MAX_PAIRINGS):
+        for pairing in pairings_in_order(self.ranked_by, barred, handicap=margin * ~self.is_today):
             if not self.faults(pairing) and (not safe_moves or self._is_a_safe_move(pairing)):
                 yield pairing
 
-    def rivals(self, *, unpinned: bool = False) -> list[Columns]:
-        """The allowed pairings that a draw could favour, sound at the estimate or not."""
-        barred = self.forbidden if unpinned else self.forbidden | self.unpins
-        return [*best_pairings(self.rga, forbidden=barred, count=_RIVALS), self.today]
+    def rivals(self, barred: Mask) -> list[Columns]:
+        """The pairings without those pairs that a draw could favour, sound at the estimate or not."""
+        return [*islice(pairings_in_order(self.rga, barred), _RIVALS), self.today]
 
     def share_won(self, pairing: Columns, rivals: Sequence[Columns]) -> float:
         """The share of draws in which `pairing` is sound and no rival is worth taking instead; 1 for exact gains.
@@ -116,10 +131,6 @@ class CandidatePairings:
             won &= ~better | _is_extreme(paired(self.drawn_rga, rival)[:, new]).any(axis=1)
         return float(won.mean())
 
-    @cached_property
-    def drawn_rga(self) -> Floats:
-        return relative_gains(self.gain[None] if self.draws is None else self.draws)
-
     def number(self, pairing: Columns) -> float:
         return float(rga_number(self.ranked_by, pairing))
 
@@ -133,16 +144,6 @@ class CandidatePairings:
             chosen += islice(pairings_in_order(self.ranked_by, forbidden=self.unpins), _RANKED - len(set(chosen)) + 1)
         order = sorted(dict.fromkeys(chosen), key=lambda pairing: (bool(self.faults(pairing)), self.number(pairing)))
         return tuple(self._ranked(pairing) for pairing in order)
-
-    def _rga_to_rank_by(self) -> Floats:
-        """An unstable plant must be controlled faster than its pole, where the steady state says little."""
-        fastest = max((abs(mode.pole) for mode in self.unstable), default=0.0)
-        if fastest and self.group.state_space is not None:
-            response = views.transfer(self.group, np.array([2j * fastest]))
-            assert response is not None
-            if np.isfinite(rga := relative_gains(views.loop_block(self.group, response[0]))).all():
-                return rga
-        return self.rga
 
     def _signs(self, gain: Floats, pairing: Columns) -> tuple[list[int], Floats, Floats]:
         """The loops that the sign rules apply to, their relative gains and their Niederlinski index; per draw too.

@@ -1,22 +1,24 @@
 """A group's settings beside its estimate: what every part of the structure advice starts from."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
 
 from ...conditioning.op_scale import OpScale
+from ...core.text import some
 from ...core.types import Floats, Mask
 from ...identification.group.estimate import Estimate
 from ...identification.group.identify import GroupFit
+from ...identification.group.prior import Prior
 from ...identification.group.signals import GroupSignals
 from ...site.groups import GroupSettings
 from ...site.loops import Loop
 from ...site.tagnames import loop_type
-from ..results import CheckedGain
 from .operation import Operation, operation_of
 
 _DRAWS = 1000
@@ -26,13 +28,19 @@ _THERMOMETER_BIAS = 0.3  # degrees: a class A resistance thermometer at 75 °C (
 
 
 @dataclass(frozen=True, eq=False)
-class EstimatedGroup:
-    settings: GroupSettings
+class GroupData:
+    settings: GroupSettings  # with the slaves of its own masters among the measurements
     loops: tuple[Loop, ...]
+    signals: GroupSignals
+    start: datetime | None = None  # in plant time; None for data in elapsed time
+    prior: Prior | None = None
+    notes: tuple[str, ...] = ()
+    unread: dict[str, str] = field(default_factory=dict)  # why, as sentences, for each spare tag that has no values
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EstimatedGroup(GroupData):
     fit: GroupFit
-    signals: GroupSignals | None = None
-    unread: Mapping[str, str] = field(default_factory=dict)  # why, for each spare tag that has no values
-    model_check: tuple[CheckedGain, ...] = ()
 
     @property
     def estimate(self) -> Estimate:
@@ -67,11 +75,13 @@ class EstimatedGroup:
     def operations(self) -> tuple[Operation, ...]:
         return tuple(operation_of(self.signals, place, loop) for place, loop in enumerate(self.loops))
 
+    def named(self, loops: Iterable[int]) -> str:
+        return some([self.loops[loop].name for loop in loops])
+
     @property
     def op_scales(self) -> list[OpScale | None]:
         """None for an OP whose range is only guessed."""
-        scales = self.signals.op_scales if self.signals else [OpScale()] * self.size
-        return [scale if scale.known and not scale.ambiguous else None for scale in scales]
+        return [scale if scale.known and not scale.ambiguous else None for scale in self.signals.op_scales]
 
     @property
     def inventories(self) -> Mask:

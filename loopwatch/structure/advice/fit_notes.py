@@ -1,11 +1,18 @@
-"""What the fit and its tests found, as sentences."""
+"""What the fit and its tests found, as sentences, and what its data say of the group's own model."""
 
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
 from ...core.text import some
-from .estimated_group import EstimatedGroup
+from ...identification.group.identify import GroupFit
+from ...identification.group.prior import Agreement, op_posterior, setpoint_posterior
+from ...identification.linear.setpoint_model import blank_model
+from ..results import CheckedGain, GainChange
+from .estimated_group import EstimatedGroup, GroupData
 
 
 def why_no_gains(unit: EstimatedGroup) -> str | None:
@@ -18,7 +25,7 @@ def why_no_gains(unit: EstimatedGroup) -> str | None:
             else "If their controller's targets move, list those tags under `targets`."
         )
         return (
-            f"The setpoints of {_named(unit, checks.feedback_only)} moved only in answer to disturbances, which is "
+            f"The setpoints of {unit.named(checks.feedback_only)} moved only in answer to disturbances, which is "
             f"feedback and no test. {remedy}"
         )
     if checks.withheld:
@@ -30,79 +37,100 @@ def why_no_gains(unit: EstimatedGroup) -> str | None:
     return None
 
 
-def fit_notes(unit: EstimatedGroup) -> list[str]:
+def fit_notes(unit: EstimatedGroup) -> Iterator[str]:
     """The moves that were seen, and all that changed the intervals."""
     estimate, checks = unit.estimate, unit.estimate.checks
     moves = zip(unit.loops, estimate.activity.moves, strict=True)
-    notes = [f"Setpoint moves and manual steps: {', '.join(f'{loop.name} {count:.0f}' for loop, count in moves)}."]
+    yield f"Setpoint moves and manual steps: {', '.join(f'{loop.name} {count:.0f}' for loop, count in moves)}."
     if reactive := [loop for loop in checks.reactive if loop not in checks.feedback_only]:
-        notes.append(f"The setpoints of {_named(unit, reactive)} are partly moved in answer to disturbances.")
+        yield f"The setpoints of {unit.named(reactive)} are partly moved in answer to disturbances."
     if unit.settings.has_cost and not set(unit.settings.candidates) <= set(unit.settings.stated_errors):
-        notes.append(
-            "A measurement with no entry under `errors` is given an instrument's ordinary bias, beside its noise."
-        )
+        yield "A measurement with no entry under `errors` is given an instrument's ordinary bias, beside its noise."
     if why := why_no_gains(unit):
-        return [*notes, why]
+        yield why
+        return
     if written := np.flatnonzero(estimate.activity.written).tolist():
-        notes.append(
-            f"A master writes the setpoint of {_named(unit, written)}, so the intervals of those gains are doubled."
-        )
-    notes += [
-        f"The fit allows for a stick band of {band:.2g} in the valve of {loop.name}."
-        for loop, band in zip(unit.loops, estimate.bands, strict=True)
-        if band
-    ]
-    if np.isfinite(checks.held_out_error):
-        notes.append(
-            f"On data that it was not fitted to, the model misses by {checks.held_out_error:.0%} of the PV's own "
-            "movement."
-        )
+        yield f"A master writes the setpoint of {unit.named(written)}, so the intervals of those gains are doubled."
+    for loop in np.flatnonzero(estimate.bands).tolist():
+        yield f"The fit allows for a stick band of {estimate.bands[loop]:.2g} in the valve of {unit.named([loop])}."
+    if np.isfinite(error := checks.held_out_error):
+        yield f"On data that it was not fitted to, the model misses by {error:.0%} of the PV's own movement."
     if (misfit := float(np.max(estimate.misfit))) >= 0.05:
-        notes.append(
-            f"The model misses the responses to the moves by {misfit:.0%}. The intervals are widened for that."
-        )
+        yield f"The model misses the responses to the moves by {misfit:.0%}. The intervals are widened for that."
     if estimate.may_have_changed:
-        notes.append(
+        yield (
             "The latest data fit other gains than the rest, but are too few to tell a change from an upset. "
             "The intervals are widened to hold both."
         )
-    return notes
-
-
-def drift_notes(unit: EstimatedGroup) -> list[str]:
-    """Which loops must stay in automatic although no fit showed their mode, and which levels settle."""
-    checks, notes = unit.estimate.checks, []
-    for index in checks.drifting:
-        loop = unit.loops[index]
-        if loop.type == "level":
-            why = "is a level, and the data do not show it to settle, so it is taken to integrate"
-        elif checks.unstable:
-            why = "would run away without control: after a setpoint step its OP comes to rest beyond where it began"
-        else:
-            why = "may drift without control: after a setpoint step its OP comes back to about where it was"
-        notes.append(f"{loop.name} {why}. It must not be left in manual.")
-    if checks.self_regulating:
-        notes.append(f"The data show the level of {_named(unit, checks.self_regulating)} to settle by itself.")
-    return notes
-
-
-def _named(unit: EstimatedGroup, loops: Iterable[int]) -> str:
-    return some([unit.loops[loop].name for loop in loops])
 
 
 def why_unmoved(unit: EstimatedGroup) -> str:
     """Why some inputs' gains cannot be told, as sentences."""
-    activity = unit.estimate.activity
-    causes: dict[str, list[str]] = {}
+    activity, causes = unit.estimate.activity, defaultdict(list)
     for index in unit.unmoved:
-        loop = unit.loops[index]
         if activity.tied[index]:
             cause = "The setpoints of {} moved only together with others, so their effects cannot be told apart."
         elif activity.moves[index]:
             cause = "The moves of {} were too small or too few to stand out from the everyday error."
-        elif loop.sp is None:
+        elif unit.loops[index].sp is None:
             cause = "No setpoint is logged for {}, and no manual step shows in the data."
         else:
             cause = "No setpoint move or manual step was made in {}, and feedback hides the process without one."
-        causes.setdefault(cause, []).append(loop.name)
-    return " ".join(cause.format(some(names)) for cause, names in causes.items())
+        causes[cause].append(index)
+    return " ".join(cause.format(unit.named(loops)) for cause, loops in causes.items())
+
+
+def gain_changes(unit: EstimatedGroup) -> Iterator[GainChange]:
+    """An entry for each gain that clearly changed."""
+    settings, start = unit.settings, unit.start
+    for change in unit.fit.changes:
+        after_s = change.sample * unit.signals.interval_s
+        for column in change.clear_columns():
+            yield GainChange(
+                output=settings.outputs[change.row],
+                input=(settings.inputs + settings.disturbances)[column],
+                time=start and datetime.fromtimestamp(int(start.timestamp() + after_s), start.tzinfo),
+                before=float(change.before[column]),
+                after=float(change.after[column]),
+            )
+
+
+def with_prior(data: GroupData, fit: GroupFit) -> tuple[GroupFit, tuple[CheckedGain, ...]]:
+    """`fit` with the gains that the group's model and the data give together, and each of the model's gains checked."""
+    if (prior := data.prior) is None:
+        return fit, ()
+    settings = data.settings
+    if prior.of_setpoints:
+        setpoints, found = setpoint_posterior(fit.setpoints or blank_model(fit.estimate), prior)
+        fit = replace(fit, setpoints=setpoints)
+    else:
+        estimate, found = op_posterior(fit.estimate, prior)
+        fit = replace(fit, estimate=estimate)
+    columns = (settings.setpoints if prior.of_setpoints else settings.inputs) + settings.disturbances
+    checked = (
+        CheckedGain(
+            output=settings.outputs[cell[0]],
+            input=columns[cell[1]],
+            status=str(found.agreement[cell]),
+            model=float(prior.gain[cell]),
+            data=float(found.gain[cell]),
+            low=float((found.gain - found.reach)[cell]),
+            high=float((found.gain + found.reach)[cell]),
+        )
+        for cell in zip(*np.nonzero(np.isfinite(prior.gain)), strict=True)
+    )
+    return fit, tuple(checked)
+
+
+def describe_check(checked: tuple[CheckedGain, ...]) -> Iterator[str]:
+    """A count of the outcomes, and a sentence for each gain that the data contradict or correct."""
+    if counts := Counter(gain.status for gain in checked):
+        outcomes = some([f"{counts[status]} {status}" for status in Agreement if counts[status]])
+        untested = " The advice takes the untested ones from the model." if counts[Agreement.UNTESTED] else ""
+        yield f"The gains of the group's model: {outcomes}.{untested}"
+    for gain in checked:
+        if gain.status in (Agreement.CONTRADICTED, Agreement.CORRECTED):
+            yield (
+                f"The model's gain from {gain.input} to {gain.output} is {gain.status}: it has {gain.model:.3g}, and "
+                f"the data give {gain.data:.3g} ({gain.low:.3g} to {gain.high:.3g})."
+            )

@@ -1,47 +1,59 @@
 """Which loop should hold each identified mode, and which loops hold it today."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.durations import format_duration
 from ...core.text import some
 from ...identification.group.estimate import ModeEstimate
-from ..methods.poles import PoleVectors
-from ..results import Mode
+from ..methods.poles import PoleVectors, modes_of
+from ..results import GroupResult, Mode
 from .estimated_group import EstimatedGroup, directions
-from .fit_notes import drift_notes
-from .stabilizing import allowed_mode, modes_of
+from .stabilizing import allowed_mode, loops_in_order
 
 _DRAWS = 200
 _NEEDED_SHARE = 0.3  # of the strongest loop's pull on a mode
 
 
-@dataclass(frozen=True, slots=True)
-class IdentifiedModes:
-    modes: tuple[Mode, ...]
-    holders: tuple[int, ...]  # the loops that keep a mode in check today
-    evidence: tuple[str, ...]
-
-
-def identified_modes(unit: EstimatedGroup) -> IdentifiedModes:
-    """Pole vectors from each mode's residues, with outputs scaled by their errors and inputs by their ranges."""
+def with_identified_modes(unit: EstimatedGroup, group: GroupResult) -> GroupResult:
+    """`group` with its modes, the loops that would close them, and those that keep them in check today."""
     modes: list[Mode] = []
-    holders, evidence = set(unit.estimate.checks.drifting), drift_notes(unit)
+    checks = unit.estimate.checks
+    holders, evidence = set(checks.drifting), [_why_drifting(unit, loop) for loop in checks.drifting]
+    if checks.self_regulating:
+        evidence.append(f"The data show the level of {unit.named(checks.self_regulating)} to settle by itself.")
     for found in unit.estimate.modes:
         advised = _advised(unit, found)
         holding = _holders(unit, found, len(advised))
         modes += advised
         holders.update(holding)
         evidence.append(_describe(unit, found, holding))
-    return IdentifiedModes(tuple(modes), tuple(sorted(holders)), tuple(evidence))
+    return replace(
+        group,
+        modes=tuple(modes),
+        stabilizing_loops=loops_in_order(modes, group.pairing.forbidden),
+        never_manual=tuple(group.outputs[loop] for loop in sorted(holders)),
+        evidence=(*evidence, *group.evidence),
+    )
+
+
+def _why_drifting(unit: EstimatedGroup, loop: int) -> str:
+    """Why a loop must stay in automatic although no fit showed its mode."""
+    if unit.loops[loop].type == "level":
+        why = "is a level, and the data do not show it to settle, so it is taken to integrate"
+    elif unit.estimate.checks.unstable:
+        why = "would run away without control: after a setpoint step its OP comes to rest beyond where it began"
+    else:
+        why = "may drift without control: after a setpoint step its OP comes back to about where it was"
+    return f"{unit.loops[loop].name} {why}. It must not be left in manual."
 
 
 def _advised(unit: EstimatedGroup, found: ModeEstimate) -> list[Mode]:
+    """Pole vectors from the mode's residues, with outputs scaled by their errors and inputs by their ranges."""
     settings = unit.settings
     rows = len(settings.candidates)
-    moved = np.ones(unit.size, dtype=bool)
-    moved[unit.unmoved] = False
+    moved = ~np.isin(range(unit.size), unit.unmoved)
     errors = np.array([unit.errors[name] for name in settings.candidates])
     scale = np.array([unit.magnitudes[name] for name in settings.inputs]) * moved / errors[:, None]
     residues = (found.residues + 1j * found.residues_imaginary)[:rows] * scale
@@ -53,9 +65,8 @@ def _advised(unit: EstimatedGroup, found: ModeEstimate) -> list[Mode]:
         # Each row counts by how well it is known, so that a poorly fitted output does not turn the input vector.
         weights = np.maximum(np.linalg.norm(spreads, axis=1, keepdims=True), 1e-300)
         basis = np.linalg.svd(matrix / weights)[2][:count].conj().T
-        return modes_of(
-            PoleVectors(pole, matrix @ basis, basis, np.eye(count), count), settings.candidates, settings.inputs
-        )
+        vectors = PoleVectors(pole, matrix @ basis, basis, np.eye(count), count)
+        return list(modes_of(vectors, settings.candidates, settings.inputs))
 
     rng = np.random.default_rng(0)
     drawn = [choose(residues + spreads * rng.standard_normal(spreads.shape)) for _ in range(_DRAWS)]
@@ -79,13 +90,10 @@ def _holders(unit: EstimatedGroup, found: ModeEstimate, count: int) -> list[int]
 
 
 def _describe(unit: EstimatedGroup, found: ModeEstimate, holders: list[int]) -> str:
+    what = "The unit has an integrating mode, which drifts away without control."
     if found.real > 0:
-        kind = "an oscillation" if found.imaginary else "a deviation"
-        what = (
-            f"The unit is unstable without control: {kind} would double in {format_duration(np.log(2) / found.real)}."
-        )
-    else:
-        what = "The unit has an integrating mode, which drifts away without control."
+        kind, doubling = "an oscillation" if found.imaginary else "a deviation", np.log(2) / found.real
+        what = f"The unit is unstable without control: {kind} would double in {format_duration(doubling)}."
     names = some([unit.loops[loop].name for loop in holders], most=unit.size)
     if not holders:
         return f"{what} No loop of this group was seen to hold it."

@@ -36,9 +36,9 @@ class Operation:
     unfit: Unfit | None = None
 
 
-def operation_of(signals: GroupSignals | None, loop: int, settings: Loop) -> Operation:
+def operation_of(signals: GroupSignals, loop: int, settings: Loop) -> Operation:
     """The usual range, the present operating point and the fitness for a step test of the loop with that index."""
-    if signals is None or not (logged := np.flatnonzero(np.isfinite(signals.ops[loop]))).size:
+    if not (logged := np.flatnonzero(np.isfinite(signals.ops[loop]))).size:
         return Operation()
     end = int(logged[-1]) + 1
     recent = slice(end - max(min(round(_RECENT_S / signals.interval_s), end // 4), 1), end)
@@ -67,16 +67,8 @@ def operation_of(signals: GroupSignals | None, loop: int, settings: Loop) -> Ope
     upset = float(np.quantile(errors, _RARE)) if errors.size else 0.0
     setpoints = signals.setpoints[loop][np.isfinite(signals.setpoints[loop])]
     setpoint = float(setpoints[-1]) if setpoints.size else _median(pv[recent])
-    return Operation(
-        float(low),
-        float(high),
-        setpoint,
-        _median(pv[now]),
-        _median(signals.ops[loop, recent]),
-        upset,
-        float(moves @ moves),
-        unfit,
-    )
+    pv_now, op = _median(pv[now]), _median(signals.ops[loop, recent])
+    return Operation(float(low), float(high), setpoint, pv_now, op, upset, float(moves @ moves), unfit)
 
 
 def _preferred(first: Mask, otherwise: Mask) -> Mask:

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.text import some
 from ...core.types import Floats
 from ...identification.linear.steady_state import LEAST_HORIZON_S, SteadyGains
 from ...identification.prediction_error.validation import MOST_HELD_OUT
 from ...tuning.pairing import LagPlant
 from .. import views
-from ..measures import interaction_of, with_rga
+from ..methods.relative_gains import has_rga
 from ..results import Advice, GroupResult, Pairing
-from .candidate_pairings import Columns
+from .candidate_pairings import CandidatePairings, Columns, Leaning
 from .estimated_group import EstimatedGroup
 from .fit_notes import why_no_gains, why_unmoved
-from .pairing import Leaning, advise_pairing, candidates, leaning_of
+from .interaction import with_interaction
+from .pairing import advise_pairing
 from .step_tests import with_tests
 
 _WELL_SIMULATED = 0.6  # of the PV's movement, on unseen data; worse fits of nonlinear units were sure of wrong gains
@@ -28,48 +28,54 @@ _BORNE_OUT = 0.9  # share of the draws at the next horizon, for one that is too 
 def with_pairing(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -> GroupResult:
     """`group` with its RGA, its measures of interaction and the advice on its pairing."""
     if why := _needs_a_study(unit, group, pinned):
-        blank = replace(group.pairing, reason=f"Cannot tell, and no step test would. {why}")
-        return replace(
-            group if unit.shares_an_integrator else _advised(unit, group, unit.draws, pinned, why), pairing=blank
-        )
-    group = _judged(unit, group, pinned)
+        group = group if unit.shares_an_integrator else with_interaction(group, unit.draws)
+        return _unknown(group, f"Cannot tell, and no step test would. {why}")
+    if unit.fit.steady and not group.is_unstable:
+        group = _with_responses(unit, group, pinned)
+    elif why := _why_no_model(unit):
+        group = _unknown(group, f"Cannot tell yet. {why}")
+    else:
+        group = _by_model(unit, group, pinned)
     return replace(group, pairing=with_tests(group.pairing, unit))
 
 
-def _judged(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -> GroupResult:
-    modelled = _advised(unit, group, unit.draws, pinned, _why_no_model(unit))
-    if not unit.fit.steady or any(mode.pole.real > 0 for mode in group.modes):
-        return modelled if modelled.pairing.ranking else replace(group, pairing=modelled.pairing)
-    measured, leaning = _by_responses(unit, group, pinned)
-    if modelled.pairing.ranking and _is_well_modelled(unit):
-        own = leaning_of(candidates(group, unit.draws, ()))
-        if own.is_sure and (own.best == leaning.best or leaning.share < _DISSENT[0]):
-            measured, leaning = modelled, own
-    lately = [_leaning(group, one) for one in unit.fit.lately if measured.pairing.advice is not Advice.UNKNOWN]
-    if any(_dissents(one, leaning, _TODAYS_DISSENT) for one in lately):
-        why = "The latest setpoint moves favour another pairing than the earlier ones: the unit may have been altered."
-        return replace(measured, pairing=_unknown(measured, why))
-    return measured
+def _with_responses(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -> GroupResult:
+    """The responses decide, unless a good model is sure and they do not speak against it.
 
-
-def _by_responses(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -> tuple[GroupResult, Leaning]:
-    leanings = [_leaning(group, one) for one in unit.fit.steady]
+    No loop is pinned in these leanings, since that would leave little to be unsure of.
+    """
+    leanings = [CandidatePairings(*_measured(group, one)).leaning() for one in unit.fit.steady]
     chosen = _deciding(leanings, views.loop_columns(group), too_short=unit.fit.steady[0].horizon_s < LEAST_HORIZON_S)
+    leaning, own = leanings[chosen], None
+    if _is_well_modelled(unit) and not _why_no_model(unit) and has_rga(views.pairing_gain(group)):
+        own = CandidatePairings(group, unit.draws).leaning()
+    if own and own.is_sure and (own.best == leaning.best or leaning.share < _DISSENT[0]):
+        judged, leaning = _by_model(unit, group, pinned), own
+    else:
+        judged = _by_responses(unit, group, pinned, chosen)
+    lately = (CandidatePairings(*_measured(group, one)).leaning() for one in unit.fit.lately)
+    if judged.pairing.advice is not Advice.UNKNOWN and any(_dissents(one, leaning, _TODAYS_DISSENT) for one in lately):
+        why = "The latest setpoint moves favour another pairing than the earlier ones: the unit may have been altered."
+        return _unknown(judged, f"Cannot tell yet. {why}")
+    return judged
+
+
+def _by_model(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -> GroupResult:
+    group = with_interaction(group, unit.draws)
+    return replace(group, pairing=advise_pairing(group, unit.draws, pinned=pinned, interval_s=unit.signals.interval_s))
+
+
+def _by_responses(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str], chosen: int) -> GroupResult:
     steady, dynamics = unit.fit.steady[chosen], None
     if model := unit.fit.dynamics:
         dynamics = LagPlant(
             gain=model.gain, time_constants_s=model.lags_s, dead_times_s=model.delays_s, integrating=model.integrating
         )
-    unbounded = any(one.unbounded for one in unit.fit.steady[: chosen + 1])
-    found = _advised(unit, *_measured(group, steady), pinned, unbounded=unbounded, dynamics=dynamics)
-    return replace(
-        group,
-        pairing=replace(found.pairing, horizon_s=steady.horizon_s),
-        rga=found.rga,
-        rga_low=found.rga_low,
-        rga_high=found.rga_high,
-        interaction=found.interaction and replace(found.interaction, prga=None),
-    ), leanings[chosen]
+    found, draws = _measured(group, steady)
+    found = with_interaction(found, draws, unbounded=any(one.unbounded for one in unit.fit.steady[: chosen + 1]))
+    pairing = advise_pairing(found, draws, pinned=pinned, dynamics=dynamics, interval_s=unit.signals.interval_s)
+    measures = found.interaction and replace(found.interaction, prga=None)
+    return replace(found, gain=group.gain, pairing=replace(pairing, horizon_s=steady.horizon_s), interaction=measures)
 
 
 def _deciding(leanings: list[Leaning], today: Columns, *, too_short: bool) -> int:
@@ -92,36 +98,14 @@ def _measured(group: GroupResult, steady: SteadyGains) -> tuple[GroupResult, Flo
     return replace(group, gain=draws[0], time_constants=None), draws
 
 
-def _leaning(group: GroupResult, steady: SteadyGains) -> Leaning:
-    """With no loop pinned, which would leave little to be unsure of."""
-    return leaning_of(candidates(*_measured(group, steady), ()))
-
-
 def _dissents(one: Leaning, other: Leaning, share: float) -> bool:
     return one.best != other.best and one.share > share
 
 
-def _advised(
-    unit: EstimatedGroup,
-    group: GroupResult,
-    draws: Floats,
-    pinned: Sequence[str],
-    obstacle: str | None = None,
-    *,
-    unbounded: bool = False,
-    dynamics: LagPlant | None = None,
-) -> GroupResult:
-    group = with_rga(group, draws, unbounded=unbounded)
-    if obstacle:
-        pairing = _unknown(group, obstacle)
-    else:
-        interval_s = unit.signals.interval_s if unit.signals else 0.0
-        pairing = advise_pairing(group, draws, pinned=pinned, dynamics=dynamics, interval_s=interval_s)
-    return replace(group, pairing=pairing, interaction=None if group.rga is None else interaction_of(group, draws))
-
-
-def _unknown(group: GroupResult, why: str) -> Pairing:
-    return Pairing(current=group.pairing.current, forbidden=group.pairing.forbidden, reason=f"Cannot tell yet. {why}")
+def _unknown(group: GroupResult, reason: str) -> GroupResult:
+    return replace(
+        group, pairing=Pairing(current=group.pairing.current, forbidden=group.pairing.forbidden, reason=reason)
+    )
 
 
 def _needs_a_study(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -> str | None:
@@ -153,12 +137,9 @@ def _why_no_model(unit: EstimatedGroup) -> str | None:
         return why_unmoved(unit)
     if checks.unstable and not any(mode.real > 0 for mode in unit.estimate.modes):
         return "The loops act as if the unit were unstable without control, and no model of that could be fitted."
-    if (
-        checks.held_out_error > MOST_HELD_OUT
-        or checks.withheld
-        or not unit.estimate.known[: unit.size].any(axis=1).all()
-    ):
+    is_fitted = unit.estimate.known[: unit.size].any(axis=1).all()
+    if checks.held_out_error > MOST_HELD_OUT or checks.withheld or not is_fitted:
         return "The setpoint moves in the data are too few or too small beside the unit's own upsets."
     if checks.drifting and unit.size > 1:
-        return f"The data do not show whether {some([unit.loops[loop].name for loop in checks.drifting])} settles."
+        return f"The data do not show whether {unit.named(checks.drifting)} settles."
     return None

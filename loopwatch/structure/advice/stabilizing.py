@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import views
-from ..methods.poles import PoleVectors, directions_of, distinct_poles, least_input_usage, pole_vectors
+from ..methods.poles import distinct_poles, modes_of, pole_vectors
 from ..methods.state_space import element_zeros, part, response
 from ..methods.system import StateSpace
 from ..results import GroupResult, Mode, StabilizingLoop
@@ -21,47 +21,41 @@ Pairs = Sequence[tuple[str, str]]
 
 def with_modes(group: GroupResult) -> GroupResult:
     """`group` with its unstable and integrating modes, the loops that close them, and those that must stay closed."""
-    system = _drifting_system(group)
-    if system is None:
-        return replace(group, modes=(), stabilizing_loops=(), never_manual=())
-    forbidden = group.pairing.forbidden
+    if (
+        model := group.state_space
+    ) is None:  # one that is given by its gains has an integrator for each output that ramps
+        ramps, gain = views.integrating_rows(group), views.gains(group)
+        model = StateSpace(a=np.zeros((ramps.sum(),) * 2), b=gain[ramps], c=np.eye(len(ramps))[:, ramps], d=0 * gain)
+    system, forbidden = views.scaled_system(group, model), group.pairing.forbidden
     found = _modes(system, group.outputs, group.inputs, forbidden)
     modes = tuple(replace(mode, warnings=mode.warnings + _warnings(group, system, mode, found)) for mode in found)
-    loops = close_loops(system, group.outputs, group.inputs, forbidden)
-    if loops and loops[-1].modes_left:
-        note = f"Closing loops one at a time leaves {loops[-1].modes_left} of the modes unstable or integrating."
-        group = replace(group, evidence=(*(line for line in group.evidence if line != note), note))
-    return replace(group, modes=modes, stabilizing_loops=loops, never_manual=holding_loops(group, modes))
-
-
-def modes_of(vectors: PoleVectors, outputs: Sequence[str], inputs: Sequence[str]) -> list[Mode]:
-    """A mode for each direction of a pole, with the output and input that have the largest entries in its vectors."""
-    return [
-        Mode(
-            pole=vectors.pole,
-            output=None if one.output is None else outputs[one.output],
-            input=None if one.input is None else inputs[one.input],
-            output_vector=dict(zip(outputs, one.output_sizes.tolist(), strict=True)),
-            input_vector=dict(zip(inputs, one.input_sizes.tolist(), strict=True)),
-            least_input_usage=least_input_usage(vectors, one.output or 0, one.input or 0),
-            multiplicity=one.multiplicity,
-        )
-        for one in directions_of(vectors)
-    ]
+    loops = tuple(_closed_in_turn(group, system))
+    left = loops[-1].modes_left if loops else 0
+    evidence = (f"Closing loops one at a time leaves {left} of the modes unstable or integrating.",) if left else ()
+    return replace(
+        group, modes=modes, stabilizing_loops=loops, never_manual=holding_loops(group, modes), evidence=evidence
+    )
 
 
 def allowed_mode(mode: Mode, forbidden: Pairs) -> Mode:
     """The mode with its next best pair, if its best is forbidden."""
-    if mode.output is None or mode.input is None or (mode.output, mode.input) not in forbidden:
+    if (mode.output, mode.input) not in forbidden:
         return mode
     warning = f"{mode.output} with {mode.input} would hold this mode best, but is forbidden."
-    mode = replace(mode, probability=None, warnings=(warning,))
-    if not (pairs := _strongest_pairs(mode, forbidden)):
-        return replace(mode, output=None, input=None, least_input_usage=None)
-    strength, output, input = pairs[0]
-    weaker = _strongest_pairs(mode, ())[0][0] / strength
-    usage = None if mode.least_input_usage is None else mode.least_input_usage * weaker**2
-    return replace(mode, output=output, input=input, least_input_usage=usage)
+    return replace(with_strongest_pair(mode, forbidden), warnings=(warning,))
+
+
+def with_strongest_pair(mode: Mode, forbidden: Pairs) -> Mode:
+    """The input that a mode needs grows as the square of how much weaker its pair is."""
+    strength, output, input = next(iter(_strongest_pairs(mode, forbidden)), (0.0, None, None))
+    if (output, input) == (mode.output, mode.input):
+        return mode
+    usage = None
+    if strength and mode.output and mode.input and mode.least_input_usage is not None:
+        usage = (
+            mode.least_input_usage * (mode.output_vector[mode.output] * mode.input_vector[mode.input] / strength) ** 2
+        )
+    return replace(mode, output=output, input=input, least_input_usage=usage, probability=None, warnings=())
 
 
 def holding_loops(group: GroupResult, modes: Sequence[Mode]) -> tuple[str, ...]:
@@ -90,57 +84,40 @@ def loops_in_order(modes: Sequence[Mode], forbidden: Pairs) -> tuple[Stabilizing
     return tuple(loops)
 
 
-def close_loops(
-    system: StateSpace, outputs: Sequence[str], inputs: Sequence[str], forbidden: Pairs = ()
-) -> tuple[StabilizingLoop, ...]:
+def _closed_in_turn(group: GroupResult, system: StateSpace) -> Iterator[StabilizingLoop]:
     """Close a loop on the most unstable mode, recompute the pole vectors, and go on with the signals that are left.
 
     A loop gets a proportional controller, or one with a lead if that is not enough; it may settle several modes. The
     sequence stops when no mode is left, or when the best pair of no remaining mode can settle one.
     """
-    rows, columns = list(range(len(outputs))), list(range(len(inputs)))
-    loops: list[StabilizingLoop] = []
-    while rows and columns:
-        modes = _modes(part(system, rows, columns), [outputs[i] for i in rows], [inputs[j] for j in columns], forbidden)
-        steps = (_settle(system, mode, outputs, inputs) for mode in modes)
-        if (step := next(filter(None, steps), None)) is None:
-            break
-        system, loop = step
-        loops.append(loop)
-        rows.remove(outputs.index(loop.output))
-        columns.remove(inputs.index(loop.input))
-    return tuple(loops)
+    outputs, inputs = ({name: place for place, name in enumerate(names)} for names in (group.outputs, group.inputs))
+    while outputs and inputs:
+        free = part(system, [*outputs.values()], [*inputs.values()])
+        for mode in _modes(free, [*outputs], [*inputs], group.pairing.forbidden):
+            if (
+                mode.output
+                and mode.input
+                and (closed := _settled(system, mode, outputs[mode.output], inputs[mode.input]))
+            ):
+                system, left = closed, sum(pole.imag >= 0 for pole in _drifting_poles(closed))
+                yield StabilizingLoop(output=mode.output, input=mode.input, pole=mode.pole, modes_left=left)
+                del outputs[mode.output], inputs[mode.input]
+                break
+        else:
+            return
 
 
-def _settle(
-    system: StateSpace, mode: Mode, outputs: Sequence[str], inputs: Sequence[str]
-) -> tuple[StateSpace, StabilizingLoop] | None:
-    """The system under the trial controller on the mode's pair that steadies most poles, the mode's among them."""
-    if mode.output is None or mode.input is None:
-        return None
+def _settled(system: StateSpace, mode: Mode, row: int, column: int) -> StateSpace | None:
+    """The system under the trial controller on that pair that steadies most poles, the mode's among them."""
     poles = _drifting_poles(system)
     most, best = len(poles) - mode.multiplicity * (2 if mode.pole.imag else 1), None
     least = poles.count(0) - mode.multiplicity * (mode.pole == 0)  # other integrators need loops of their own
-    for trial in _trial_loops(system, outputs.index(mode.output), inputs.index(mode.input), mode.pole):
-        if len(left := _drifting_poles(trial)) <= most:
-            modes_left = sum(pole.imag >= 0 for pole in left)
-            best = trial, StabilizingLoop(output=mode.output, input=mode.input, pole=mode.pole, modes_left=modes_left)
-            most = len(left) - 1
+    for trial in _trial_loops(system, row, column, mode.pole):
+        if (left := len(_drifting_poles(trial))) <= most:
+            best, most = trial, left - 1
             if most < least or len(system.a) > _SEARCHED_STATES:
                 break
     return best
-
-
-def _drifting_system(group: GroupResult) -> StateSpace | None:
-    """The scaled model; for one given by its gains, an integrator for each integrating output."""
-    if group.state_space is not None:
-        return views.scaled_system(group, group.state_space)
-    rows, gain = views.integrating_rows(group), views.gains(group)
-    if not rows.any():
-        return None
-    count = int(rows.sum())
-    system = StateSpace(a=np.zeros((count, count)), b=gain[rows], c=np.eye(len(rows))[:, rows], d=np.zeros_like(gain))
-    return views.scaled_system(group, system)
 
 
 def _modes(system: StateSpace, outputs: Sequence[str], inputs: Sequence[str], forbidden: Pairs) -> list[Mode]:
@@ -198,32 +175,22 @@ def _warnings(group: GroupResult, system: StateSpace, mode: Mode, modes: Sequenc
         lacks = "No output shows this mode" if mode.output is None else "No input moves this mode"
         return (f"{lacks}, so no loop can stabilize it; add a {'sensor' if mode.output is None else 'valve'}.",)
     warnings = []
-    if (zero := _nearby_zero(group, system, mode.pole, mode.output, mode.input)) is not None:
+    peak, zero = _least_peak(group, system, mode.pole, mode.output, mode.input)
+    if peak > NOTABLE_PEAK:
+        pairs = (pair[1:] for pair in _strongest_pairs(mode, group.pairing.forbidden)[:6])
+        clear = next((pair for pair in pairs if _least_peak(group, system, mode.pole, *pair)[0] <= NOTABLE_PEAK), None)
         warnings.append(
-            f"From {mode.input} to {mode.output} there is a right-half-plane zero at {abs(zero):.3g} per second, "
+            f"From {mode.input} to {mode.output} there is a right-half-plane zero at {zero:.3g} per second, "
             f"against the pole's {abs(mode.pole):.3g}: the loop will be hard to stabilize, with a sensitivity peak of "
-            f"at least {_least_peak(zero, mode.pole):.2g}.{_alternative(group, system, mode)}"
+            f"at least {peak:.2g}." + (f" {clear[0]} with {clear[1]} has no such zero." if clear else "")
         )
     if not any(mode.output_vector[output] for output in group.pairing.current):
         warnings.append(f"None of today's controlled outputs shows this mode; {mode.output} does.")
     return tuple(warnings)
 
 
-def _nearby_zero(group: GroupResult, system: StateSpace, pole: complex, output: str, input: str) -> complex | None:
-    if pole == 0:
-        return None
-    zeros = element_zeros(system, group.outputs.index(output), group.inputs.index(input))
-    near = [zero for zero in zeros if zero.real > 1e-9 * abs(pole) and _least_peak(zero, pole) > NOTABLE_PEAK]
-    return max(near, key=lambda zero: _least_peak(zero, pole), default=None)
-
-
-def _least_peak(zero: complex, pole: complex) -> float:
-    """The sensitivity peak that no controller can avoid with that zero and pole in the right half-plane."""
-    return abs(zero + pole.conjugate()) / abs(zero - pole)
-
-
-def _alternative(group: GroupResult, system: StateSpace, mode: Mode) -> str:
-    for _, output, input in _strongest_pairs(mode, group.pairing.forbidden)[:6]:
-        if _nearby_zero(group, system, mode.pole, output, input) is None:
-            return f" {output} with {input} has no such zero."
-    return ""
+def _least_peak(group: GroupResult, system: StateSpace, pole: complex, output: str, input: str) -> tuple[float, float]:
+    """The sensitivity peak that no controller on that pair can avoid, and the size of the zero that forces it."""
+    zeros = element_zeros(system, group.outputs.index(output), group.inputs.index(input)) if pole else []
+    unstable = [zero for zero in zeros if zero.real > 1e-9 * abs(pole)]
+    return max(((abs(zero + pole.conjugate()) / abs(zero - pole), abs(zero)) for zero in unstable), default=(1.0, 0.0))

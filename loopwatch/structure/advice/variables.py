@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ...core.types import CannotTell, Floats
 from .. import views
 from ..methods import loss
 from ..methods.assignment import can_be_paired
-from ..methods.loss import Loss, LossProblem
+from ..methods.loss import LossProblem
 from ..methods.relative_gains import is_singular
 from ..methods.subsets import best_subsets
 from ..results import MOST_SURE, Advice, Combination, ControlledVariables, GroupResult, RankedVariables
@@ -49,33 +48,23 @@ class Choice:
         )
         return Choice(problem, tuple(self.names[row] for row in rows), self.held)
 
-    def loss_of(self, variables: Sequence[str]) -> Loss:
-        return loss.subset_loss(self.problem, self.rows(variables))
-
-    def combination(self, h: Floats) -> Combination:
+    def combination(self, h: Floats) -> Combination | None:
+        """None if the inputs cannot hold it."""
         found = loss.combination_loss(self.problem, h)
-        return Combination(
-            variables=self.names, h=h, worst_case_loss=float(found.worst_case), average_loss=float(found.average)
+        worst, average = float(found.worst_case), float(found.average)
+        return (
+            Combination(variables=self.names, h=h, worst_case_loss=worst, average_loss=average)
+            if worst < np.inf
+            else None
         )
 
 
-def cost_of(group: GroupResult, gain: Floats) -> Cost | CannotTell:
-    """Juu and Jud: as given, or from the primary variables' rows of `gain`, which may be a stack."""
-    if costs_its_primaries(group):
-        if drifting := [name for name in group.primary if name in group.integrating]:
-            return CannotTell(f"The primary variable {drifting[0]} integrates, so it has no steady state to cost.")
-        return _primary_cost(group, gain)
-    if group.juu is None:
-        return CannotTell("There is no cost to rank by; give `primary` variables, or `juu` and `jud`.")
-    shape = (len(group.inputs), len(group.disturbances))
-    return group.juu, np.zeros(shape) if group.jud is None else group.jud.reshape(shape)
-
-
-def costs_its_primaries(group: GroupResult) -> bool:
-    """A result holds Juu either way, and a group from a site file may have primary variables beside another cost."""
-    if not group.primary or group.juu is None:
-        return bool(group.primary)
-    return np.allclose(_primary_cost(group, views.gains(group))[0], group.juu, rtol=1e-6, atol=0, equal_nan=True)
+def with_cost(group: GroupResult) -> GroupResult:
+    """`group` with the Juu and Jud of its primary variables, if it has some and their steady state is known."""
+    if not group.primary or set(group.primary) & set(group.integrating):
+        return group
+    juu, jud = _primary_cost(group, views.gains(group))
+    return replace(group, juu=juu, jud=jud) if np.isfinite(np.hstack([juu, jud])).all() else group
 
 
 def _primary_cost(group: GroupResult, gain: Floats) -> Cost:
@@ -88,8 +77,11 @@ def choice_of(group: GroupResult, gain: Floats | None = None, cost: Cost | None 
     """The loss problem over every output that has a known steady state. `gain` and `cost` may be stacks of draws."""
     known = np.asarray(np.isfinite(views.gains(group)).all(axis=1))
     gain, inputs = views.gains(group) if gain is None else gain, len(group.inputs)
-    if isinstance(found := cost or cost_of(group, gain), CannotTell):
-        return found
+    if drifting := [name for name in group.primary if name in group.integrating]:
+        return CannotTell(f"The primary variable {drifting[0]} integrates, so it has no steady state to cost.")
+    juu, jud = _primary_cost(group, gain) if group.primary else cost or (group.juu, group.jud)
+    if juu is None or jud is None:
+        return CannotTell("There is no cost to rank by; give `primary` variables, or `juu` and `jud`.")
     held = tuple(name for name in group.pairing.current if name in group.integrating)
     if unknown := [name for name in (*group.pairing.current, *group.primary) if not known[group.outputs.index(name)]]:
         return CannotTell(f"The steady-state gains of {unknown[0]} are not all known, so no loss can be worked out.")
@@ -97,8 +89,8 @@ def choice_of(group: GroupResult, gain: Floats | None = None, cost: Cost | None 
     problem = LossProblem(
         gain=gain[..., rows, :inputs],
         disturbance_gain=gain[..., rows, inputs:],
-        juu=found[0],
-        jud=found[1],
+        juu=juu,
+        jud=jud,
         magnitudes=views.magnitudes(group)[inputs:],
         errors=views.errors(group)[rows],
     )
@@ -121,11 +113,7 @@ def candidates_of(group: GroupResult, choice: Choice) -> Choice:
 
 
 def advise_variables(
-    group: GroupResult,
-    draws: Floats | None = None,
-    *,
-    costs: Cost | None = None,
-    sure_to_keep: float = SURE,
+    group: GroupResult, draws: Floats | None = None, *, costs: Cost | None = None, sure_to_keep: float = SURE
 ) -> ControlledVariables:
     """The sets of variables by average loss, and whether today's is worth changing.
 
@@ -144,29 +132,31 @@ def advise_variables(
         return replace(blank, reason=reason)
     if len(kept) > needed:
         return replace(blank, reason=f"More variables must stay controlled than there are inputs: {', '.join(kept)}.")
-    result = replace(blank, current=_ranked(group, choice, list(group.pairing.current)), **_combinations(candidates))
+    problem = candidates.problem
+    result = replace(
+        blank,
+        current=_ranked(group, choice, list(group.pairing.current)),
+        combination=candidates.combination(loss.optimal_combination(problem)),
+        null_space=candidates.combination(loss.null_space_combination(problem)) if problem.jud.size else None,
+    )
     spare = _SPARE_SETS if group.pairing.forbidden else 0
     try:
-        subsets = best_subsets(candidates.problem, count=_COMPARED + spare, keep=candidates.rows(kept))
+        subsets = best_subsets(problem, count=_COMPARED + spare, keep=candidates.rows(kept))
     except InputError as refusal:
         return replace(result, reason=str(refusal))
-    sets = (_ranked(group, candidates, [candidates.names[row] for row in subset.rows]) for subset in subsets)
-    allowed = (ranked for ranked in sets if ranked is not None and _is_allowed(group, ranked.variables))
-    if not (compared := tuple(islice(allowed, _COMPARED))):
-        return replace(
-            result, reason="The inputs cannot hold any allowed set of the candidates independently; add others."
-        )
+    sets = (_ranked(group, candidates, [candidates.names[row] for row in rows]) for _, rows in subsets)
+    if not (compared := tuple(islice((one for one in sets if one and _is_allowed(group, one.variables)), _COMPARED))):
+        return replace(result, reason="The inputs cannot hold any allowed set of the candidates; add others.")
+    result = replace(result, ranking=compared[:_SHOWN])
     if isinstance(drawn := choice if draws is None else choice_of(group, draws, costs), CannotTell):
-        return replace(result, ranking=compared[:_SHOWN], reason=drawn.reason)
+        return replace(result, reason=drawn.reason)
     today = tuple(group.pairing.current)
-    shares = _shares(drawn, today, compared, _rounding(choice.problem))
+    shares = _shares(drawn, today, compared, _rounding(problem))
     advice, share, reason = _decide(result.current, compared[0], today, kept, shares, sure_to_keep)
-    if exact := [name for name, error in zip(candidates.names, candidates.problem.errors, strict=True) if not error]:
+    if exact := [name for name, error in zip(candidates.names, problem.errors, strict=True) if not error]:
         reason += f" {exact[0]} is given no measurement error, which flatters it and any combination; set `errors`."
-    result = replace(result, advice=advice, reason=reason, ranking=compared[:_SHOWN])
-    if advice is Advice.UNKNOWN:
-        return result
-    return replace(result, probability=None if draws is None else min(share, MOST_SURE))
+    probability = None if draws is None or advice is Advice.UNKNOWN else min(share, MOST_SURE)
+    return replace(result, advice=advice, reason=reason, probability=probability)
 
 
 def _is_allowed(group: GroupResult, variables: Sequence[str]) -> bool:
@@ -212,26 +202,15 @@ def _decide(
 
 def _ranked(group: GroupResult, choice: Choice, variables: Sequence[str]) -> RankedVariables | None:
     """None for variables that the inputs cannot hold."""
-    found = choice.loss_of(variables)
-    if len(choice.rows(variables)) != choice.problem.gain.shape[1] or not np.isfinite(found.average):
+    rows, problem = choice.rows(variables), choice.problem
+    if len(rows) != problem.gain.shape[1] or not np.isfinite((found := loss.subset_loss(problem, rows)).average):
         return None
     return RankedVariables(
         variables=tuple(name for name in group.outputs if name in (*variables, *choice.held)),
         average_loss=float(found.average),
         worst_case_loss=float(found.worst_case),
-        maximum_gain_loss=float(loss.maximum_gain_loss(choice.problem, choice.rows(variables))),
+        maximum_gain_loss=float(loss.maximum_gain_loss(problem, rows)),
     )
-
-
-def _combinations(candidates: Choice) -> dict[str, Any]:
-    """Those that the inputs can hold."""
-    problem = candidates.problem
-    if is_singular(problem.scaled_gain):
-        return {}
-    blind = loss.null_space_combination(problem) if problem.jud.size else None
-    weights = {"combination": loss.optimal_combination(problem), "null_space": blind}
-    found = {key: candidates.combination(h) for key, h in weights.items() if h is not None}
-    return {key: combination for key, combination in found.items() if np.isfinite(combination.worst_case_loss)}
 
 
 def _rounding(problem: LossProblem) -> float:
@@ -251,6 +230,4 @@ def _why_flat(group: GroupResult, inputs: int) -> str:
             f"{inputs} free inputs need as many independent primary variables to fix their optimum, and the cost has "
             f"{len(group.primary)}; add primary variables, or give `juu` and `jud`."
         )
-    return (
-        "Some move of the inputs changes no primary variable, so the cost has no single minimum; add one that it moves."
-    )
+    return "Some move of the inputs changes no primary variable, so the cost has no single minimum; add one it moves."

@@ -9,11 +9,11 @@ from ...core.text import some
 from ...core.types import Floats
 from .. import views
 from ..checks import run_checks
-from ..measures import interaction_of, with_rga
 from ..model import as_pairing, with_scales
-from ..results import Advice, Advised, ControlledVariables, GroupResult, Mode, Pairing
+from ..results import Advice, Advised, ControlledVariables, GroupResult, Mode, Pairing, withdrawn
+from .interaction import with_interaction
 from .pairing import advise_pairing
-from .stabilizing import allowed_mode, holding_loops
+from .stabilizing import holding_loops, with_strongest_pair
 from .variables import advise_variables
 
 _DRAWS = 400
@@ -33,7 +33,6 @@ def what_if(
     """
     changed = with_scales(group, magnitudes, errors)
     today = group.pairing.current if pairing is None else as_pairing(group, pairing)
-    today = today or dict(zip(group.outputs, group.inputs, strict=False))
     changed = replace(changed, pairing=replace(group.pairing, current=today))
     if not group.is_estimated:
         return run_checks(changed)
@@ -50,9 +49,8 @@ def what_if(
         if group.pairing.horizon_s and set(today) == set(group.pairing.current):  # its RGA stands, without gains
             changed = replace(changed, pairing=_against_the_advice(changed.pairing, group.pairing))
         else:
-            changed = with_rga(changed, draws)
-            measures = None if changed.rga is None else interaction_of(changed, draws)
-            changed = replace(changed, pairing=_supposed_pairing(changed, group, draws), interaction=measures)
+            changed = with_interaction(changed, draws)
+            changed = replace(changed, pairing=_supposed_pairing(changed, group, draws))
     if set(today) == set(group.pairing.current) and not rescaled:
         return changed  # the loss does not depend on which input holds which variable
     return replace(changed, controlled_variables=_supposed_variables(changed, group, draws))
@@ -66,7 +64,7 @@ def _supposed_variables(supposed: GroupResult, stored: GroupResult, draws: Float
         model, draws = replace(losses, magnitudes=losses.magnitudes | sizes, errors=supposed.errors), _draws(losses)
         if set(supposed.pairing.current) != set(stored.pairing.current):
             reason = "The losses rest on the setpoints in use; the ranking gives those of the supposed variables."
-            return replace(before, advice=Advice.UNKNOWN, probability=None, current=None, reason=reason)
+            return replace(withdrawn(before, reason), current=None)
     return replace(_no_surer(advise_variables(model, draws), before), keep=before.keep)
 
 
@@ -75,9 +73,8 @@ def _supposed_pairing(supposed: GroupResult, stored: GroupResult, draws: Floats)
     advised = advise_pairing(supposed, draws, pinned=supposed.never_manual)
     if moved := [output for output in stored.never_manual if now.get(output) != before.get(output)]:
         reason = f"The loop of {some(moved)} keeps the unit stable, so steady-state gains cannot judge a change of it."
-        return replace(advised, advice=Advice.UNKNOWN, best=None, probability=None, reason=reason, settings=())
-    advised = _no_surer(advised, stored.pairing)
-    return replace(advised, best=None, improvement=None, settings=()) if advised.advice is Advice.UNKNOWN else advised
+        return withdrawn(advised, reason)
+    return _no_surer(advised, stored.pairing)
 
 
 def _against_the_advice(supposed: Pairing, stored: Pairing) -> Pairing:
@@ -91,25 +88,18 @@ def _against_the_advice(supposed: Pairing, stored: Pairing) -> Pairing:
 
 
 def _rescaled(mode: Mode, old: GroupResult, new: GroupResult) -> Mode:
-    if not any(mode.output_vector.values()) or not any(mode.input_vector.values()):
+    if not mode.output or not mode.input or (old.errors, old.magnitudes) == (new.errors, new.magnitudes):
         return mode
     finer = dict(zip(old.outputs, (views.output_scales(old) / views.output_scales(new)).tolist(), strict=True))
     wider = {name: new.magnitudes[name] / old.magnitudes.get(name, 1.0) for name in old.inputs}
-    seen = {name: size * finer[name] for name, size in mode.output_vector.items()}
-    moved = {name: size * wider[name] for name, size in mode.input_vector.items()}
-    if (seen, moved) == (mode.output_vector, mode.input_vector):
-        return mode
-    rescaled = replace(mode, output_vector=seen, input_vector=moved, warnings=(), probability=None)
-    rescaled = replace(rescaled, output=max(seen, key=seen.__getitem__), input=max(moved, key=moved.__getitem__))
-    rescaled = allowed_mode(rescaled, new.pairing.forbidden)
-    output, input = rescaled.output, rescaled.input
-    usage = None
-    if mode.least_input_usage is not None and mode.output and mode.input and output and input:
-        before = mode.output_vector[mode.output] * mode.input_vector[mode.input]
-        usage = mode.least_input_usage * (before / (seen[output] * moved[input])) ** 2
-    if (output, input) == (mode.output, mode.input):
-        rescaled = replace(rescaled, warnings=mode.warnings, probability=mode.probability)
-    return replace(rescaled, least_input_usage=usage)
+    rescaled = replace(
+        mode,
+        output_vector={name: size * finer[name] for name, size in mode.output_vector.items()},
+        input_vector={name: size * wider[name] for name, size in mode.input_vector.items()},
+        least_input_usage=mode.least_input_usage
+        and mode.least_input_usage / (finer[mode.output] * wider[mode.input]) ** 2,
+    )
+    return with_strongest_pair(rescaled, new.pairing.forbidden)
 
 
 def _draws(group: GroupResult) -> Floats:
@@ -123,9 +113,8 @@ def _draws(group: GroupResult) -> Floats:
 
 def _no_surer(supposed: Advised, stored: Advised) -> Advised:
     """Supposing adds no data, so what the data could not tell stays `unknown`."""
+    if stored.advice is Advice.UNKNOWN and supposed.advice is not Advice.UNKNOWN:
+        supposed = withdrawn(supposed, f"The data cannot tell, and supposing adds none. {stored.reason}")
     if supposed.advice is Advice.UNKNOWN:
-        return replace(supposed, step_tests=stored.step_tests)
-    if stored.advice is not Advice.UNKNOWN:
-        return supposed
-    reason = f"The data cannot tell, and supposing adds none. {stored.reason}"
-    return replace(supposed, advice=Advice.UNKNOWN, probability=None, reason=reason, step_tests=stored.step_tests)
+        return replace(withdrawn(supposed, supposed.reason), step_tests=stored.step_tests)
+    return supposed

@@ -6,33 +6,20 @@ The next best come from Murty (1968), "An algorithm for ranking all the assignme
 
 import heapq
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from ...core.errors import InputError
 from ...core.types import Floats, Mask
 from .relative_gains import relative_gains
 
-MAX_LOOPS = 100
 MAX_PAIRINGS = 200
 LEAST_RELATIVE_GAIN, LARGEST_RELATIVE_GAIN = 0.1, 10.0  # beyond these, a pair controls poorly
 
 # Every λ ≥ 1 costs the same -1. This much of |λ - 1| settles such ties for the pair nearest 1.
 _TIE_BREAK = 1e-9
-
-
-def best_pairings(rga: NDArray[Any], *, forbidden: Mask | None = None, count: int = 5) -> list[tuple[int, ...]]:
-    """Up to `count` pairings, least RGA number first, each as the input of every output.
-
-    `rga` has no more rows than columns. `forbidden` marks the pairs never to use; the list is empty if none is left.
-    """
-    if not 1 <= count <= MAX_PAIRINGS:
-        raise InputError(f"Ask for between 1 and {MAX_PAIRINGS} pairings, not {count}.")
-    return list(islice(pairings_in_order(rga, forbidden=forbidden), count))
 
 
 def can_be_paired(gain: Floats, forbidden: Mask) -> bool:
@@ -43,15 +30,10 @@ def can_be_paired(gain: Floats, forbidden: Mask) -> bool:
     return not barred[linear_sum_assignment(barred)].any()
 
 
-def pairings_in_order(
-    rga: NDArray[Any], *, forbidden: Mask | None = None, handicap: Floats | float = 0.0
-) -> Iterator[tuple[int, ...]]:
-    """Every allowed pairing, lazily, by its RGA number plus the `handicap` of each of its pairs."""
-    if max(rga.shape) > MAX_LOOPS:
-        raise InputError(f"Pairings are ranked for at most {MAX_LOOPS} loops, not {max(rga.shape)}; split the group.")
+def pairings_in_order(rga: NDArray[Any], forbidden: Mask, handicap: Floats | float = 0.0) -> Iterator[tuple[int, ...]]:
+    """The first MAX_PAIRINGS without a `forbidden` pair, lazily, by RGA number plus the `handicap` of each pair."""
     cost = np.abs(rga - 1) * (1 + _TIE_BREAK) - np.abs(rga) + handicap
-    barred = ~np.isfinite(cost) if forbidden is None else forbidden | ~np.isfinite(cost)
-    cost = np.where(barred, np.inf, cost)
+    cost = np.where(forbidden | ~np.isfinite(cost), np.inf, cost)
     queue: list[tuple[float, tuple[int, ...], int, tuple[tuple[int, int], ...]]] = []
 
     def push(start: tuple[int, ...], banned: tuple[tuple[int, int], ...]) -> None:
@@ -59,7 +41,9 @@ def pairings_in_order(
             heapq.heappush(queue, (float(cost[np.arange(len(cost)), pairing].sum()), pairing, len(start), banned))
 
     push((), ())
-    while queue:
+    for _ in range(MAX_PAIRINGS):
+        if not queue:
+            return
         _, pairing, fixed, banned = heapq.heappop(queue)
         yield pairing
         for row in range(fixed, len(pairing)):

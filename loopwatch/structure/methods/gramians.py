@@ -1,10 +1,9 @@
 """Measures from the controllability and observability Gramians of a stable, scaled model.
 
 Hovd's process control notes, sections 2.3.2 and 2.4.8: the participation matrix of Conley and Salgado (2000), and the
-Hankel interaction array of Wittenmark and Salgado (2002).
+Hankel interaction array of Wittenmark and Salgado (2002). Both functions give two matrices. With Wc and Wo the Gramians
+of one element of the plant, those hold trace(Wc Wo), the sum of its squared Hankel singular values, and the largest.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -16,15 +15,7 @@ from .system import StateSpace
 MAX_WORK = 3e9  # elements × states³: a few seconds
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class HankelSizes:
-    """For each element of the plant, with Wc and Wo its own Gramians."""
-
-    trace: Floats  # trace(Wc Wo), the sum of its squared Hankel singular values
-    norm: Floats  # the largest of them
-
-
-def system_sizes(system: StateSpace) -> HankelSizes | None:
+def system_sizes(system: StateSpace) -> Floats | None:
     """None for a model past MAX_WORK."""
     if system.d.size * len(system.a) ** 3 > MAX_WORK:
         return None
@@ -32,10 +23,10 @@ def system_sizes(system: StateSpace) -> HankelSizes | None:
     reach = [_gramian_root(a, column) for column in system.b.T / scale]
     sight = [_gramian_root(a.T, row) for row in system.c * scale]
     values = np.array([[linalg.svdvals(seen.T @ reached) for reached in reach] for seen in sight])
-    return HankelSizes((values**2).sum(axis=-1), values[..., 0])
+    return np.stack([(values**2).sum(axis=-1), values[..., 0]])
 
 
-def lag_sizes(gain: Floats, time_constants_s: Floats, dead_times_s: Floats) -> HankelSizes | None:
+def lag_sizes(gain: Floats, time_constants_s: Floats, dead_times_s: Floats) -> Floats | None:
     """Exact for k e^(−θs) / (τs + 1), with no Padé approximation. None if an element has no lag.
 
     The trace is ∫ t h(t)² dt = k² (1/4 + θ / 2τ). The norm is |k| cos φ, where 3φ + (θ/τ) tan φ = π.
@@ -47,13 +38,7 @@ def lag_sizes(gain: Floats, time_constants_s: Floats, dead_times_s: Floats) -> H
     for _ in range(50):  # bisection, on every element at once
         step /= 2
         angle += step * (3 * (angle + step) + ratio * np.tan(angle + step) < np.pi)
-    return HankelSizes(gain**2 * (0.25 + ratio / 2), np.abs(gain) * np.cos(angle))
-
-
-def shares(sizes: Floats) -> Floats | None:
-    """`sizes` scaled to add up to one; None if they are all zero or not all known."""
-    total = sizes.sum()
-    return sizes / total if np.isfinite(total) and total > 0 else None
+    return np.stack([gain**2 * (0.25 + ratio / 2), np.abs(gain) * np.cos(angle)])
 
 
 def _gramian_root(a: Floats, b: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from ...core.types import Floats, Ints, Mask
-from .relative_gains import is_singular
+from .relative_gains import inverse
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -109,7 +109,7 @@ def subset_loss(problem: LossProblem, subsets: Sequence[int] | Sequence[Sequence
     A subset with more variables than there are inputs is given the loss of its best combination.
     """
     rows = np.asarray(subsets)
-    gain, spread = problem.scaled_gain[..., rows, :], _subset_spread(problem, rows)
+    gain, spread = problem.scaled_gain[..., rows, :], problem.spread[..., rows, :]
     if rows.shape[-1] == gain.shape[-1]:
         return _loss(gain, spread)
     h = _least_loss_h(gain, spread)
@@ -126,22 +126,17 @@ def maximum_gain_loss(problem: LossProblem, subsets: Sequence[int] | Sequence[Se
     return _loss(problem.scaled_gain[..., rows, :], span[..., None] * np.eye(rows.shape[-1])).worst_case
 
 
-def optimal_combination(problem: LossProblem, subset: Sequence[int] | None = None) -> Floats:
-    """The H of least average and worst-case loss, with a column per candidate and zeros outside `subset`.
+def optimal_combination(problem: LossProblem) -> Floats:
+    """The H of least average and worst-case loss; NaN if the inputs cannot be told apart in the candidates.
 
     Any D H is as good. This one has H Gy diagonal, so that row i pairs with input i, and rows of unit length.
     """
-    rows = np.arange(problem.gain.shape[-2]) if subset is None else np.asarray(subset)
-    h = np.zeros_like(_transposed(problem.scaled_gain))
-    h[..., rows] = problem._inverse_root @ _least_loss_h(
-        problem.scaled_gain[..., rows, :], _subset_spread(problem, rows)
-    )
-    length = np.linalg.norm(h, axis=-1, keepdims=True)
-    return h / np.where(length > 0, length, 1.0)
+    h = problem._inverse_root @ _least_loss_h(problem.scaled_gain, problem.spread)
+    return h / np.linalg.norm(h, axis=1, keepdims=True)
 
 
-def null_space_combination(problem: LossProblem) -> Floats | None:
-    """An H with H F = 0, so that disturbances cause no loss; None if there are too few independent candidates.
+def null_space_combination(problem: LossProblem) -> Floats:
+    """An H with H F = 0, so that disturbances cause no loss; NaN if there are too few independent candidates.
 
     Alstad and Skogestad (2007). Where several H will do, this is the one least hurt by measurement error.
     """
@@ -151,40 +146,29 @@ def null_space_combination(problem: LossProblem) -> Floats | None:
     blind = linalg.null_space((drift / size[:, None]).T, rcond=1e-10).T / size
     gain = blind @ problem.scaled_gain
     gain = np.where(np.abs(gain) > 1e-10 * np.abs(blind) @ np.abs(problem.scaled_gain), gain, 0.0)
-    if len(blind) < gain.shape[1] or is_singular(gain):
-        return None
+    if len(blind) < gain.shape[1]:
+        return np.full(problem.gain.T.shape, np.nan)
     h = problem._inverse_root @ _least_loss_h(gain, blind * problem.errors) @ blind
-    return None if is_singular(h) else h / np.linalg.norm(h, axis=1, keepdims=True)
-
-
-def _subset_spread(problem: LossProblem, rows: Ints) -> Floats:
-    """[F Wd, Wn] of the chosen rows, without the columns of the others' errors."""
-    drift = problem.spread[..., rows, : problem.jud.shape[-1]]
-    noise = problem.errors[..., rows, None] * np.eye(rows.shape[-1])
-    return np.concatenate([drift, np.broadcast_to(noise, (*drift.shape[:-1], rows.shape[-1]))], axis=-1)
+    return h / np.linalg.norm(h, axis=1, keepdims=True)
 
 
 def _least_loss_h(gain: Floats, spread: Floats) -> Floats:
-    """Minimize ‖H spread‖F subject to H gain = I. Needs no inverse of spread spreadᵀ, so errors may be zero."""
-    inputs = gain.shape[-1]
-    usable = ~np.asarray(is_singular(gain))[..., None, None] & np.isfinite(spread).all(axis=(-2, -1), keepdims=True)
-    gain, spread = np.where(usable, gain, np.eye(*gain.shape[-2:])), np.where(usable, spread, 1.0)
-    size = np.linalg.norm(spread, axis=-1, keepdims=True) + 1e-6 * np.linalg.norm(gain, axis=-1, keepdims=True)
-    size = np.where(size > 0, size, 1.0)
-    basis, triangle = np.linalg.qr(gain / size, mode="complete")
-    h = np.linalg.pinv(triangle[..., :inputs, :], rcond=1e-15) @ _transposed(basis[..., :inputs])
-    blind = _transposed(basis[..., inputs:])  # combinations that no input moves, free to add to any row of H
-    if blind.shape[-2]:
-        h = h - h @ (spread / size) @ np.linalg.pinv(blind @ (spread / size), rcond=1e-13) @ blind
-    return np.where(usable, h / _transposed(size), 0.0)
+    """Minimize ‖H spread‖F subject to H gain = I.
+
+    The regression of the inputs on the measurements, [I 0] [gain spread]†, is that H but for a factor on its left. It
+    needs no inverse of spread spreadᵀ, so errors may be zero.
+    """
+    both = np.nan_to_num(np.concatenate([gain, spread], axis=-1))
+    size = np.linalg.norm(both, axis=-1, keepdims=True) + 1e-300
+    h = np.linalg.pinv(both / size, rcond=1e-13)[..., : gain.shape[-1], :] * _transposed((size > 1e-300) / size)
+    return inverse(h @ gain) @ h
 
 
 def _loss(gain: Floats, spread: Floats) -> Loss:
-    singular = is_singular(gain) | ~np.isfinite(spread).all(axis=(-2, -1))
-    skip = np.asarray(singular)[..., None, None]
-    m = np.linalg.solve(np.where(skip, np.eye(gain.shape[-1]), gain), np.where(skip, 0.0, spread))
-    squares = np.linalg.svd(m, compute_uv=False) ** 2
-    return Loss(np.where(singular, np.inf, squares.sum(axis=-1) / 2), np.where(singular, np.inf, squares[..., 0] / 2))
+    m = inverse(gain) @ spread
+    held = np.isfinite(m).all(axis=(-2, -1))
+    halves = np.linalg.svd(np.nan_to_num(m), compute_uv=False) ** 2 / 2
+    return Loss(np.where(held, halves.sum(axis=-1), np.inf), np.where(held, halves[..., 0], np.inf))
 
 
 def _transposed(matrix: Floats) -> Floats:

@@ -3,8 +3,8 @@
 Havre and Skogestad, "Selection of variables for regulatory control using pole vectors".
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from ...core.types import Floats
-from .assignment import MAX_PAIRINGS, pairings_in_order
+from ..results import Mode
+from .assignment import pairings_in_order
 from .relative_gains import paired, relative_gains
 
 _NEGLIGIBLE = 1e-9
@@ -30,31 +31,63 @@ class PoleVectors:
     multiplicity: int
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Direction:
-    """One independent direction of a pole. `output` or `input` is None where none shows or moves it."""
-
-    output: int | None
-    input: int | None
-    output_sizes: Floats
-    input_sizes: Floats
-    multiplicity: int  # poles in its chain: 2 for a double integrator, but 1 for each of two levels side by side
-
-
-def pole_vectors(a: Floats, b: Floats, c: Floats, *, slower_than: float = 0.0) -> list[PoleVectors]:
-    """The vectors of each pole whose real part is at least -`slower_than`, most unstable first.
+def pole_vectors(a: Floats, b: Floats, c: Floats) -> list[PoleVectors]:
+    """The vectors of each unstable or integrating pole, most unstable first.
 
     A complex pair is listed once. Eigenvectors have unit length; scale `b` and `c` before the call.
     """
-    if not a.size:
-        return []
     found = []
     for pole, multiplicity in distinct_poles(a):
-        if pole.imag >= 0 and pole.real >= -slower_than:
+        if pole.imag >= 0 and pole.real >= 0:
             left, right = _eigenvectors(a, pole, multiplicity)
-            outputs, inputs = _cleaned(c, right), _cleaned(b.T, left)
-            found.append(PoleVectors(pole, outputs, inputs, left.conj().T @ right, multiplicity))
+            found.append(
+                PoleVectors(pole, _cleaned(c, right), _cleaned(b.T, left), left.conj().T @ right, multiplicity)
+            )
     return sorted(found, key=lambda vectors: (-vectors.pole.real, -vectors.pole.imag))
+
+
+def modes_of(vectors: PoleVectors, outputs: Sequence[str], inputs: Sequence[str]) -> Iterator[Mode]:
+    """A mode for each independent direction of a pole, with the output and the input that should hold it.
+
+    The least input variance that stabilizes a simple real pole under unit white noise is 8 p³ |x_piᴴ x_po|² / (u² y²),
+    and exactly so when it is the only unstable one.
+    """
+    pole, chains = vectors.pole, np.array_split(range(vectors.multiplicity), len(vectors.overlap))
+    for chain, (seen, moved, row, column) in zip(chains, _directions(vectors), strict=True):
+        usage, reach = None, float(seen[row] * moved[column])
+        if reach and not pole.imag and vectors.multiplicity == 1:
+            usage = 8 * max(pole.real, 0.0) ** 3 * float(abs(vectors.overlap[0, 0]) / reach) ** 2
+        yield Mode(
+            pole=pole,
+            output=outputs[row] if seen.any() else None,
+            input=inputs[column] if moved.any() else None,
+            output_vector=dict(zip(outputs, seen.tolist(), strict=True)),
+            input_vector=dict(zip(inputs, moved.tolist(), strict=True)),
+            least_input_usage=usage,
+            multiplicity=len(chain),
+        )
+
+
+def _directions(vectors: PoleVectors) -> Iterator[tuple[Floats, Floats, int, int]]:
+    """Each direction's output and input sizes, and the output and input to use: for a simple pole, the largest.
+
+    One loop can move only one direction of a repeated pole, and its eigenvectors are arbitrary, so its residue decides:
+    complete pivoting picks the outputs and inputs, and their relative gains pair them. Each direction's sizes are those
+    with the other loops closed.
+    """
+    if (count := len(vectors.overlap)) == 1:
+        seen, moved = np.abs(vectors.outputs[:, 0]), np.abs(vectors.inputs[:, 0])
+        yield seen, moved, int(seen.argmax()), int(moved.argmax())
+        return
+    simple = count == vectors.multiplicity and np.linalg.cond(vectors.overlap) < 1e8
+    residue = vectors.outputs @ (np.linalg.inv(vectors.overlap) if simple else np.eye(count)) @ vectors.inputs.conj().T
+    pairs = _pivots(residue, count)
+    for row, column in pairs:
+        left = np.abs(_with_pairs_closed(residue, [pair for pair in pairs if pair != (row, column)]))
+        left[left < _NEGLIGIBLE * left[row, column]] = 0.0
+        left /= left[row, column] ** 0.5
+        yield left[:, column], left[row], row, column
+    yield from [(np.zeros(len(residue)), np.zeros(len(residue.T)), 0, 0)] * (count - len(pairs))
 
 
 def distinct_poles(a: Floats) -> list[tuple[complex, int]]:
@@ -83,43 +116,6 @@ def balance(a: Floats) -> tuple[Floats, Floats]:
     return even, scale
 
 
-def least_input_usage(vectors: PoleVectors, output: int, input: int) -> float | None:
-    """8 p³ |x_piᴴ x_po|² / (u² y²): the least input variance that stabilizes a real pole under unit white noise.
-
-    It is exact when the pole is the only unstable one. None for complex and repeated poles, which it does not cover.
-    """
-    reach = float(abs(vectors.outputs[output, 0] * vectors.inputs[input, 0]))
-    if vectors.pole.imag or vectors.multiplicity > 1 or reach == 0:
-        return None
-    return 8 * max(vectors.pole.real, 0.0) ** 3 * float(abs(vectors.overlap[0, 0]) / reach) ** 2
-
-
-def directions_of(vectors: PoleVectors) -> list[Direction]:
-    """The independent directions of a pole, each with the output and the input that should hold it.
-
-    For a simple pole those have the largest entries in its vectors. One loop can move only one direction of a repeated
-    pole, and its eigenvectors are arbitrary, so its residue decides: complete pivoting picks the outputs and inputs,
-    and their relative gains pair them. Each direction's vectors are those with the other loops closed.
-    """
-    count, rows, columns = len(vectors.overlap), len(vectors.outputs), len(vectors.inputs)
-    if count == 1:
-        seen, moved = np.abs(vectors.outputs[:, 0]), np.abs(vectors.inputs[:, 0])
-        row, column = (int(sizes.argmax()) if sizes.any() else None for sizes in (seen, moved))
-        return [Direction(row, column, seen, moved, vectors.multiplicity)]
-    simple = count == vectors.multiplicity and np.linalg.cond(vectors.overlap) < 1e8
-    residue = vectors.outputs @ (np.linalg.inv(vectors.overlap) if simple else np.eye(count)) @ vectors.inputs.conj().T
-    pairs, found = _pivots(residue, count), []
-    for i, repeats in enumerate(len(part) for part in np.array_split(range(vectors.multiplicity), count)):
-        if i >= len(pairs):
-            found.append(Direction(None, None, np.zeros(rows), np.zeros(columns), repeats))
-            continue
-        (row, column), left = pairs[i], np.abs(_with_pairs_closed(residue, pairs[:i] + pairs[i + 1 :]))
-        root = left[row, column] ** 0.5
-        left[left < _NEGLIGIBLE * left[row, column]] = 0.0
-        found.append(Direction(row, column, left[:, column] / root, left[row] / root, repeats))
-    return found
-
-
 def _pivots(residue: NDArray[Any], count: int) -> list[tuple[int, int]]:
     """Up to `count` pairs of a row and a column that together reach most of the residue."""
     pairs: list[tuple[int, int]] = []
@@ -133,8 +129,9 @@ def _pivots(residue: NDArray[Any], count: int) -> list[tuple[int, int]]:
         return pairs
     rows, columns = map(list, zip(*pairs, strict=True))
     block = residue[np.ix_(rows, columns)]
-    for order in islice(pairings_in_order(relative_gains(block), forbidden=block == 0), MAX_PAIRINGS):
-        if (np.abs(paired(relative_gains(block), order)) > _NEGLIGIBLE).all():
+    rga = relative_gains(block)
+    for order in pairings_in_order(rga, forbidden=block == 0):
+        if (np.abs(paired(rga, order)) > _NEGLIGIBLE).all():
             return [(row, columns[i]) for row, i in zip(rows, order, strict=True)]
     return pairs
 

@@ -1,11 +1,12 @@
-"""The relative gain array and the indices made from it. Each function takes one matrix or a stack of them.
+"""The relative gain array and the measures of interaction made from it. Each takes one matrix or a stack of them.
 
 Bristol (1966), "On a new measure of interaction for multivariable process control", as presented in Hovd's process
-control notes. A pairing is a sequence that gives each output's input. The RGA does not depend on the scale of a row,
-so an integrating output enters with its slopes.
+control notes, sections 2.4 and 2.5.6. A pairing is a sequence that gives each output's input; without one, the paired
+gains are on the diagonal. A row's scale does not matter, so an integrating output enters with its slopes.
 """
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from numpy.typing import NDArray
 from ...core.types import Floats, Mask
 
 SINGULAR_CONDITION = 1e12
+MAX_INTEGRITY_LOOPS = 12
 MEANINGLESS_RELATIVE_GAIN = 1e5  # an error of 1/λ in one gain makes a plant singular, and no model is that exact
 
 
-def balanced(gain: NDArray[Any]) -> NDArray[Any]:
+def balanced(gain: NDArray[Any], axes: Sequence[int] = (-1, -2)) -> NDArray[Any]:
     """`gain` with its rows and columns scaled towards a largest entry of 1, so that units cannot look like rank."""
-    for axis in (-1, -2):
+    for axis in axes:
         largest = np.abs(gain).max(axis=axis, keepdims=True)
         gain = gain / np.where(largest > 0, largest, 1.0)
     return gain
@@ -32,21 +34,19 @@ def is_singular(gain: NDArray[Any]) -> Mask:
     return values[..., -1] * SINGULAR_CONDITION <= values[..., 0]
 
 
-def relative_gains(gain: NDArray[Any]) -> NDArray[Any]:
-    """G × (G⁻¹)ᵀ, real or complex; all NaN for a singular matrix, so that one bad draw does not stop a stack.
-
-    A non-square matrix uses the pseudo-inverse (Chang and Yu, 1990), and the scale of its longer side then matters.
-    """
-    rows, columns = gain.shape[-2:]
+def inverse(gain: NDArray[Any]) -> NDArray[Any]:
+    """The inverse or pseudo-inverse; all NaN for a singular matrix, so that one bad draw does not stop a stack."""
     singular = np.asarray(is_singular(gain))[..., None, None]
-    safe = np.where(singular, np.eye(rows, columns), gain)
-    if rows == columns:
-        safe = balanced(safe)
-        inverse = np.linalg.inv(safe)
-    else:
-        safe = safe / np.abs(safe).max(axis=-2 if rows > columns else -1, keepdims=True)
-        inverse = np.linalg.pinv(safe)
-    return np.where(singular, np.nan, safe * np.swapaxes(inverse, -1, -2) + 0.0)
+    invert = np.linalg.inv if gain.shape[-2] == gain.shape[-1] else np.linalg.pinv
+    return np.where(singular, np.nan, invert(np.where(singular, np.eye(*gain.shape[-2:]), gain)))
+
+
+@np.errstate(invalid="ignore")
+def relative_gains(gain: NDArray[Any]) -> NDArray[Any]:
+    """G × (G⁻¹)ᵀ, real or complex. If it is not square (Chang and Yu, 1990), the scale of its longer side matters."""
+    rows, columns = gain.shape[-2:]
+    gain = balanced(gain) if rows == columns else balanced(gain, [-2 if rows > columns else -1])
+    return gain * np.swapaxes(inverse(gain), -1, -2) + 0.0
 
 
 def has_rga(gain: NDArray[Any]) -> bool:
@@ -75,3 +75,48 @@ def niederlinski(gain: Floats, pairing: Sequence[int] | None = None) -> Floats:
     with np.errstate(all="ignore"):
         index = np.linalg.det(ordered / paired(ordered)[..., None])
     return np.where(np.isfinite(index), index, np.nan)
+
+
+def performance_gains(gain: NDArray[Any]) -> NDArray[Any]:
+    """The PRGA, diag(G) G⁻¹: the loop gain that loop i needs to ride out a change of setpoint j.
+
+    Times the disturbances' gains it is the CLDG: the loop gain that each loop needs to reject each of those.
+    """
+    return paired(gain)[..., None] * inverse(gain)
+
+
+def with_loops_closed(gain: Floats, closed: Sequence[int]) -> Floats:
+    """The gains of the open loops while the loops `closed` hold perfectly; NaN if those cannot."""
+    if not closed:
+        return gain
+    shut, open_ = list(closed), [i for i in range(gain.shape[-1]) if i not in closed]
+    held, rest = gain[..., shut, :], gain[..., open_, :]
+    return rest[..., open_] - rest[..., shut] @ inverse(held[..., shut]) @ held[..., open_]
+
+
+@np.errstate(all="ignore")
+def manual_gain_ratios(gain: Floats) -> Floats:
+    """Entry (m, i): loop i's steady-state gain with loop m open, over its gain with all others closed.
+
+    With the others closed that gain is 1 / [G⁻¹]ii, and opening loop m takes its Schur complement out of G⁻¹. For two
+    loops the ratio is the relative gain. The diagonal has no meaning.
+    """
+    inverted = inverse(balanced(gain))
+    both = paired(inverted)[..., :, None] * paired(inverted)[..., None, :]
+    return both / (both - inverted * np.swapaxes(inverted, -1, -2))
+
+
+def integrity_failures(gain: Floats) -> list[tuple[int, ...]]:
+    """The smallest sets of loops that, put in manual, leave the others unstable under integral action.
+
+    That happens when the others' Niederlinski index is not positive. With none, every partial relative gain is
+    positive. Past MAX_INTEGRITY_LOOPS loops, only one or two in manual are tried. For one stable plant.
+    """
+    loops = len(gain)
+    for count in range(1, loops - 1 if loops <= MAX_INTEGRITY_LOOPS else 3 if loops <= 40 else 2):
+        manual = list(combinations(range(loops), count))
+        active = np.array([[i for i in range(loops) if i not in out] for out in manual])
+        index = niederlinski(gain[active[:, :, None], active[:, None, :]])
+        if failures := [out for out, value in zip(manual, index, strict=True) if not value > 0]:
+            return failures
+    return []

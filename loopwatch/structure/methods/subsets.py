@@ -1,15 +1,14 @@
 """The subsets of candidates with the least loss, by bidirectional branch and bound.
 
 After Kariwala and Cao (2009, 2010), as described in Skogestad, "Control structure selection". A set's loss follows from
-the eigenvalues λ of N = G̃ᵀ (Y Yᵀ)⁻¹ G̃: the average is ½ Σ 1/λ and the worst case ½ / λmin. Adding a variable adds a
+the eigenvalues λ of N = G̃ᵀ (Y Yᵀ)⁻¹ G̃: its average is ½ Σ 1/λ. Adding a variable adds a
 positive term of rank one to N. So a set's j-th largest eigenvalue is at most that of any superset, and at most the
 (j − k)-th of any subset that is k variables short. Those two bounds prune the search from both ends.
 """
 
-import bisect
+import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -29,25 +28,15 @@ _SLACK = 1.001  # rounding in a bound must never prune a set that belongs in the
 _LEAST_ERROR_SHARE = 1e-6
 
 
-@dataclass(frozen=True, slots=True)
-class Subset:
-    rows: tuple[int, ...]
-    average_loss: float
-    worst_case_loss: float
+Subset = tuple[float, tuple[int, ...]]  # the average loss of those rows
 
 
 def best_subsets(
-    problem: LossProblem,
-    *,
-    size: int | None = None,
-    count: int = 10,
-    keep: Sequence[int] = (),
-    worst_case: bool = False,
+    problem: LossProblem, *, size: int | None = None, count: int = 10, keep: Sequence[int] = ()
 ) -> list[Subset]:
     """The `count` best sets of `size` candidates (one per input by default) that include `keep`, best first.
 
-    They are ranked by average loss, or by the worst case. Sets that the inputs cannot hold are left out. Raises
-    InputError for a search past MAX_CANDIDATES, MAX_SUBSETS or MAX_WORK.
+    Sets that the inputs cannot hold are left out. Raises InputError past MAX_CANDIDATES, MAX_SUBSETS or MAX_WORK.
     """
     candidates, inputs = problem.gain.shape
     size = inputs if size is None else size
@@ -56,8 +45,6 @@ def best_subsets(
         raise InputError(
             f"Cannot choose {size} of {candidates} candidates for {inputs} inputs with {len(fixed)} to keep."
         )
-    if not 1 <= count <= 1000:
-        raise InputError(f"Ask for between 1 and 1000 sets, not {count}.")
     free = np.setdiff1d(np.arange(candidates), fixed)
     total = math.comb(len(free), size - len(fixed))
     if candidates > MAX_CANDIDATES or total > MAX_SUBSETS:
@@ -65,18 +52,18 @@ def best_subsets(
             f"Choosing {size} of {candidates} candidates is too large a search: the limits are {MAX_CANDIDATES} "
             f"candidates and {MAX_SUBSETS:.0e} possible sets. Keep some variables or drop some candidates."
         )
-    search = _Search(problem, size, count, worst_case)
+    search = _Search(problem, size, count)
     if total <= EXHAUSTIVE_SUBSETS:
         search.evaluate(fixed, free)
     else:
         search.run(fixed, free)
-    return [subset for _, subset in search.best]
+    return search.best
 
 
 class _Search:
-    def __init__(self, problem: LossProblem, size: int, count: int, worst_case: bool) -> None:
-        self.problem, self.size, self.count, self.worst_case = problem, size, count, worst_case
-        self.best: list[tuple[float, Subset]] = []
+    def __init__(self, problem: LossProblem, size: int, count: int) -> None:
+        self.problem, self.size, self.count = problem, size, count
+        self.best: list[Subset] = []
         self.length = np.linalg.norm(problem.spread, axis=1, keepdims=True)
         scale = np.where(self.length > 0, self.length, 1.0)
         self.gain, spread = problem.scaled_gain / scale, problem.spread / scale
@@ -90,13 +77,9 @@ class _Search:
     def evaluate(self, fixed: tuple[int, ...], free: Ints) -> None:
         """Try every way to complete `fixed` from `free`."""
         rows = np.sort([fixed + rest for rest in combinations(free.tolist(), self.size - len(fixed))], axis=1)
-        loss = subset_loss(self.problem, rows)
-        score = loss.worst_case if self.worst_case else loss.average
-        for i in np.argsort(score, kind="stable")[: self.count]:
-            if score[i] < self.limit:
-                subset = Subset(tuple(rows[i].tolist()), float(loss.average[i]), float(loss.worst_case[i]))
-                bisect.insort(self.best, (float(score[i]), subset), key=lambda entry: (entry[0], entry[1].rows))
-                del self.best[self.count :]
+        losses = subset_loss(self.problem, rows).average
+        found = ((float(losses[i]), tuple(rows[i].tolist())) for i in np.flatnonzero(losses < self.limit))
+        self.best = heapq.nsmallest(self.count, [*self.best, *found])
 
     def run(self, fixed: tuple[int, ...], free: Ints) -> None:
         if np.any(self.problem.errors <= _LEAST_ERROR_SHARE * self.length[:, 0]):
@@ -135,7 +118,7 @@ class _Search:
         rest = np.delete(free, pick)
         return [(fixed, rest), ((*fixed, int(free[pick])), rest)]
 
-    def _bounds(self, fixed: tuple[int, ...], free: Ints, missing: int) -> tuple[Floats, Floats]:
+    def _bounds(self, fixed: tuple[int, ...], free: Ints, missing: int) -> Floats:
         """For each free candidate, the least loss of any completion with it, and of any without it."""
         rows, held = np.concatenate([np.array(fixed, dtype=int), free]), len(fixed)
         covariance, gain = self.covariance[np.ix_(rows, rows)], self.gain[rows]
@@ -154,14 +137,8 @@ class _Search:
         with_each = np.linalg.eigvalsh(start + added[:, :, None] * added[:, None, :])
         without_each = np.linalg.eigvalsh(whole - removed[:, :, None] * removed[:, None, :])
         rounding = 1e-13 * ends[0, -1]
-        return (
-            self._least_loss(np.minimum(ends[0], _after(with_each, missing - 1)) + rounding),
-            self._least_loss(np.minimum(without_each, _after(ends[1], missing)) + rounding),
-        )
-
-    def _least_loss(self, eigenvalues: Floats) -> Floats:
-        halves = 0.5 / np.maximum(eigenvalues, 1e-290)
-        return halves.max(axis=-1) if self.worst_case else halves.sum(axis=-1)
+        bounds = np.minimum(ends[0], _after(with_each, missing - 1)), np.minimum(without_each, _after(ends[1], missing))
+        return (0.5 / np.maximum(np.array(bounds) + rounding, 1e-290)).sum(axis=-1)
 
 
 def _after(eigenvalues: Floats, additions: int) -> Floats:

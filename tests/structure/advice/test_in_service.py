@@ -12,8 +12,8 @@ from scipy.signal import lfilter
 from loopwatch.identification.group.signals import GroupSignals
 from loopwatch.report import structure as wording
 from loopwatch.structure import check_structure, what_if
-from loopwatch.structure.methods.interaction import manual_gain_ratios
-from loopwatch.structure.variance_benchmark import benchmark_in_service
+from loopwatch.structure.advice.variance_benchmark import benchmark_in_service
+from loopwatch.structure.methods.relative_gains import manual_gain_ratios
 from tests.structure.advice.test_structure_advice import CROSSED, ROLES, SWAPPED, UNIT, advise
 from tests.support.groups import estimate
 

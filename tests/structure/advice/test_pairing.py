@@ -8,9 +8,14 @@ from hypothesis import strategies as st
 
 from loopwatch import InputError
 from loopwatch.structure import check_structure, partial_relative_gains, rga
-from loopwatch.structure.methods.assignment import best_pairings
-from loopwatch.structure.methods.interaction import integrity_failures, partial_gains
-from loopwatch.structure.methods.relative_gains import niederlinski, relative_gains, rga_number
+from loopwatch.structure.methods.assignment import pairings_in_order
+from loopwatch.structure.methods.relative_gains import (
+    integrity_failures,
+    niederlinski,
+    relative_gains,
+    rga_number,
+    with_loops_closed,
+)
 
 seeds = st.integers(0, 10**6)
 
@@ -110,7 +115,7 @@ def test_assignment_ranks_as_enumeration_does(seed, size):
     relative, forbidden = textbook_rga(rng.normal(size=(size, size))), rng.random((size, size)) < 0.15
     allowed = [p for p in permutations(range(size)) if not forbidden[range(size), p].any()]
     expected = sorted(np.abs(relative - np.eye(size)[list(p)]).sum() for p in allowed)[:30]
-    found = best_pairings(relative, forbidden=forbidden, count=30)
+    found = list(pairings_in_order(relative, forbidden))[:30]
     assert len(set(found)) == len(found)
     assert [rga_number(relative, p) for p in found] == pytest.approx(expected)
 
@@ -126,8 +131,6 @@ def test_thirty_shuffled_loops_are_put_back():
 def test_search_limits_are_refused():
     with pytest.raises(InputError, match="limit is 100"):
         check_structure(np.eye(101))
-    with pytest.raises(InputError, match="between 1 and 200"):
-        best_pairings(np.eye(8), count=10**6)
 
 
 def test_a_stack_survives_its_singular_members():
@@ -203,7 +206,7 @@ def test_integrity_holds_exactly_when_every_partial_relative_gain_is_positive(se
     """Häggblom's theorem, in Hovd's section 2.4.5."""
     gain = np.eye(4) + 0.6 * np.random.default_rng(seed).normal(size=(4, 4))
     closed = [c for count in range(3) for c in combinations(range(4), count)]
-    positive = all((np.diag(partial_gains(gain, c)) > 0).all() for c in closed)
+    positive = all((np.diag(relative_gains(with_loops_closed(gain, c))) > 0).all() for c in closed)
     assert positive == (not integrity_failures(gain) and niederlinski(gain) > 0)
 
 

@@ -68,7 +68,7 @@ def test_tennessee_eastman_pairs_from_the_published_pole_vectors():
 def test_the_db_columns_two_slow_modes_lie_in_different_directions():
     """Havre and Skogestad, example 2: from the printed pole vectors, the angles are 89.1° and 83.8°."""
     b, c = np.array([[-0.066, 0.078], [0.064, 0.078]]).T, np.array([[1.283, -1.943], [1.594, 1.943]])
-    first, second = pole_vectors(np.diag([-5.15e-3, 0]), b, c, slower_than=0.01)
+    first, second = pole_vectors(np.diag([-5.15e-3, 0]) + 0.01 * np.eye(2), b, c)  # a shift keeps the vectors
     angles = [
         linalg.subspace_angles(*pair)[0] for pair in ((first.inputs, second.inputs), (first.outputs, second.outputs))
     ]

@@ -8,7 +8,7 @@ import pytest
 from loopwatch.report import structure as wording
 from loopwatch.report.step_sheet import step_sheet_html
 from loopwatch.site.models import Site
-from loopwatch.structure.advice.in_service import without_tests_of
+from loopwatch.structure.advice.estimated import without_tests_of
 from loopwatch.structure.results import Label, Unfit
 from tests.plants.groups_cases import with_step_tests
 from tests.support.groups import check, loops_only, unit

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from loopwatch.conditioning.op_scale import OpScale
 from loopwatch.identification.group.identify import GroupFit
+from loopwatch.identification.group.signals import GroupSignals
 from loopwatch.site.groups import GroupSettings
 from loopwatch.structure import check_structure
 from loopwatch.structure.advice.estimated import advise_group
-from loopwatch.structure.advice.estimated_group import EstimatedGroup
+from loopwatch.structure.advice.estimated_group import GroupData
 from tests.support.groups import estimate, opened
 
 CROSSED = [[0.5, 1.0], [-1.0, 0.5]]  # λ11 = 0.2
@@ -24,12 +26,20 @@ ROLES = {"measurements": ["TI3"], "primary": ["AI4", "AI5"], "disturbances": ["F
 def advise(found, loops=("TIC1", "TIC2"), **settings):
     tags = [f"{loop}.{role}" for loop in loops for role in ("PV", "SP", "OP")]
     *_, layout = opened(pd.DataFrame(1.0, index=pd.date_range("2026-03-02", periods=3, freq="min"), columns=tags))
-    return advise_group(
-        "unit",
-        EstimatedGroup(
-            GroupSettings(loops=loops, **settings), tuple(layout.loops[name] for name in loops), GroupFit(found)
-        ),
+    group, blank = GroupSettings(loops=loops, **settings), np.full((len(loops), 100), np.nan)
+    signals = GroupSignals(
+        interval_s=0.0,  # so that no delay is added to those that are given
+        outputs=np.full((len(group.outputs), 100), np.nan),
+        ops=blank,
+        setpoints=blank,
+        disturbances=blank[:0],
+        manual=blank > 0,
+        left_out=blank[0] > 0,
+        mastered=blank[:, 0] > 0,
+        may_stick=blank[:, 0] > 0,
+        op_scales=(OpScale(),) * len(loops),
     )
+    return advise_group("unit", GroupData(group, tuple(layout.loops[name] for name in loops), signals), GroupFit(found))
 
 
 def test_a_change_comes_with_its_probability_gain_and_settings():

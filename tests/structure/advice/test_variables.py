@@ -141,27 +141,27 @@ def test_a_stack_of_draws_gives_each_its_own_loss():
     assert np.isinf(found[2]).all()
 
 
-@given(seeds, st.integers(1, 4), st.integers(0, 2), st.booleans(), st.sampled_from([(), (3,)]))
-def test_branch_and_bound_equals_exhaustive_search(seed, inputs, extra, worst_case, keep):
+@given(seeds, st.integers(1, 4), st.integers(0, 2), st.sampled_from([(), (3,)]))
+def test_branch_and_bound_equals_exhaustive_search(seed, inputs, extra, keep):
     p, size = random_problem(seed, 13, inputs, loads=1 + seed % 4), inputs + extra
     p.gain[5], p.gain[6] = p.gain[4], 0.0  # a twin and a deaf sensor, so that some sets are singular
     sets = [rows for rows in combinations(range(13), size) if set(keep) <= set(rows)]
     losses = subset_loss(p, sets)
-    expected = np.sort(losses.worst_case if worst_case else losses.average)[:5]
+    expected = np.sort(losses.average)[:5]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(subsets, "EXHAUSTIVE_SUBSETS", 0)
-        found = subsets.best_subsets(p, size=size, count=5, keep=keep, worst_case=worst_case)
-    scores = [s.worst_case_loss if worst_case else s.average_loss for s in found]
+        found = subsets.best_subsets(p, size=size, count=5, keep=keep)
+    scores = [loss for loss, _ in found]
     assert scores == pytest.approx(expected[np.isfinite(expected)])
 
 
 def test_five_of_fifty_cannot_be_bettered_by_a_swap():
     p = random_problem(1, 50, 5, loads=4)
-    best = subsets.best_subsets(p)[0]
-    others = [row for row in range(50) if row not in best.rows]
-    swaps = [[*kept, new] for kept in combinations(best.rows, 4) for new in others]
-    assert best.average_loss == pytest.approx(textbook_loss(p, np.eye(50)[list(best.rows)])[0])
-    assert subset_loss(p, swaps).average.min() > best.average_loss
+    least, rows = subsets.best_subsets(p)[0]
+    others = [row for row in range(50) if row not in rows]
+    swaps = [[*kept, new] for kept in combinations(rows, 4) for new in others]
+    assert least == pytest.approx(textbook_loss(p, np.eye(50)[list(rows)])[0])
+    assert subset_loss(p, swaps).average.min() > least
 
 
 def test_too_large_a_search_is_refused_and_the_rest_is_still_checked(monkeypatch):

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ..conditioning.checks import BRIDGED_SAMPLES, bridged
-from ..core.errors import InputError
-from ..core.runs import close_holes, longest_run
-from ..core.types import Floats
-from ..identification.group.signals import GroupSignals
-from . import views
-from .methods.minimum_variance import AR_ORDER, least_variances
-from .results import GroupResult, VarianceBenchmark
-from .validation import as_number
+from ...conditioning.checks import BRIDGED_SAMPLES, bridged
+from ...core.errors import InputError
+from ...core.runs import close_holes, longest_run
+from ...core.types import Floats
+from ...identification.group.signals import GroupSignals
+from .. import views
+from ..methods.minimum_variance import AR_ORDER, least_variances
+from ..results import GroupResult, VarianceBenchmark
+from ..validation import as_number
 
 MAX_DELAY_TERMS = 400  # delay in samples × loops
 

@@ -7,15 +7,15 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.types import CannotTell, Floats
-from . import views
-from .advice.variables import Choice, candidates_of, choice_of
-from .methods import loss
-from .methods.relative_gains import is_singular
-from .methods.subsets import best_subsets
-from .results import Combination, GroupResult, StateDrift
-from .validation import as_names, require_known
+from ...core.errors import InputError
+from ...core.types import CannotTell, Floats
+from .. import views
+from ..methods import loss
+from ..methods.relative_gains import is_singular
+from ..methods.subsets import best_subsets
+from ..results import Combination, GroupResult, StateDrift
+from ..validation import as_names, require_known
+from .variables import Choice, candidates_of, choice_of
 
 MAX_DRIFT_INPUTS = 8
 MAX_DRIFT_STRUCTURES = 5_000_000
@@ -41,21 +41,16 @@ def combine_variables(
     if variables is not None:
         chosen = choice.among(as_names("variables", variables, choice.names))
     if size is not None and (best := best_subsets(chosen.problem, size=size, count=1)):
-        chosen = chosen.among([chosen.names[row] for row in best[0].rows])
+        chosen = chosen.among([chosen.names[row] for row in best[0][1]])
     rows, inputs = chosen.problem.gain.shape
     if rows < inputs or is_singular(chosen.problem.gain):
         raise InputError(f"The inputs cannot be told apart in {', '.join(chosen.names) or 'no variables'}; add more.")
-    if method == "optimal":
-        return chosen.combination(loss.optimal_combination(chosen.problem))
-    h = (
-        loss.null_space_combination(chosen.problem)
-        if method == "null_space"
-        else _indirect(group, choice, chosen, method)
-    )
-    if h is None or is_singular(h @ chosen.problem.gain):
+    solve = {"optimal": loss.optimal_combination, "null_space": loss.null_space_combination}.get(method)
+    found = chosen.combination(solve(chosen.problem) if solve else _indirect(group, choice, chosen, method))
+    if found is None:
         needed = inputs + len(group.disturbances)
         raise InputError(f"This method needs {needed} independent variables, one per input and per disturbance.")
-    return chosen.combination(h)
+    return found
 
 
 def _indirect(group: GroupResult, choice: Choice, chosen: Choice, method: Method) -> Floats:
@@ -85,9 +80,7 @@ def state_drift(group: GroupResult, *, states: Sequence[str] | None = None) -> t
     names = as_names("states", (group.primary or group.outputs) if states is None else states, group.outputs)
     gain, inputs = views.gains(group), len(group.inputs)
     if group.integrating or group.modes or not np.isfinite(gain).all():
-        raise InputError(
-            "State drift needs every steady-state gain of a stable model; close the stabilizing loops first."
-        )
+        raise InputError("State drift needs every gain of a stable model; close the stabilizing loops first.")
     if inputs > MAX_DRIFT_INPUTS or drift_structures(group) > MAX_DRIFT_STRUCTURES:
         raise InputError(
             f"State drift is searched for at most {MAX_DRIFT_INPUTS} inputs and {MAX_DRIFT_STRUCTURES:,} choices of "
@@ -95,12 +88,11 @@ def state_drift(group: GroupResult, *, states: Sequence[str] | None = None) -> t
         )
     weights = np.sqrt([group.weights.get(name, 1.0) for name in names])
     drifting = weights[:, None] * gain[views.rows_of(group, names)]
-    found = [StateDrift(loops=0, outputs=(), inputs=(), drift=_size(group, drifting[:, inputs:]))]
+    drifting[:, inputs:] *= views.magnitudes(group)[inputs:]
+    found = [StateDrift(loops=0, outputs=(), inputs=(), drift=float(np.linalg.norm(drifting[:, inputs:])))]
     for count in range(1, inputs + 1):
-        options = [_best_loops(group, drifting, list(columns)) for columns in combinations(range(inputs), count)]
-        if not any(options):
-            break
-        found.append(min((option for option in options if option), key=lambda option: option.drift))
+        options = (_best_loops(group, drifting, list(columns)) for columns in combinations(range(inputs), count))
+        found += sorted(filter(None, options), key=lambda option: option.drift)[:1]
     return tuple(found)
 
 
@@ -119,22 +111,18 @@ def _best_loops(group: GroupResult, drifting: Floats, columns: list[int]) -> Sta
         return None
     problem = loss.LossProblem(
         gain=gain[np.ix_(rows, columns)],
-        disturbance_gain=gain[rows, inputs:],
+        disturbance_gain=gain[rows, inputs:] * views.magnitudes(group)[inputs:],
         juu=juu,
         jud=jud,
-        magnitudes=views.magnitudes(group)[inputs:],
+        magnitudes=np.ones(len(group.disturbances)),
         errors=views.errors(group)[rows],
     )
     if not (best := best_subsets(problem, count=1)):
         return None
-    unavoidable = _size(group, pushed - moved @ np.linalg.solve(juu, jud))
+    (average_loss, held), unavoidable = best[0], pushed - moved @ np.linalg.solve(juu, jud)
     return StateDrift(
         loops=len(columns),
-        outputs=tuple(group.outputs[rows[i]] for i in best[0].rows),
+        outputs=tuple(group.outputs[rows[i]] for i in held),
         inputs=tuple(group.inputs[column] for column in columns),
-        drift=math.sqrt(unavoidable**2 + best[0].average_loss),
+        drift=math.sqrt(np.sum(unavoidable**2) + average_loss),
     )
-
-
-def _size(group: GroupResult, per_disturbance: Floats) -> float:
-    return float(np.linalg.norm(per_disturbance * views.magnitudes(group)[len(group.inputs) :]))

@@ -1,6 +1,7 @@
-"""Advice on the controlled variables from the setpoints' gains, where those of the OPs cannot be had or leave out an
-unlogged disturbance. See `identification.setpoint_model`."""
+"""The controlled variables of a group in service: by the OPs' gains, or by the setpoints' where those cannot be had
+or leave out an unlogged disturbance."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,17 +10,75 @@ from ...core.durations import format_duration
 from ...core.text import some
 from ...core.types import Floats
 from ...identification.linear.setpoint_model import SetpointModel
+from ...identification.prediction_error.cost import hessians
 from .. import views
-from ..results import Advice, GroupResult, Pairing
+from ..results import GroupResult, Pairing, withdrawn
 from .estimated_group import EstimatedGroup
-from .variables import advise_variables
+from .fit_notes import why_no_gains, why_unmoved
+from .variables import Cost, advise_variables, with_cost
 
+_LOSS_DRAWS = 400  # a loss takes longer to work out than an RGA
+_COST_MISFIT = 1.5  # widens a logged cost's covariance: the true surface is not quite a quadratic
 _SURE_TO_KEEP = 0.9  # share of the draws, which are widened, and in each of which the luckiest rival set is taken
 _WELL_EXPLAINED = 0.3  # of its spread: a primary variable that the OPs' model simulates so well has no unlogged cause
 _UNLOGGED = "unlogged disturbance"
 
 
-def with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResult:
+def with_variables(unit: EstimatedGroup, group: GroupResult) -> GroupResult:
+    """`group` with its cost and the advice on its controlled variables."""
+    group, costs = _with_cost(unit, group)
+    if obstacle := _why_no_loss(unit, group):
+        advised = replace(group.controlled_variables, reason=obstacle)
+    else:
+        advised = advise_variables(group, unit.draws[:_LOSS_DRAWS], costs=costs)
+    if advised.ranking and not group.disturbances:
+        reason = "The ranking weighs measurement error alone. List the unit's `disturbances` to get advice."
+        advised = withdrawn(advised, reason)
+    return _with_setpoint_losses(unit, replace(group, controlled_variables=advised))
+
+
+def _why_no_loss(unit: EstimatedGroup, group: GroupResult) -> str | None:
+    """What the site file or the data lack for a loss, as sentences."""
+    settings, needed = unit.settings, list(dict.fromkeys(group.primary + unit.settings.pvs))
+    if not settings.has_cost:
+        return "The group has no cost. Give `primary` variables, or `juu` and `jud`, or a `cost` tag."
+    if unit.unmoved:
+        return why_no_gains(unit) or why_unmoved(unit)
+    if lacking := [name for name in needed if not unit.estimate.known[group.outputs.index(name), : unit.size].all()]:
+        return f"The gains of {some(lacking)} cannot be told from the data so far."
+    if still := _still_disturbances(group, needed):
+        return still
+    if settings.cost is not None and group.juu is None:
+        return f"The cost tag {settings.cost.tag} has too few good values."
+    if unit.shares_an_integrator:
+        return "The integrating PVs are not each held by their own loop, so there is no steady state to judge."
+    return None
+
+
+def _still_disturbances(group: GroupResult, outputs: Sequence[str]) -> str | None:
+    known = np.isfinite(views.gains(group)[views.rows_of(group, outputs), len(group.inputs) :])
+    still = [name for name, column in zip(group.disturbances, known.T, strict=True) if not column.all()]
+    return f"{some(still)} did not move by more than its noise, so its effect is not known." if still else None
+
+
+def _with_cost(unit: EstimatedGroup, group: GroupResult) -> tuple[GroupResult, Cost | None]:
+    """`group` with Juu and Jud where they are given or known; and their draws, if they come from a logged cost."""
+    settings, size, logged = unit.settings, unit.size, unit.estimate.cost
+    if settings.juu is not None:
+        return replace(group, juu=np.array(settings.juu), jud=np.array(settings.jud or np.zeros((size, 0)))), None
+    if settings.cost is None or logged is None:
+        return with_cost(group), None
+    spreads = np.sqrt(np.diag(logged.covariance))
+    correlation = logged.covariance / np.outer(spreads, spreads)
+    rng = np.random.default_rng(0)
+    scatter = rng.multivariate_normal(0 * spreads, correlation, _LOSS_DRAWS + 1, check_valid="ignore")
+    scatter[0] = 0.0  # the estimate itself
+    curvature = hessians(logged.terms + _COST_MISFIT * spreads * scatter, size + len(settings.disturbances))
+    juu, jud = curvature[:, :size, :size], curvature[:, :size, size:]
+    return replace(group, juu=juu[0], jud=jud[0]), (juu[1:], jud[1:])
+
+
+def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResult:
     """`group` with the setpoints' gains as its `loss_model`, and their advice, if that says more than the OPs' does."""
     model, settings, checks = unit.fit.setpoints, unit.settings, unit.estimate.checks
     if model is None or not settings.primary or not settings.measurements:
@@ -27,25 +86,23 @@ def with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResul
     if any(name in group.integrating for name in settings.primary):  # the OPs' advice says why that has no loss
         return group
     upset = model.is_upset(tuple(settings.outputs.index(name) for name in settings.primary))
-    if group.controlled_variables.ranking and not (
-        checks.withheld or (upset and checks.primary_error > _WELL_EXPLAINED)
-    ):
+    by_ops = bool(group.controlled_variables.ranking) and not checks.withheld
+    if by_ops and not (upset and checks.primary_error > _WELL_EXPLAINED):
         return group
     free = [loop for loop in range(unit.size) if not unit.inventories[loop]]
     rows = [row for row in range(len(group.outputs)) if row in free or row >= unit.size]
-    stand = bool(group.controlled_variables.ranking) and not checks.withheld and not group.integrating
-    draws = (_through_the_ops(unit, model) if stand else model.gains)[:, rows][
-        :, :, [*free, *range(unit.size, model.gains.shape[2])]
-    ]
+    gains = _through_the_ops(unit, model) if by_ops and not group.integrating else model.gains
+    draws = gains[:, rows][:, :, [*free, *range(unit.size, gains.shape[2])]]
     losses = _as_group(unit, group, model, rows, draws)
-    obstacle = _obstacle(losses)
-    advised = replace(group.controlled_variables, ranking=(), reason=obstacle or "")
-    advised = advised if obstacle else advise_variables(losses, draws[1:], sure_to_keep=_SURE_TO_KEEP)
+    if obstacle := _obstacle(losses):
+        advised = replace(group.controlled_variables, reason=obstacle, ranking=())
+    else:
+        advised = advise_variables(losses, draws[1:], sure_to_keep=_SURE_TO_KEEP)
     if not advised.ranking:
         return group if group.controlled_variables.ranking else replace(group, controlled_variables=advised)
     if not upset and (checks.feedback_only or not settings.disturbances):
         reason = "The ranking leaves out what disturbs the unit. List its `disturbances`, or move the setpoints apart."
-        advised = replace(advised, advice=Advice.UNKNOWN, probability=None, reason=reason)
+        advised = withdrawn(advised, reason)
     return replace(
         group,
         controlled_variables=replace(advised, keep=group.controlled_variables.keep),
@@ -73,10 +130,7 @@ def _obstacle(losses: GroupResult) -> str | None:
             f"{some(lost)} cannot be predicted from the setpoints and the other measurements. It has too few "
             "readings, or does not follow the unit; check it and its time stamps."
         )
-    told = known[views.rows_of(losses, losses.primary), len(losses.inputs) :].T
-    if still := [name for name, is_told in zip(losses.disturbances, told, strict=True) if not is_told.all()]:
-        return f"{some(still)} did not move by more than its noise, so its effect is not known."
-    return None
+    return _still_disturbances(losses, losses.primary)
 
 
 def _as_group(
@@ -109,19 +163,15 @@ def _as_group(
     )
 
 
-def _evidence(unit: EstimatedGroup, model: SetpointModel, losses: GroupResult, *, upset: bool) -> list[str]:
+def _evidence(unit: EstimatedGroup, model: SetpointModel, losses: GroupResult, *, upset: bool) -> Iterator[str]:
     source = f"{format_duration(model.span_s)} of data" if model.span_s else "the group's model"
-    lines = [f"The losses rest on the gains from the setpoints, by {source}."]
+    yield f"The losses rest on the gains from the setpoints, by {source}."
     if upset and losses.gain is not None:
         swings = dict(zip(losses.outputs, np.linalg.norm(losses.gain[:, -model.unlogged :], axis=1), strict=True))
         seen = max(unit.settings.measurements, key=lambda name: np.nan_to_num(swings[name]) / losses.errors[name])
         moved = some([f"{name} by {swings[name]:.2g}" for name in (seen, *losses.primary)])
-        lines.append(
-            f"They count a disturbance that is not logged. With today's setpoints held, it moves {moved} "
-            "(standard deviations)."
-        )
+        yield f"They count a disturbance that is not logged. With the setpoints held, its usual size moves {moved}."
     for name, update_s, delay_s in zip(unit.settings.outputs, model.update_s, model.delays_s, strict=True):
         if name in losses.primary and model.interval_s < update_s < np.inf:
             late = f", about {format_duration(delay_s)} late" if delay_s > 0 else ""
-            lines.append(f"{name} gives a new value every {format_duration(update_s)}{late}; only those were used.")
-    return lines
+            yield f"{name} gives a new value every {format_duration(update_s)}{late}; only those were used."
