@@ -8,7 +8,7 @@ from flask import Flask, current_app
 
 from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.jobs.assess.trials import Trials
-from loopwatch.jobs.check.by_loop import LatestCheck
+from loopwatch.jobs.check.site import LatestCheck
 from loopwatch.site.load import load_site
 from loopwatch.site.models import Site
 from loopwatch.store.store import Store, store_exists

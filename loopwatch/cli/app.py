@@ -2,22 +2,24 @@
 
 import atexit
 import gc
-import importlib
 import io
 import os
-import pkgutil
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
 from ..core.errors import InputError, LoopwatchError
-from ..core.text import printable
-from . import commands
+from .commands import dashboard, exports, nights, setup, structure
+from .output import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
+for _command in (
+    *(exports.assess, exports.tune, structure.structure, exports.mpc, setup.init, setup.check),
+    *(nights.run, nights.schedule, nights.report, nights.backup, nights.restore),
+    *(dashboard.serve, dashboard.service, dashboard.password, dashboard.demo),
+):
+    app.command()(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,5 +55,5 @@ def main() -> None:
 
 
 def _fail(message: str, code: int) -> NoReturn:
-    print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    say(f"Error: {message}", err=True)
     sys.exit(code)

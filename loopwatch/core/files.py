@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import InputError
+from .errors import InputError, LoopwatchError
 
 MAX_SMALL_BYTES = 20 << 20
 _UNICODE = ["utf_8", "utf_16", "utf_32"]
@@ -79,26 +79,30 @@ def replace_file(path: Path, content: bytes) -> None:
         _write(draft, content, "wb")
 
 
-class _WouldLoseOwnerError(Exception):
-    pass
-
-
 def save_users_file(path: Path, content: bytes) -> None:
     """As `replace_file`, but a file that is there keeps its owner, its permissions and its links.
 
     Only a file with other names, or one that belongs to another POSIX user, must be written in place for that.
     """
     target = path.resolve()
-    if not target.exists():
-        return replace_file(target, content)
-    if not os.access(target, os.W_OK):
-        raise PermissionError(0, "it is read-only")
     try:
-        with drafting(target) as draft:
-            _write(draft, content, "wb")  # which also shows that the disk has room
-            _give_owner(draft, target)
-    except _WouldLoseOwnerError:
-        _write(target, content, "r+b")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError(0, "it is read-only")
+        try:
+            with drafting(target) as draft:
+                _write(draft, content, "wb")  # which also shows that the disk has room
+                if target.exists():
+                    _give_owner(draft, target)
+        except _WouldLoseOwnerError:
+            _write(target, content, "r+b")
+    except OSError as error:
+        raise LoopwatchError(
+            f"{path}: it cannot be written ({error.strerror}). Close it, or check its rights."
+        ) from None
+
+
+class _WouldLoseOwnerError(Exception):
+    pass
 
 
 def _give_owner(draft: Path, target: Path) -> None:

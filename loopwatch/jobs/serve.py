@@ -29,7 +29,7 @@ def serve(
     *,
     host: str | None,
     port: int | None,
-    open_browser: bool = True,
+    open_browser: bool = False,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> None:
     """Serve until Ctrl+C. `host` and `port` default to those of `[server]`. With no site file, files can be tried.

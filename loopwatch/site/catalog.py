@@ -19,7 +19,7 @@ class Catalog:
         self.tags = {tag.name: tag for tag in tags}
         self.names: dict[str, str] = {}
         self.signals: dict[str, dict[Parameter, str]] = {}
-        self._conventions: dict[str, Convention] = {}
+        self.systems: dict[str, str | None] = {}  # of the convention that explains most of a loop's tags
         self.key_of: dict[str, str] = {}
         self.grammar = TagGrammar(conventions) if conventions else USUAL
         self._folded = {name.casefold(): name for name in self.tags}
@@ -47,12 +47,7 @@ class Catalog:
                 signals.setdefault(signal.role, tag)
         if "pv" not in signals and "op" in signals and key in self._folded:
             signals["pv"] = self._folded[key]  # many PI sites log the PV under the loop's bare name
-        if system:
-            self._conventions[key] = self.grammar.conventions[system]
-
-    def convention(self, key: str) -> Convention | None:
-        """The one that explains most of a loop's tags."""
-        return self._conventions.get(key)
+        self.systems[key] = self.grammar.conventions[system].system if system else None
 
     def spelled(self, tag: str) -> str | None:
         """`tag` as the source spells it, if the source has it. It may be written with its unit, as in a header."""

@@ -9,12 +9,18 @@ from statistics import mode
 from pydantic import ValidationError
 
 from ..core.errors import InputError
+from .conventions import ROLES
 from .loop_cells import COLUMNS, Kind, is_error, nested, value_of
 from .loops import LoopSettings
+from .models import Site
 from .problems import ListNote, explain, nearest
 from .spreadsheet import Row, Spreadsheet, read_spreadsheet, write_cells
 
 NAME, GUESSED = "name", "guessed"
+COLUMN_ORDER = (
+    *("type", "area", "description", "unit", "span", "importance", "exclude", "normal_mode", "surge", "master", "role"),
+    *(*ROLES, "system", "pid.p", "pid.i", "pid.d"),
+)
 _NAME_COLUMNS = (NAME, "loop", "loop_name", "tag", "tag_name", "tagname", "loop_tag")
 _BY_PLAIN_NAME = {column.replace(".", "_"): column for column in (*COLUMNS, GUESSED)}
 _BLANK = re.compile(r"[-–—?]+|n/a|n\.a\.|tbd", re.IGNORECASE)  # what people type for "nothing here"
@@ -54,6 +60,11 @@ class LoopList:
         at = self.columns.get(column, self.columns[NAME])
         sentence = reason if reason.endswith((".", "?")) else f"{reason}."
         self.note(self.rows[loop], at, f"{loop}: {column}: {sentence} {outcome}".strip(), loop)
+
+
+def loop_list_of(site: Site) -> LoopList | None:
+    name = site.site.loop_list
+    return read_loop_list(site.resolve(name), encoding=site.site.encoding) if name else None
 
 
 def read_loop_list(path: Path, *, encoding: str | None = None) -> LoopList:
@@ -163,8 +174,8 @@ def _settings(listed: LoopList, name: str, units: Mapping[str, str], mark: str) 
         values = {column: value for column, value in values.items() if column not in faulty}
 
 
-def write_rows(listed: LoopList, rows: Mapping[str, LoopRow], order: tuple[str, ...] = ()) -> None:
-    """Put cells in the rows of loops, adding any row or column that the list lacks. A new list gets all of `order`.
+def write_rows(listed: LoopList, rows: Mapping[str, LoopRow]) -> None:
+    """Put cells in the rows of loops, adding any row or column that the list lacks. A new list gets the usual ones.
 
     Raises `WouldDamageError` if the list cannot take them.
     """
@@ -181,7 +192,7 @@ def write_rows(listed: LoopList, rows: Mapping[str, LoopRow], order: tuple[str, 
             cells[listed.header_at, columns[column]] = column
         return columns[column]
 
-    for column in (NAME, *order, GUESSED) if is_new else ():
+    for column in (NAME, *COLUMN_ORDER, GUESSED) if is_new else ():
         column_at(column)
     for name, row in rows.items():
         number = places.setdefault(name, end + len(places) - len(listed.rows))

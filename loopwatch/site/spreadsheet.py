@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..core.errors import InputError, LoopwatchError
+from ..core.errors import InputError
 from ..core.files import Decoded, decode, read_small_file, save_users_file
 from ..core.text import csv_cell, without_csv_guard
 
@@ -85,15 +85,10 @@ def write_cells(table: Spreadsheet, cells: Cells, guessed: Collection[tuple[int,
     """Save `table` with `cells` changed and all else as it was. A workbook shows the `guessed` ones in yellow."""
     from .workbook import with_cells
 
-    try:
-        content = _csv_with_cells(table, cells) if table.sheet is None else with_cells(table, cells, guessed)
-        if table.path.exists() and table.path.read_bytes() != table.content:
-            raise WouldDamageError(f"{table.path} has just been changed by someone else")
-        save_users_file(table.path, content)
-    except OSError as error:
-        raise LoopwatchError(
-            f"{table.path}: it cannot be written ({error.strerror}), so nothing was saved. If it is open, close it."
-        ) from None
+    content = _csv_with_cells(table, cells) if table.sheet is None else with_cells(table, cells, guessed)
+    if table.path.exists() and read_small_file(table.path) != table.content:
+        raise WouldDamageError(f"{table.path} has just been changed by someone else")
+    save_users_file(table.path, content)
 
 
 def _csv_with_cells(table: Spreadsheet, cells: Cells) -> bytes:

@@ -1,15 +1,14 @@
-"""Writing a site file: a commented new one, or more loops at the end of one that exists."""
+"""A new site file with its comments, and the tables of the loops that were found."""
 
+import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from pathlib import Path
 
 import tomlkit
 
-from ..core.errors import InputError, LoopwatchError
+from ..core.errors import InputError
 from ..core.files import save_users_file
 from .conventions import ROLES
-from .load import parse_site, read_site_text
 from .loops import Loop
 
 _TOP = """\
@@ -19,12 +18,12 @@ format = 1
 
 [site]
 name = "Plant"
-{timezone}
-# A large site may keep its loops in a table instead: see `loopwatch init --loop-list`.
+# The timezone, such as "Europe/Oslo", is that of the nights and of times without an offset; by default UTC.
+{}# A large site may keep its loops in a table instead: see `loopwatch init --loop-list`.
 
 [historian]
 kind = "files"  # files | sql | opcua | pi | ip21
-{historian}# modes = {{ "0" = "manual", "1" = "auto" }}  # mode words are known; numbers mean nothing without this table
+{}# modes = {{ "0" = "manual", "1" = "auto" }}  # mode words are known; numbers mean nothing without this table
 
 # An area holds defaults for its loops. Put a loop in it with area = "crude".
 # [areas.crude]
@@ -46,10 +45,12 @@ kind = "files"  # files | sql | opcua | pi | ip21
 """
 
 
-def new_site_text(*, timezone: str | None, historian: Mapping[str, str]) -> str:
-    zone = f"timezone = {tomlkit.item(timezone).as_string()}" if timezone else '# timezone = "Europe/Oslo"'
-    zone += "  # of times without an offset, and of the nights; by default UTC"
-    return _TOP.format(timezone=zone, historian=tomlkit.dumps(dict(historian)))
+def create_site(path: Path, site: Mapping[str, str | None], historian: Mapping[str, str | None]) -> None:
+    """With the given keys of `[site]` and `[historian]`, but those that are None."""
+    tables = (tomlkit.dumps({key: value for key, value in keys.items() if value}) for keys in (site, historian))
+    if path.exists() or not path.parent.is_dir():
+        raise InputError(f"{path}: it cannot be created. With --site, name a new file in a folder that exists.")
+    save_users_file(path, _TOP.format(*tables).replace("\n", os.linesep).encode())
 
 
 def loops_text(loops: Iterable[Loop]) -> str:
@@ -68,42 +69,3 @@ def _table(loop: Loop) -> tomlkit.items.Table:
     if loop.op is None:
         table.add(tomlkit.comment('op = "..."  no OP was found, and the loop cannot be assessed without one'))
     return table
-
-
-def create_site(path: Path, text: str) -> None:
-    parse_site(text, path)
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except (FileNotFoundError, FileExistsError, NotADirectoryError) as error:
-        raise InputError(f"{path}: it cannot be created ({error.strerror}). Name another with --site.") from None
-    except OSError as error:
-        with suppress(OSError):
-            path.unlink()
-        raise LoopwatchError(f"{path}: it cannot be written ({error.strerror}).") from None
-
-
-def append_to_site(path: Path, more: str) -> None:
-    """Add to the end of a site file, in its own encoding and line ends, if the whole is then valid."""
-    text = read_site_text(path).text
-    more = more if text.endswith("\n") or not text else "\n" + more
-    try:
-        parse_site(text + more, path)
-    except InputError as error:
-        raise InputError(
-            f"{path}: the new loops cannot be added, so it is unchanged. "
-            f"Write its loops as [loops.NAME] tables. ({error})"
-        ) from None
-    rewrite(path, text + (more.replace("\n", "\r\n") if "\r\n" in text else more))
-
-
-def rewrite(path: Path, text: str) -> None:
-    """Change a site file, and keep its encoding and owner. A letter that the encoding lacks becomes a TOML escape."""
-    encoding = read_site_text(path).encoding
-    escaped = (sign if sign.encode(encoding, "ignore") else f"\\U{ord(sign):08x}" for sign in text)
-    try:
-        save_users_file(path, "".join(escaped).encode(encoding))
-    except OSError as error:
-        raise LoopwatchError(
-            f"{path}: it cannot be written ({error.strerror}), so nothing was saved. Check the permissions."
-        ) from None

@@ -87,7 +87,7 @@ def test_where_no_name_fits_the_message_proposes_a_site_file_that_works(program,
 
 
 def test_at_a_terminal_init_asks(program, unnamed, monkeypatch):
-    monkeypatch.setattr("loopwatch.cli.commands.init._at_a_terminal", lambda: True)
+    monkeypatch.setattr("loopwatch.cli.commands.setup._at_a_terminal", lambda: True)
     monkeypatch.setattr(sys, "stdin", io.StringIO("y\nFIC7\n"))
     assert program("init", unnamed).code == 0
     loop = load_site(SITE).loops["FIC7"]

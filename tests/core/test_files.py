@@ -5,6 +5,7 @@ import os
 import pytest
 
 from loopwatch.core import files
+from loopwatch.core.errors import LoopwatchError
 
 
 @pytest.fixture
@@ -36,6 +37,6 @@ def test_a_file_is_replaced_in_one_step_once_a_scanner_lets_go(path, monkeypatch
 def test_a_file_that_stays_held_is_left_as_it_was(path, monkeypatch):
     monkeypatch.setattr(files, "_HELD_S", 0.15)
     held(monkeypatch, 1000)
-    with pytest.raises(PermissionError):
+    with pytest.raises(LoopwatchError, match="cannot access the file"):
         files.save_users_file(path, b"new")
     assert [(one, one.read_bytes()) for one in path.parent.iterdir()] == [(path, b"old")]

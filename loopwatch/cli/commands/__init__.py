@@ -1,1 +1,1 @@
-"""One module per command. Each imports its job only when it runs, so that `--help` stays quick."""
+"""The commands, by subject. Each imports its job only when it runs, so that `--help` stays quick."""

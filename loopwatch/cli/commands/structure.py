@@ -3,48 +3,30 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from ...core.errors import InputError
-from .. import data_options as options
+from ..options import Json, OptionalData, OptionalSite, Workers, option, read_exports, reads_data
+from ..output import check_report_path, progress_bar, write_report
 
 if TYPE_CHECKING:
     from ...site.models import Site
     from ...structure.results import GroupResult
 
-Model = Annotated[Path | None, typer.Option("--model", metavar="FILE", help="Check this model in place of data.")]
-Sheet = Annotated[
-    Path | None, typer.Option("--sheet", metavar="FILE", help="Write the step tests and changes of pairing as sheets.")
-]
+Model = Annotated[Path | None, option("--model FILE", "Check this model in place of data.")]
+Sheet = Annotated[Path | None, option("--sheet FILE", "Write the step tests and changes of pairing as sheets.")]
 
 
-def command(
-    data: options.OptionalData = None,
-    site: options.SiteFile = None,
+@reads_data
+def structure(
+    data: OptionalData = None,
+    site: OptionalSite = None,
     model: Model = None,
-    as_json: options.Json = False,
-    workers: options.Workers = None,
-    first: options.First = None,
-    last: options.Last = None,
-    loops: options.Loops = None,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    interval: options.Interval = None,
-    quality: options.Quality = None,
+    as_json: Json = False,
+    workers: Workers = None,
     sheet: Sheet = None,
+    **reading: Any,
 ) -> None:
     """Re-check the pairing, the controlled variables and the stabilizing loops, from data or on a given model."""
-    reading = {
-        "site_file": site,
-        "first": first,
-        "last": last,
-        "loops": loops,
-        "timezone": timezone,
-        "date_order": date_order,
-        "interval": interval,
-        "quality": quality,
-    }
-    if model is not None and (data or sheet or any(reading.values())):
+    if model is not None and (data or site or sheet or any(reading.values())):
         raise InputError(
             "--model stands alone: it takes no DATA, no --site, no --sheet and no option for reading data."
         )
@@ -58,13 +40,11 @@ def command(
     from ...report.money import money_range
     from ...site.load import load_site
     from ...structure.inventory import check_inventories
-    from ..html_file import check_report_path, write_report
     from ..structure_report import print_groups, print_inventories
 
-    if sheet:
-        check_report_path(sheet, inputs=[*(data or ()), site], option="--sheet")
+    check_report_path(sheet, inputs=[*(data or ()), site], option="--sheet")
     if data:
-        settings, groups = _from_data(data, workers, reading)
+        settings, groups = _from_data(data, site, workers, reading)
     else:
         settings, groups = load_site(site), (check_model_file(model),) if model else ()
     inventories = check_inventories(settings)
@@ -89,13 +69,12 @@ def command(
 
 
 def _from_data(
-    data: list[Path], workers: int | None, reading: dict[str, Any]
+    data: list[Path], site: Path | None, workers: int | None, reading: dict[str, Any]
 ) -> "tuple[Site, tuple[GroupResult, ...]]":
     from ...jobs.structure.recheck import check_groups
     from ...runtime.pool import worker_pool
-    from ..progress import progress_bar
 
-    exports = options.read_exports(data, **reading)
+    exports = read_exports(data, site, **reading)
     with progress_bar("Identifying"), worker_pool(workers) as pool:
         groups = check_groups(exports.source, exports.site, exports.layout, window=exports.window, executor=pool)
     return exports.site, groups

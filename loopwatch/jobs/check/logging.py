@@ -1,6 +1,6 @@
 """Whether the historian keeps enough of a loop's signals, and the settings that it should have if not."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...conditioning.compression import (
 )
 from ...conditioning.record import LoopRecord
 from ...core.durations import NS_PER_S
-from ...core.types import Floats, Ints, Mask
+from ...core.types import CannotTell, Floats, Ints, Mask
 from ...core.window import Window
 from ...historian.protocol import RawSeries, Reading
 from ...site.loops import Loop
@@ -35,6 +35,7 @@ class LoggingAdvice:
     tag: str
     loop: Loop
     role: str
+    unit: str
     interval_s: float  # between true values, on average
     needed_interval_s: float
     too_slow: bool
@@ -48,16 +49,19 @@ class LoggingAdvice:
 
 
 def logging_advice(
-    loop: Loop, readings: Mapping[str, Reading], record: LoopRecord | None, window: Window
-) -> list[LoggingAdvice]:
+    loop: Loop,
+    readings: Mapping[str, Reading],
+    record: LoopRecord | CannotTell,
+    window: Window,
+    units: Mapping[str, str],
+) -> Iterator[LoggingAdvice]:
     """Advice for the loop's PV, OP and position. SP and mode are rightly stored only when they change.
 
     Compression is judged only where the loop is in closed loop and its signals should move.
     """
-    usable = check_record(record, loop).usable if record else None
-    if usable is not None and usable.mean() < _LEAST_USABLE_SHARE:
-        record = usable = None
-    advice: list[LoggingAdvice] = []
+    usable = check_record(record, loop).usable if isinstance(record, LoopRecord) else np.zeros(1, dtype=np.bool_)
+    judged = record if isinstance(record, LoopRecord) and usable.mean() >= _LEAST_USABLE_SHARE else None
+    needed_s, pv_compressed = max(RECOMMENDED_INTERVAL_S[loop.type], loop.sample_time or 0.0), False
     for role in ("pv", "op", "position"):
         series = readings.get(getattr(loop, role) or "")
         if not isinstance(series, RawSeries) or series.words:
@@ -66,27 +70,20 @@ def logging_advice(
         times_ns, values = series.times_ns[inside], series.values[inside]
         if times_ns.size < _FEWEST_EVENTS:
             continue
-        needed_s = max(RECOMMENDED_INTERVAL_S[loop.type], loop.sample_time or 0.0)
-        counted = _at(times_ns, record, usable)
+        counted = np.zeros(times_ns.size, dtype=np.bool_)
+        if judged:
+            counted = usable.take((times_ns - judged.grid.start_ns) // judged.grid.interval_ns, mode="clip")
         if scan_s := _even_scan_s(times_ns):
             # Integral action on a steady error draws straight lines too, and a sticky valve makes stairs.
-            telling = role == "pv" or (role == "op" and any(one.compression for one in advice))
+            telling = role == "pv" or (role == "op" and pv_compressed)
             interval_s, too_slow, compression = _of_even(np.where(counted & telling, values, np.nan), scan_s, needed_s)
         else:
             interval_s, too_slow, compression = _of_uneven(times_ns, values, counted, needed_s)
+        pv_compressed = role == "pv" and bool(compression)
         if too_slow or compression:
-            deviation = _largest_deviation(role, record, usable) if compression else None
-            advice.append(
-                LoggingAdvice(series.tag, loop, role.upper(), interval_s, needed_s, too_slow, compression, deviation)
-            )
-    return advice
-
-
-def _at(times_ns: Ints, record: LoopRecord | None, usable: Mask | None) -> Mask:
-    """`usable` at the times of events."""
-    if record is None or usable is None:
-        return np.zeros(times_ns.size, dtype=np.bool_)
-    return usable[np.clip((times_ns - record.grid.start_ns) // record.grid.interval_ns, 0, usable.size - 1)]
+            unit = units.get(series.tag) or (loop.unit if role == "pv" else "")
+            deviation = _largest_deviation(role, judged, usable) if judged and compression else None
+            yield LoggingAdvice(series.tag, loop, role, unit, interval_s, needed_s, too_slow, compression, deviation)
 
 
 def _even_scan_s(times_ns: Ints) -> float | None:
@@ -123,9 +120,9 @@ def _of_uneven(times_ns: Ints, values: Floats, counted: Mask, needed_s: float) -
     return mean_s, bool(too_slow), mean_s / needed_s if compressed else None
 
 
-def _largest_deviation(role: str, record: LoopRecord | None, usable: Mask | None) -> float | None:
+def _largest_deviation(role: str, record: LoopRecord, usable: Mask) -> float | None:
     """A share of the control error's spread for a PV, or of an OP's spread within a few hundred samples."""
-    if record is None or usable is None or (signal := getattr(record, role)) is None:
+    if (signal := getattr(record, role)) is None:
         return None
     values = (signal - record.sp if role == "pv" and record.sp is not None else signal)[usable]
     values = values[np.isfinite(values)]

@@ -1,24 +1,21 @@
-"""Reading one day of every tag that a night would read, and what is wrong with each."""
+"""What is wrong with a day of a tag, or of a loop's tags."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...conditioning.assemble import loop_record, unknown_states
 from ...conditioning.modes import modes_on_grid
-from ...conditioning.record import Grid, LoopRecord
+from ...conditioning.record import Grid
 from ...conditioning.switches import switch_states
 from ...core.durations import NS_PER_S
 from ...core.window import Window
-from ...historian.fetch import batches
-from ...historian.protocol import Historian, RawSeries, Reading, Unreadable
-from ...site.loops import Layout, Loop
+from ...historian.protocol import RawSeries, Reading, Unreadable
+from ...site.loops import Loop
 from ...site.models import Site
-from ..night.fetch import tags_to_fetch
 from .logging import LoggingAdvice, logging_advice
 
-_LOOPS_AT_A_TIME = 50
 _NOTED_BAD_SHARE = 0.1
 
 
@@ -29,62 +26,49 @@ class TagProblem:
     text: str
     is_error: bool = False  # the tag cannot be read at all
 
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.text}"
+
 
 @dataclass(frozen=True, slots=True)
-class TagsCheck:
-    tag_count: int
-    problems: tuple[TagProblem, ...]
-    advice: tuple[LoggingAdvice, ...]
+class LoopCheck:
+    loop: Loop
+    problems: list[TagProblem]
+    advice: list[LoggingAdvice]
 
 
-def check_tags(
-    source: Historian, site: Site, layout: Layout, window: Window, *, progress: Callable[[int, int], None]
-) -> TagsCheck:
-    """Memory holds the tags of a few loops, however many there are."""
-    loops = list(layout.loops.values())
-    tags = tags_to_fetch(layout, site)
-    of_loops = {tag for loop in loops for tag in loop.tags}
-    others = [tag for tag in tags if tag not in of_loops]
-    problems: list[TagProblem] = []
-    advice: list[LoggingAdvice] = []
-    for number, batch in enumerate(batches(loops, _LOOPS_AT_A_TIME)):
-        progress(number * _LOOPS_AT_A_TIME, len(loops))
-        readings = source.read(list(dict.fromkeys(tag for loop in batch for tag in loop.tags)), window)
-        for loop in batch:
-            problems += _loop_problems(loop, readings, site, window)
-            try:
-                record = loop_record(loop, readings, site, window)
-                advice += logging_advice(loop, readings, record if isinstance(record, LoopRecord) else None, window)
-            except Exception as error:  # one loop's odd data must not hide the state of the others
-                problems.append(TagProblem(loop.name, None, f"Its logging could not be judged: {error!r}"))
-    for names in batches(others, 4 * _LOOPS_AT_A_TIME):
-        for tag, reading in source.read(names, window).items():
-            problems += _tag_problems(tag, reading, window)
-    once = {(problem.tag or problem.subject, problem.text): problem for problem in problems}  # loops share tags
-    return TagsCheck(len(tags), tuple(once.values()), tuple({one.tag: one for one in advice}.values()))
+def check_loop(
+    loop: Loop, readings: Mapping[str, Reading], site: Site, window: Window, units: Mapping[str, str]
+) -> LoopCheck:
+    check = LoopCheck(loop, [*_loop_problems(loop, readings, site, window)], [])
+    try:
+        check.advice.extend(logging_advice(loop, readings, loop_record(loop, readings, site, window), window, units))
+    except Exception as error:  # one loop's odd data must not hide the state of the others
+        check.problems.append(TagProblem(loop.name, None, f"Its logging could not be judged: {error!r}"))
+    return check
 
 
 def _loop_problems(loop: Loop, readings: Mapping[str, Reading], site: Site, window: Window) -> Iterator[TagProblem]:
     roles = {getattr(loop, role): role.upper() for role in ("position", "mode", "sp", "op", "pv")}
     for role in ("pv", "op"):
         if getattr(loop, role) is None:
-            text = (
-                f"No such tag was found, so the loop cannot be assessed. Name it as {role} under [loops.{loop.name}]."
-            )
+            text = f"No such tag was found, and the loop needs it. Name it as {role} under [loops.{loop.name}]."
             yield TagProblem(f"{loop.name} {role.upper()}", None, text, is_error=loop.name in site.loops)
-    worded = (loop.mode, loop.state, loop.running and loop.running.tag)
+    worded, modes = (loop.mode, loop.state, loop.running and loop.running.tag), site.historian.modes
     for tag in loop.tags:
         subject, reading = f"{loop.name} {roles.get(tag, tag)}", readings[tag]
-        yield from _tag_problems(subject, reading, window, moves=tag == loop.pv, has_words=tag in worded)
-        if tag == loop.mode and isinstance(reading, RawSeries) and (unknown := _unknown_modes(reading, site)):
+        yield from tag_problems(subject, reading, window, moves=tag == loop.pv, has_words=tag in worded)
+        if not isinstance(reading, RawSeries):
+            continue
+        if tag == loop.mode and (unknown := modes_on_grid(*_each_value(reading), modes, site.conventions)[1]):
             text = f"The meaning of mode {', '.join(unknown[:5])} is not known; give it under modes in [historian]."
             yield TagProblem(subject, tag, text)
-        if loop.running and tag == loop.running.tag and isinstance(reading, RawSeries) and reading.words:
+        if loop.running and tag == loop.running.tag and reading.words:
             strange = switch_states(*_each_value(reading), loop.running.on_values)[1]
             yield from [TagProblem(subject, tag, unknown_states(tag, strange))] if strange else ()
 
 
-def _tag_problems(
+def tag_problems(
     subject: str, reading: Reading, window: Window, *, moves: bool = False, has_words: bool = False
 ) -> Iterator[TagProblem]:
     tag = reading.tag
@@ -106,10 +90,6 @@ def _unknown_share(series: RawSeries, window: Window) -> float:
     start_ns, end_ns = window.start_ns or 0, window.end_ns or 0
     lasts_ns = np.diff(np.maximum(series.times_ns, start_ns), append=end_ns)
     return 1 - float(lasts_ns[np.isfinite(series.values)].sum()) / (end_ns - start_ns)
-
-
-def _unknown_modes(series: RawSeries, site: Site) -> tuple[str, ...]:
-    return modes_on_grid(*_each_value(series), site.historian.modes, site.conventions)[1]
 
 
 def _each_value(series: RawSeries) -> tuple[RawSeries, Grid]:

@@ -7,20 +7,15 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ...core.errors import InputError
-from ...site.edit import change_site, saving
+from ...site.edit import change_site, edited, saving
 from ...site.load import load_site, read_site_text
 from ...site.loop_cells import cell_of, value_of
-from ...site.loop_list import LoopList, LoopRow, read_loop_list, write_rows
+from ...site.loop_list import LoopRow, loop_list_of, write_rows
 from ...site.loops import LoopSettings
 from ...site.models import Site
 from ...site.problems import dotted, explain, nearest
 from ...site.references import check_references
 from ...site.spreadsheet import WouldDamageError
-
-
-def loop_list_of(site: Site) -> LoopList | None:
-    name = site.site.loop_list
-    return read_loop_list(site.resolve(name), encoding=site.site.encoding) if name else None
 
 
 def written_cells(site: Site, name: str, keys: Collection[str]) -> dict[str, str]:
@@ -41,8 +36,11 @@ def correct_loop(
     """
     with saving:
         site = load_site(site_file)
-        changed = {key: cell for key, text in cells.items() if (cell := text.strip()) != shown.get(key, "")}
-        _check_unchanged(site, name, changed, shown)
+        renamed = next((new for new, loop in site.loops.items() if name in loop.aliases), None)
+        if name not in site.loops and (renamed or any(shown.values())):
+            fate = f"is now called {renamed}" if renamed else "has been renamed or removed"
+            raise InputError(f"Nothing was saved. {name} {fate}; check the site again, and correct it there.")
+        changed = edited({key: text.strip() for key, text in cells.items()}, shown, written_cells(site, name, cells))
         values = _validated(site, name, changed, known={*site.loops, *found})
         table = tomllib.loads(read_site_text(site_file).text.replace("\r", "\n")).get("loops", {}).get(name, {})
         saved, in_list = [], {}
@@ -61,20 +59,6 @@ def correct_loop(
             change_site(site_file, {("loops", name, key): values[key] for key in in_file})
             saved.append(site_file)
         return saved
-
-
-def _check_unchanged(site: Site, name: str, changed: Mapping[str, str], shown: Mapping[str, str]) -> None:
-    if name not in site.loops:
-        renamed = next((new for new, loop in site.loops.items() if name in loop.aliases), None)
-        if renamed or any(shown.values()):
-            fate = f"is now called {renamed}" if renamed else "has been renamed or removed"
-            raise InputError(f"Nothing was saved. {name} {fate}; check the site again, and correct it there.")
-    for key, now in written_cells(site, name, changed).items():
-        if now not in (shown.get(key, ""), changed[key]):
-            raise InputError(
-                f"Nothing was saved. Someone else has meanwhile {f'set {key} to {now}' if now else f'emptied {key}'}. "
-                "Open the loop again."
-            )
 
 
 def _validated(site: Site, name: str, cells: Mapping[str, str], *, known: Collection[str]) -> dict[str, object]:

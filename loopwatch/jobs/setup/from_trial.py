@@ -1,10 +1,9 @@
 """Making a site of the files that were tried in the dashboard: a site file, a loop list, and the files themselves."""
 
-import io
 import shutil
 import tempfile
-import zipfile
 from collections import Counter
+from contextlib import ExitStack
 from datetime import date, datetime, timedelta
 from itertools import count
 from pathlib import Path
@@ -13,17 +12,15 @@ from ...core.durations import NS_PER_S, format_duration
 from ...core.errors import InputError, LoopwatchError
 from ...historian.files.parse import SUFFIXES
 from ...historian.protocol import RawSeries
-from ...site.catalog import Catalog
 from ...site.discovery import find_loops
-from ...site.edit import change_site
 from ...site.loop_cells import cell_of
 from ...site.loop_list import LoopList, LoopRow, write_rows
 from ...site.spreadsheet import Spreadsheet
-from ...site.write import create_site, new_site_text
+from ...site.write import create_site
 from ...store.trends import day_bounds_ns
 from ..assess.trials import Trial
 from ..night.fetch import LEAST_NIGHT_NS, last_night_with_data
-from .survey import COLUMN_ORDER, Survey
+from .survey import loop_rows
 
 FOLDER = "loopwatch-site"
 _EXPORTS, _LOOP_LIST = "exports", "loops.csv"
@@ -61,46 +58,38 @@ def export_name(path: Path) -> str:
 
 def make_site(trial: Trial, parent: Path) -> Path:
     """The site file, in a new folder under `parent`. It has the loops as they were confirmed."""
-    trial.outcome()
     names = (f"{FOLDER}-{number}" if number > 1 else FOLDER for number in count(1))
     folder = next(parent / name for name in names if not (parent / name).exists())
     try:
         folder.mkdir()
-        try:
-            return _fill(folder, trial)
-        except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)
-            raise
+        with ExitStack() as unless_whole:
+            unless_whole.callback(shutil.rmtree, folder, ignore_errors=True)
+            _fill(folder, trial)
+            unless_whole.pop_all()
     except OSError as error:
         raise LoopwatchError(f"{folder}: it cannot be written ({error.strerror}), so no site was made.") from None
+    return folder / "site.toml"
 
 
 def site_archive(trial: Trial) -> bytes:
     """The same folder as a zip file, for a dashboard that already serves another site."""
     with tempfile.TemporaryDirectory(prefix="loopwatch-") as scratch:
-        folder, content = make_site(trial, Path(scratch)).parent, io.BytesIO()
-        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-            for path in sorted(folder.rglob("*")):
-                archive.write(path, path.relative_to(scratch))
-    return content.getvalue()
+        folder = make_site(trial, Path(scratch)).parent
+        return Path(shutil.make_archive(str(folder), "zip", scratch, FOLDER)).read_bytes()
 
 
-def _fill(folder: Path, trial: Trial) -> Path:
-    exports, plant = trial.outcome()
+def _fill(folder: Path, trial: Trial) -> None:
+    (exports, plant), options = trial.outcome(), trial.options
     uses = Counter(path.name.casefold() for path in trial.files)
     for number, path in enumerate(trial.files, 1):
         home = folder / _EXPORTS / (str(number) if uses[path.name.casefold()] > 1 else "")
         home.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, home / export_name(path))
-    tags, site, options = exports.source.tags(), exports.site, trial.options
-    results = {loop.name: loop for loop in plant.loops}
-    rows = Survey(exports.source, site, Catalog(tags, {}), exports.window, results).rows(
-        [*exports.layout.loops.values()]
-    )
-    rows |= {name: LoopRow({"exclude": cell_of(True)}) for name in find_loops(tags, site).loops if name not in rows}
-    write_rows(LoopList(Spreadsheet.new(folder / _LOOP_LIST)), rows, COLUMN_ORDER)
-    given = {"path": _EXPORTS, "date_order": options.date_order, "quality": options.quality}
-    site_file = folder / "site.toml"
-    create_site(site_file, new_site_text(timezone=options.timezone, historian={k: v for k, v in given.items() if v}))
-    change_site(site_file, {("site", "loop_list"): _LOOP_LIST, ("site", "decimal"): options.decimal or None})
-    return site_file
+    tags = exports.source.tags()
+    rows = loop_rows(exports, tags, exports.layout.loops.values(), plant)
+    unticked = (name for name in find_loops(tags, exports.site).loops if name not in rows)
+    rows |= {name: LoopRow({"exclude": cell_of(True)}) for name in unticked}
+    write_rows(LoopList(Spreadsheet.new(folder / _LOOP_LIST)), rows)
+    site = {"timezone": options.timezone, "loop_list": _LOOP_LIST, "decimal": options.decimal}
+    historian = {"path": _EXPORTS, "date_order": options.date_order, "quality": options.quality}
+    create_site(folder / "site.toml", site, historian)

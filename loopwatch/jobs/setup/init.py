@@ -1,12 +1,15 @@
 """Finding a plant's loops and writing them to its site file, or to its loop list."""
 
 import os
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ...analysis.roles import Roles
+from ...core.durations import DAY_NS
 from ...core.errors import InputError
 from ...core.window import ALL_TIME, Window
 from ...historian.connect import open_historian
@@ -14,55 +17,52 @@ from ...historian.files import FileHistorian
 from ...historian.files.listing import own_files
 from ...historian.protocol import Historian, RawSeries, TagInfo
 from ...historian.stepped import with_stepped
-from ...runtime.pool import worker_pool
-from ...site.catalog import Catalog
 from ...site.discovery import find_loops
-from ...site.edit import change_site
+from ...site.edit import append_loops, change_site
 from ...site.load import load_site
 from ...site.loop_list import LoopList, LoopRow, read_loop_list, write_rows
 from ...site.loops import Layout, Loop, LoopSettings
 from ...site.models import Site
 from ...site.references import unknown_loops
 from ...site.spreadsheet import Spreadsheet, WouldDamageError
-from ...site.write import append_to_site, create_site, loops_text, new_site_text
-from ..assess.plant import Progress, assess_plant
-from ..exports import file_options, no_loops_message, parse_window, select_loops, with_timezone
-from .proposals import propose_loops
-from .survey import COLUMN_ORDER, Survey, latest_day, proposed_row
+from ...site.write import create_site, loops_text
+from ..assess.assessment import assess_exports
+from ..assess.plant import Progress
+from ..exports import Exports, file_options, no_loops_message, parse_window, select_loops, with_timezone
+from ..night.fetch import newest_event_ns
+from .proposals import in_words, propose_loops
+from .survey import loop_rows, proposed_row
 
-Confirm = Callable[[Roles], str | None]
-"""Asks about a proposed loop, and returns its name if it is one."""
+Confirm = Callable[[str, str], str | None]
+"""Asks about a proposed loop, given in words and with a name to suggest. It returns the name if it is a loop."""
 
 
 @dataclass(frozen=True, slots=True)
 class Initialized:
     created: bool
-    added: tuple[Loop, ...]
+    added: list[Loop]
     known: int  # the loops that the file had
     measurements: int
-    warnings: tuple[str, ...]
-    proposed: tuple[Roles, ...] = ()  # that nobody was there to confirm
-    rows: Mapping[str, LoopRow] | None = None  # as written to the loop list; None if the loops went in the site file
+    warnings: list[str]
+    proposed: list[str]  # in words, the loops that nobody was there to confirm
+    rows: Mapping[str, LoopRow] | None  # as written to the loop list; None if the loops went in the site file
 
 
 def init_site(
     paths: Sequence[Path],
     site_file: Path,
+    loop_list: Path | None,
+    reading: Mapping[str, Any],
     *,
-    loop_list: Path | None = None,
-    pattern: str = "*",
-    first: str | None = None,
-    last: str | None = None,
-    loops: Sequence[str] | None = None,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    interval: str | None = None,
-    quality: str | None = None,
-    confirm: Confirm | None = None,
-    workers: int | None = None,
-    progress: Progress | None = None,
+    pattern: str,
+    confirm: Confirm | None,
+    workers: int | None,
+    progress: Progress,
 ) -> Initialized:
-    """Add the loops in `paths`, or else in the site's historian, to a new or old site file or `loop_list`."""
+    """Add the loops in `paths`, or else in the site's historian, to a new or old site file or `loop_list`.
+
+    `reading` has the options of `open_exports`.
+    """
     exists = site_file.exists()
     if not paths and not exists:
         raise InputError(
@@ -70,40 +70,49 @@ def init_site(
             "a site file whose [historian] table names the historian to search."
         )
     site, listed = _with_list(load_site(site_file if exists else None), site_file, loop_list)
-    site = with_timezone(site, timezone)
-    options = file_options(site, date_order=date_order, interval=interval, quality=quality)
-    window = parse_window(first, last, site.zone)
+    site = with_timezone(site, reading["timezone"])
+    options = file_options(site, **{key: reading[key] for key in ("date_order", "interval", "quality")})
+    window = parse_window(reading["first"], reading["last"], site.zone)
     own = [*own_files(site), *filter(None, [loop_list])]
     source = with_stepped(FileHistorian(paths, options, without=own), site) if paths else open_historian(site)
     with closing(source):
         tags = source.tags(pattern)
-        layout, proposed = _find(source, tags, site, window, confirm, proposes=not loops)
-        names = {tag.name for tag in tags}
-        if not any(loop.pv in names for loop in layout.loops.values()) and not (listed and proposed):
-            raise InputError(no_loops_message([tag.name for tag in tags], proposed=proposed))
-        added = [loop for name, loop in select_loops(layout, loops).loops.items() if name not in site.loops]
-        if first or last:  # only the loops that were logged then
+        layout, proposed = find_loops(tags, site), []
+        if not reading["loops"]:
+            shown = window if window != ALL_TIME or not site.historian.is_live else _latest_day(source, layout, tags)
+            proposed = propose_loops(source, tags, shown, among=layout.measurements, alone=not layout.loops)
+        if confirm:
+            layout, proposed = find_loops(tags, _with_confirmed(site, layout, proposed, confirm)), []
+        names = [tag.name for tag in tags]
+        if {loop.pv for loop in layout.loops.values()}.isdisjoint(names) and not (listed and proposed):
+            raise InputError(no_loops_message(names, proposed=proposed))
+        added = [loop for name, loop in select_loops(layout, reading["loops"]).loops.items() if name not in site.loops]
+        if window != ALL_TIME:
             added = [loop for loop in added if _was_logged(source, loop, window)]
-        rows = None
+        rows: dict[str, LoopRow] | None = None
         if listed:
-            rows = _survey(source, site, tags, layout, window, workers, progress).rows(added) if added else {}
+            rows = {}
+            if added:
+                day = _latest_day(source, layout, tags) if window == ALL_TIME else window
+                data = Exports(source, site, Layout(layout.loops), day)
+                rows = loop_rows(data, tags, added, assess_exports(data, workers=workers, progress=progress))
             rows |= {roles.pv: proposed_row(roles) for roles in proposed if roles.pv not in {*site.loops, *rows}}
-        warnings = (*source.warnings, *site.warnings, *unknown_loops(site, layout))
+        warnings = [*source.warnings, *site.warnings, *unknown_loops(site, layout)]
     if not exists:
-        given = {"path": _relative(paths, site_file), "date_order": options.date_order, "quality": options.quality}
-        create_site(site_file, new_site_text(timezone=timezone, historian={k: v for k, v in given.items() if v}))
+        historian = {"path": _relative(paths, site_file), "date_order": options.date_order, "quality": options.quality}
+        create_site(site_file, {"timezone": reading["timezone"]}, historian)
     if listed and rows:
         try:
-            write_rows(listed, rows, COLUMN_ORDER)
+            write_rows(listed, rows)
         except WouldDamageError as error:
-            rows, warnings = None, (*warnings, f"{error}, so it was left alone, and the new loops are in {site_file}.")
+            rows = None
+            warnings.append(f"{error}, so it was left alone, and the new loops are in {site_file}.")
     if rows is None and added:
-        append_to_site(site_file, loops_text(added))
-    if listed and listed.table.path.exists() and not site.site.loop_list:
-        change_site(site_file, {("site", "loop_list"): _relative([listed.table.path], site_file)})
-    return Initialized(
-        not exists, tuple(added), len(site.loops), len(layout.measurements), warnings, tuple(proposed), rows
-    )
+        append_loops(site_file, loops_text(added))
+    if loop_list and loop_list.exists() and not site.site.loop_list:
+        change_site(site_file, {("site", "loop_list"): _relative([loop_list], site_file)})
+    asked = [*map(in_words, proposed)]
+    return Initialized(not exists, added, len(site.loops), len(layout.measurements), warnings, asked, rows)
 
 
 def _with_list(site: Site, site_file: Path, path: Path | None) -> tuple[Site, LoopList | None]:
@@ -120,38 +129,21 @@ def _with_list(site: Site, site_file: Path, path: Path | None) -> tuple[Site, Lo
     return (site if site.site.loop_list else site.with_loops(listed.loops | site.loops, listed.notes)), listed
 
 
-def _find(
-    source: Historian, tags: Sequence[TagInfo], site: Site, window: Window, confirm: Confirm | None, *, proposes: bool
-) -> tuple[Layout, list[Roles]]:
-    """The loops that names show or that `confirm` accepts, and the proposals that could not be put to anyone."""
-    layout = find_loops(tags, site)
-    if site.historian.is_live and window == ALL_TIME:
-        window = latest_day(source, [*layout.loops.values()] or [Loop(name=tag.name, pv=tag.name) for tag in tags])
-    proposed = propose_loops(source, tags, window, among=layout.measurements, alone=not layout.loops)
-    if not proposes or confirm is None:
-        return layout, proposed * proposes
-    accepted: dict[str, LoopSettings] = {}
+def _with_confirmed(site: Site, layout: Layout, proposed: Sequence[Roles], confirm: Confirm) -> Site:
+    loops = dict(site.loops)
     for roles in proposed:
-        if name := confirm(roles):
-            if name.casefold() in map(str.casefold, (*layout.loops, *site.loops, *accepted)):
+        if name := confirm(in_words(roles), roles.pv):
+            if name.casefold() in map(str.casefold, (*layout.loops, *loops)):
                 raise InputError(f"There is already a loop named {name}, so nothing was written. Give another name.")
-            accepted[name] = LoopSettings(pv=roles.pv, sp=roles.sp, op=roles.op)
-    return find_loops(tags, site.with_loops(site.loops | accepted)), []
+            loops[name] = LoopSettings(pv=roles.pv, sp=roles.sp, op=roles.op)
+    return site.with_loops(loops)
 
 
-def _survey(
-    source: Historian,
-    site: Site,
-    tags: Sequence[TagInfo],
-    layout: Layout,
-    window: Window,
-    workers: int | None,
-    progress: Progress | None,
-) -> Survey:
-    window = latest_day(source, layout.loops.values()) if window == ALL_TIME else window
-    with worker_pool(workers, None) as executor:
-        plant = assess_plant(source, site, Layout(layout.loops), window=window, executor=executor, progress=progress)
-    return Survey(source, site, Catalog(tags, site.conventions), window, {loop.name: loop for loop in plant.loops})
+def _latest_day(source: Historian, layout: Layout, tags: Sequence[TagInfo]) -> Window:
+    """The last 24 hours of the loops' data, or else of any tag's; all of it, if it has no dates."""
+    probed = layout if layout.loops else Layout({tag.name: Loop(name=tag.name, pv=tag.name) for tag in tags})
+    newest_ns = newest_event_ns(source, probed, before_ns=time.time_ns())
+    return ALL_TIME if newest_ns is None else Window(newest_ns - DAY_NS, newest_ns + 1)
 
 
 def _was_logged(source: Historian, loop: Loop, window: Window) -> bool:

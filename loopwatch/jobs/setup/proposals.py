@@ -107,6 +107,10 @@ def _on_one_grid(series: Sequence[RawSeries], window: Window) -> dict[str, Float
     return {one.tag: values[whole] for one, values, is_kept in zip(series, held, kept, strict=True) if is_kept}
 
 
+def tags_of(roles: Roles) -> dict[str, str]:
+    return {role: tag for role in ("pv", "sp", "op") if (tag := getattr(roles, role))}
+
+
 def in_words(roles: Roles) -> str:
     setpoint = f"SP {roles.sp}, " if roles.sp else ""
     return f"PV {roles.pv}, {setpoint}OP {roles.op} (a PID law explains {roles.fit:.0%} of the OP's moves)"
@@ -114,7 +118,7 @@ def in_words(roles: Roles) -> str:
 
 def question(proposals: Sequence[Roles]) -> str:
     """For someone who cannot be asked directly: the proposals, and what to put in a site file if they are right."""
-    tables = {one.pv: {role: tag for role in ("pv", "sp", "op") if (tag := getattr(one, role))} for one in proposals}
+    tables = {one.pv: tags_of(one) for one in proposals}
     return (
         f"\nBy the way the signals move, a loop may be: {'; '.join(map(in_words, proposals))}. Is that right? Then put "
         f"this in a site file, or run `loopwatch init` at a terminal, which asks and writes it:\n"

@@ -31,7 +31,8 @@ def advice(pv=(TIMES, PV), op=(TIMES, OP), mode=None, **settings):
     if mode:
         readings["MODE"] = RawSeries("MODE", *mode, words=("AUTO", "MAN"))
     loop = Loop(**{"name": "A", "type": "flow", "pv": "PV", "op": "OP", "sp": "SP", "mode": "MODE"} | settings)
-    return {one.tag: one for one in logging_advice(loop, readings, loop_record(loop, readings, Site(), WINDOW), WINDOW)}
+    record = loop_record(loop, readings, Site(), WINDOW)
+    return {one.tag: one for one in logging_advice(loop, readings, record, WINDOW, {})}
 
 
 def test_full_logging_and_a_steady_setpoint_need_nothing():

@@ -1,13 +1,13 @@
 import codecs
 import os
 import re
-from dataclasses import replace
 from datetime import date
 
 import pytest
 
 from loopwatch.core.errors import InputError
-from loopwatch.jobs.setup.save_schedule import ChangedMeanwhileError, Plan, save_plan
+from loopwatch.jobs.setup.save_schedule import plan_of, save_plan
+from loopwatch.site.edit import ChangedMeanwhileError
 from loopwatch.site.load import load_site
 
 TEXT = """# Nordanlæg
@@ -19,8 +19,15 @@ to = [
 """
 
 
+KEYS = {"at": "schedule.at", "turnaround": "schedule.turnaround", "feed": "mail.areas.feed"}
+
+
+def replace(plan, **changes):
+    return plan | {KEYS.get(key, f"mail.{key}"): value for key, value in changes.items()}
+
+
 def save(path, **changes):
-    shown = Plan.of(load_site(path))
+    shown = plan_of(load_site(path))
     return save_plan(path, replace(shown, **changes), shown=shown)
 
 
@@ -30,23 +37,23 @@ def save(path, **changes):
 def test_comments_encoding_and_line_ends_are_kept(tmp_path, mark, encoding):
     path = tmp_path / "site.toml"
     path.write_bytes(mark + TEXT.replace("\n", "\r\n").encode(encoding))
-    assert save(path, to=["ann@example.com", "cy@example.com"], turnaround=date(2027, 5, 1))
+    assert save(path, to=["ann@example.com", "cy@example.com"], turnaround="2027-05-01")
     assert path.read_bytes().startswith(mark + "# Nordanlæg\r\n".encode(encoding))
     assert '"ann@example.com",  # the lead\r\n'.encode(encoding) in path.read_bytes()
     site = load_site(path)
     assert (site.mail.to, site.schedule.turnaround) == (("ann@example.com", "cy@example.com"), date(2027, 5, 1))
-    assert save(path, turnaround=None)
+    assert save(path, turnaround="")
     assert load_site(path).schedule.turnaround is None
 
 
 def test_what_someone_else_changed_meanwhile_stays(tmp_path):
     path = tmp_path / "site.toml"
     path.write_text(TEXT, encoding="utf-8")
-    shown = Plan.of(load_site(path))
+    shown = plan_of(load_site(path))
     assert not save_plan(path, shown, shown=shown)
     save(path, weekly="friday")
     save_plan(path, replace(shown, at="03:15"), shown=shown)
-    assert Plan.of(load_site(path)) == replace(shown, at="03:15", weekly="friday")
+    assert plan_of(load_site(path)) == replace(shown, at="03:15", weekly="friday")
 
 
 @pytest.mark.parametrize(("at", "words"), [("25:00", "Nothing was saved.*not a time of day"), ("", "Give the time")])
@@ -61,12 +68,12 @@ def test_an_invalid_plan_leaves_the_file_alone(tmp_path, at, words):
 def test_a_colleagues_change_of_the_same_key_is_not_overwritten(tmp_path):
     path = tmp_path / "site.toml"
     path.write_text(TEXT + '[mail.areas]\nfeed = ["cy@example.com"]\n[areas.feed]\n', encoding="utf-8")
-    shown = Plan.of(load_site(path))
-    save(path, to=["di@example.com"], areas={"feed": []})
+    shown = plan_of(load_site(path))
+    save(path, to=["di@example.com"], feed=[])
     theirs = path.read_bytes()
     with pytest.raises(ChangedMeanwhileError) as raised:
-        save_plan(path, replace(shown, to=["ann@example.com"], areas={"feed": ["ed@example.com"]}), shown=shown)
-    assert raised.value.theirs == {("mail", "to"): ["di@example.com"], ("mail", "areas", "feed"): []}
+        save_plan(path, replace(shown, to=["ann@example.com"], feed=["ed@example.com"]), shown=shown)
+    assert raised.value.theirs == {"mail.to": ["di@example.com"], "mail.areas.feed": []}
     assert path.read_bytes() == theirs
     assert save_plan(path, replace(shown, to=["di@example.com"]), shown=shown)  # the same change is no conflict
 
@@ -89,7 +96,7 @@ to = [  # 5
 ]  # 10"""
     path = tmp_path / "site.toml"
     path.write_text(text, encoding="utf-8")
-    save(path, to=to, turnaround=None, at="04:00")
+    save(path, to=to, turnaround="", at="04:00")
     assert re.findall(r"# (\d+)$", path.read_text("utf-8"), re.MULTILINE) == [*"123456787", "9", "10"]
     site = load_site(path)
     assert (sorted(site.mail.to), site.schedule.turnaround) == (sorted(to), None)
