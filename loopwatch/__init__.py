@@ -37,16 +37,11 @@ __all__ = [
 ]
 
 _MODULES = {
-    "StoreReader": "store",
-    "StructureAssessment": "structure",
-    "Assessment": "assessment",
-    "MpcAssessment": "mpc",
-    "assess": "assessment",
-    "assess_mpc": "mpc",
-    "assess_structure": "structure",
-    "open_store": "store",
-    "Tuning": "tuning",
-    "tune": "tuning",
+    "assessment": ("assess", "Assessment"),
+    "mpc": ("assess_mpc", "MpcAssessment"),
+    "store": ("open_store", "StoreReader"),
+    "structure": ("assess_structure", "StructureAssessment"),
+    "tuning": ("tune", "Tuning"),
 }
 
 
@@ -56,8 +51,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("importlib.metadata").version(__name__)
     if name in ("methods", "structure"):
         return importlib.import_module(f".{name}", __name__)
-    if name in _MODULES:
-        return getattr(importlib.import_module(f".api.{_MODULES[name]}", __name__), name)
+    for module in (module for module, names in _MODULES.items() if name in names):
+        return getattr(importlib.import_module(f".api.{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,21 +1,20 @@
 """How each control system names a loop's signals and modes: one table, which a site extends in `[conventions]`."""
 
 import re
-from typing import Annotated, Any, Literal, Self, get_args
+from collections.abc import Iterator
+from typing import Any, Literal, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field
 
-from ..control.systems import system_key
-from .base import Table, Text
+from .base import Names, Table, Text
 from .loops import ModeName
+from .pid import SystemName
 
 Role = Literal["pv", "sp", "op", "mode", "position"]
 Parameter = Role | Literal["p", "i", "d", "low", "high"]
 ROLES: tuple[Role, ...] = get_args(Role)
 PARAMETERS: tuple[Parameter, ...] = tuple(key for part in get_args(Parameter) for key in get_args(part))
 PLACEHOLDER = re.compile(r"\{([a-z]+)\}")
-
-Names = Annotated[tuple[Text, ...], BeforeValidator(lambda given: (given,) if isinstance(given, str) else given)]
 
 
 class Convention(Table):
@@ -37,22 +36,20 @@ class Convention(Table):
     high: Names = ()
     states: dict[str, dict[str, ModeName]] = Field(default={})  # for an entry of `mode`: what its numbers mean
     vague: Names = ()  # endings that count only where the PV, SP and OP all follow this convention
-    system: Annotated[str, AfterValidator(system_key)] | None = None  # in whose terms the tuning is
+    system: SystemName | None = None  # in whose terms the tuning is
 
-    @model_validator(mode="after")
-    def _patterns_name_a_loop(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
         needed = set(PLACEHOLDER.findall(self.name))
         if not needed:
-            raise ValueError('name needs a placeholder, as in "{letter}IC{number}"')
+            yield 'name needs a placeholder, as in "{letter}IC{number}"'
         for entry in (entry for key in PARAMETERS for entry in getattr(self, key)):
             found = PLACEHOLDER.findall(entry)
             if re.search(r"[{}]", PLACEHOLDER.sub("", entry)) or len(found) > len(set(found)) or len(found) > 3:
-                raise ValueError(f'in "{entry}", write up to three placeholders, each once, such as {{loop}}')
+                yield f'in "{entry}", write up to three placeholders, each once, such as {{loop}}'
             if found and (missing := sorted(needed - set(found))):
-                raise ValueError(f'"{entry}" lacks {{{missing[0]}}}, which the loop\'s name is made from')
+                yield f'"{entry}" lacks {{{missing[0]}}}, which the loop\'s name is made from'
         if stray := sorted(self.states.keys() - set(self.mode)):
-            raise ValueError(f'states is for the entries of mode, and "{stray[0]}" is not one')
-        return self
+            yield f'states is for the entries of mode, and "{stray[0]}" is not one'
 
 
 def _system(system: str | None = None, *, states: Any = None, **endings: str) -> Convention:

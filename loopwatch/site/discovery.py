@@ -1,7 +1,7 @@
 """The loops of a source: those of the site file, and those that its tag names show."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from .catalog import Catalog
@@ -34,15 +34,9 @@ def find_loops(tags: Sequence[TagInfo], site: Site) -> Layout:
             taken.add(key)
     measurements = _measurements(catalog, found.values(), taken)
     every = Layout(found, measurements)
-    return Layout(
-        {name: _with_tags_spelled(loop, every, catalog) for name, loop in found.items() if not loop.exclude},
-        measurements,
-        labels={
-            name: (tag.description, tag.unit)
-            for name in measurements
-            if (tag := catalog.tags[name]).description or tag.unit
-        },
-    )
+    loops = {name: _with_tags_spelled(loop, every, catalog) for name, loop in found.items() if not loop.exclude}
+    described = (tag for name in measurements if (tag := catalog.tags[name]).description or tag.unit)
+    return Layout(loops, measurements, labels={tag.name: (tag.description, tag.unit) for tag in described})
 
 
 def signal_tag(name: str, layout: Layout) -> str:
@@ -71,10 +65,9 @@ def _loop_signal(name: str, layout: Layout) -> str | None:
 
 def _with_defaults(name: str, settings: LoopSettings, site: Site, topology: Topology) -> dict[str, Any]:
     """A loop's written settings over its area's, with its type and final element."""
-    fields: dict[str, Any] = {}
-    if area := site.areas.get(settings.area or ""):
-        fields = {key: getattr(area, key) for key in area.model_fields_set - {"description"}}
-    fields |= {key: value for key in settings.model_fields_set if (value := getattr(settings, key)) is not None}
+    fields = area.written if (area := site.areas.get(settings.area or "")) else {}
+    fields.pop("description", None)
+    fields |= {key: value for key, value in settings.written.items() if value is not None}
     if site.site.system:
         fields.setdefault("system", site.site.system)
     fields.setdefault("type", loop_type(name))
@@ -104,21 +97,14 @@ def _with_tags_spelled(loop: Loop, layout: Layout, catalog: Catalog) -> Loop:
         return _loop_signal(name, layout) or catalog.spelled(name) or measured or name
 
     running = loop.running and loop.running.model_copy(update={"tag": tag_of(loop.running.tag)})
-    return loop.model_copy(
-        update={
-            "running": running,
-            "state": loop.state and tag_of(loop.state),
-            "disturbances": tuple(map(tag_of, loop.disturbances)),
-        }
-    )
+    state, disturbances = loop.state and tag_of(loop.state), tuple(map(tag_of, loop.disturbances))
+    return loop.model_copy(update={"running": running, "state": state, "disturbances": disturbances})
 
 
-def _measurements(catalog: Catalog, loops: Iterable[Loop], taken: set[str]) -> tuple[str, ...]:
+def _measurements(catalog: Catalog, loops: Collection[Loop], taken: set[str]) -> tuple[str, ...]:
     """The tags that belong to no loop. A loop's other parameters, such as FIC101.GAIN, belong to it."""
-    used: set[object] = set()
-    for loop in loops:
-        used.update(getattr(loop, role) for role in ROLES)
-        used.update(loop.pid.tags.values() if loop.pid else ())
+    used = {getattr(loop, role) for loop in loops for role in ROLES}
+    used |= {tag for loop in loops if loop.pid for tag in loop.pid.tags.values()}
 
     def belongs(tag: str) -> bool:
         owners = (tag[: mark.start()].casefold() for mark in re.finditer(r"[./]", tag))

@@ -3,7 +3,7 @@
 import re
 import threading
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import tomlkit
 from ..core.errors import InputError
 from ..core.files import Decoded, save_users_file
 from .load import parse_site, read_site_text
+from .problems import Problem, SiteError
 
 saving = threading.RLock()
 """To be held from the reading of the site to its change."""
@@ -55,9 +56,13 @@ def change_site(path: Path, values: Mapping[tuple[str, ...], Any]) -> None:
             table[key] = value
     try:
         _save(path, old, "", _with_comments_of(plain, tomlkit.dumps(document)))
-    except InputError as error:
-        causes = (line.removeprefix(str(path)).partition(": ")[2] for line in str(error).splitlines())
-        raise InputError(f"Nothing was saved. {'; '.join(causes).rstrip('.')}.") from None
+    except SiteError as error:
+        raise not_saved(error.problems) from None
+
+
+def not_saved(problems: Iterable[Problem]) -> InputError:
+    causes = dict.fromkeys(f"{problem.names[-1]}: {problem.text}".strip() for problem in problems)
+    return InputError(f"Nothing was saved. {' '.join(causes)}")
 
 
 def append_loops(path: Path, tables: str) -> None:

@@ -1,13 +1,12 @@
 """The site file's groups."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
-from typing import Self
+from collections.abc import Iterable, Iterator
 
+import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from .base import Table
+from .problems import nearest, repeated
 
 MAX_LOOPS = 12
 MAX_DISTURBANCES = 12
@@ -97,56 +96,41 @@ class GroupSettings(Table):
         """`forbid`, each as an output and an input."""
         return tuple((second, first) if first in self.inputs else (first, second) for first, second in self.forbid)
 
-    @model_validator(mode="after")
-    def _names_agree(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
         spare_primary = tuple(name for name in self.primary if name not in self.pvs)
         for names in (self.loops, self.primary, self.candidates + spare_primary + self.inputs + self.disturbances):
-            if twice := [name for name, count in Counter(names).items() if count > 1]:
-                raise ValueError(f"{twice[0]!r} is listed twice; give each signal one role")
-        _require("weights", self.weights, self.primary, "a primary variable")
-        _require("magnitudes", self.magnitudes, self.inputs + self.disturbances, "a disturbance or a loop's OP")
-        _require("errors", self.stated_errors, self.outputs, "a measurement or a loop's PV")
-        for key, labels in (("descriptions", self.descriptions), ("units", self.units)):
-            _require(key, labels, self.outputs + self.disturbances, "a measurement or a disturbance")
-        _require("keep", self.kept, self.candidates, "a measurement or a loop's PV")
-        _require("forbid", (output for output, _ in self.forbidden), self.candidates, "a measurement or a loop's PV")
-        _require("forbid", (op for _, op in self.forbidden), self.inputs, "a loop's OP")
-        if len(set(self.kept)) > len(self.loops):
-            raise ValueError(f"keep names more variables than the group's {len(self.loops)} inputs can hold")
-        return self
-
-    @model_validator(mode="after")
-    def _one_cost(self) -> Self:
-        if bool(self.primary) + (self.juu is not None) + (self.cost is not None) > 1:
-            raise ValueError("give the cost in one way only: primary, or juu with jud, or cost")
-        if self.price and not self.has_cost:
-            raise ValueError("price is for one unit of the cost, so it needs primary, juu or cost beside it")
-        if self.juu is None:
-            if self.jud is not None:
-                raise ValueError("jud needs juu beside it")
-            return self
-        loops, disturbances = len(self.loops), len(self.disturbances)
-        if [len(row) for row in self.juu] != [loops] * loops:
-            raise ValueError(f"juu needs a row and a column for each loop: {loops} by {loops}")
-        if [len(row) for row in self.jud or ((),) * loops] != [disturbances] * loops:
-            raise ValueError(
-                f"jud needs a row for each loop and a column for each disturbance: {loops} by {disturbances}"
-            )
-        if any(
-            abs(row[j] - self.juu[j][i]) > 1e-6 * abs(row[j]) for i, row in enumerate(self.juu) for j in range(loops)
+            yield from (f"{name!r} is listed twice; give each signal one role" for name in repeated(names))
+        signals, measured = self.outputs + self.disturbances, "a measurement or a loop's PV"
+        for key, named, allowed, kind in (
+            ("weights", self.weights, self.primary, "a primary variable"),
+            ("magnitudes", self.magnitudes, self.inputs + self.disturbances, "a disturbance or a loop's OP"),
+            ("errors", self.stated_errors, self.outputs, measured),
+            ("descriptions", self.descriptions, signals, "a measurement or a disturbance"),
+            ("units", self.units, signals, "a measurement or a disturbance"),
+            ("keep", self.kept, self.candidates, measured),
+            ("forbid", [output for output, _ in self.forbidden], self.candidates, measured),
+            ("forbid", [op for _, op in self.forbidden], self.inputs, "a loop's OP"),
         ):
-            raise ValueError("juu is a matrix of second derivatives, so it must be symmetric")
-        return self
+            for name in (name for name in named if name not in allowed):
+                hint = nearest(name, allowed, otherwise=f"It has {', '.join(allowed) or 'none'}.")
+                yield f"{key}: {name!r} is not {kind} of this group. {hint}"
+        loops, disturbances = len(self.loops), len(self.disturbances)
+        if len(set(self.kept)) > loops:
+            yield f"keep names more variables than the group's {loops} inputs can hold"
+        if bool(self.primary) + (self.juu is not None) + (self.cost is not None) > 1:
+            yield "give the cost in one way only: primary, or juu with jud, or cost"
+        if self.price and not self.has_cost:
+            yield "price is for one unit of the cost, so it needs primary, juu or cost beside it"
+        if self.juu is None:
+            yield from ["jud needs juu beside it"] if self.jud is not None else ()
+        elif [len(row) for row in self.juu] != [loops] * loops:
+            yield f"juu needs a row and a column for each loop: {loops} by {loops}"
+        elif [len(row) for row in self.jud or ((),) * loops] != [disturbances] * loops:
+            yield f"jud needs a row for each loop and a column for each disturbance: {loops} by {disturbances}"
+        elif not np.allclose(self.juu, np.transpose(self.juu), rtol=1e-6, atol=0):
+            yield "juu is a matrix of second derivatives, so it must be symmetric"
 
 
 def proposed_name(loops: Iterable[str]) -> str:
     """The name of a group that was found in the data, such as "TIC1 + TIC2"."""
     return JOINER.join(loops)
-
-
-def _require(key: str, names: Iterable[str], allowed: Sequence[str], kind: str) -> None:
-    for name in names:
-        if name not in allowed:
-            near = get_close_matches(name, allowed, n=1)
-            hint = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(allowed) or 'none'}"
-            raise ValueError(f"{key}: {name!r} is not {kind} of this group; {hint}")

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Annotated, ClassVar, Literal, Self, get_args
+from typing import Annotated, ClassVar, Literal, get_args
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, TypeAdapter, create_model, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, create_model
 
 from ..core.tls import is_this_machine
 from .base import Seconds, Table, Text, TimeZone, VariableName
@@ -27,13 +27,7 @@ _WRITES = re.compile(
 
 
 class _Settings(Table):
-    is_live: ClassVar[bool] = False  # if so, a listed tag that cannot be read is not the site file's fault
-
     modes: dict[str, ModeName] = Field(default={})
-
-    def cautions(self) -> Iterator[str]:
-        """A sentence for each setting that gives up some safety."""
-        yield from ()
 
 
 class FilesSettings(_Settings):
@@ -46,7 +40,6 @@ class FilesSettings(_Settings):
 class LiveSettings(_Settings):
     """What every live historian has."""
 
-    is_live: ClassVar[bool] = True
     example_url: ClassVar[str]
 
     url: Text | None = None
@@ -55,41 +48,34 @@ class LiveSettings(_Settings):
     timeout: Seconds = Field(default=60.0, gt=0, le=86400)
     retries: int = Field(default=3, ge=0, le=10)
     parallel: int = Field(default=4, ge=1, le=32)
-    chunk: Seconds = Field(default=86400.0, ge=60, le=366 * 86400)
+    chunk: Seconds = Field(default=86400.0, ge=60, le=_YEAR_S)
 
-    def _check_url(self, *schemes: str) -> None:
+    def _url_conflicts(self, *schemes: str) -> Iterator[str]:
+        """With no `schemes` it is a database's URL, which its driver judges and which may hold the user's name."""
         if self.url is None:
-            raise ValueError(f'this kind needs the server\'s address, such as url = "{self.example_url}"')
-        if _PASSWORD_IN_URL.search(self.url):
-            raise ValueError("url holds a password; take it out and name its environment variable in password_env")
-        if schemes and not _is_address(self.url, schemes):
-            raise ValueError(f'url is not the address of such a server; write one such as url = "{self.example_url}"')
+            yield f'this kind needs the server\'s address, such as url = "{self.example_url}"'
+        elif _PASSWORD_IN_URL.search(self.url):
+            yield "url holds a password; take it out and name its environment variable in password_env"
+        elif schemes and not _is_address(self.url, schemes):
+            yield f'url is not the address of such a server; write one such as url = "{self.example_url}"'
+        elif schemes and (self.username is None) != (self.password_env is None):
+            yield "give both username and password_env (the environment variable with the password)"
 
     @property
     def _is_remote(self) -> bool:
         return not is_this_machine(urlsplit(self.url or "").hostname or "")
 
-    def _check_password(self) -> None:
-        if (self.username is None) != (self.password_env is None):
-            raise ValueError("give both username and password_env (the environment variable with the password)")
 
-
-class _TlsSettings(LiveSettings):
+class TlsSettings(LiveSettings):
     ca_file: Text | None = None
     verify_tls: bool = True
 
-    def cautions(self) -> Iterator[str]:
-        if not self.verify_tls:
-            yield "With verify_tls = false, nothing checks who the historian is. Name the plant's authority in ca_file."
-
-    @model_validator(mode="after")
-    def _check_tls(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
         if self.ca_file and not self.verify_tls:
-            raise ValueError("ca_file has no effect with verify_tls = false; remove verify_tls")
-        return self
+            yield "ca_file has no effect with verify_tls = false; remove verify_tls"
 
 
-class WebSettings(_TlsSettings):
+class WebSettings(TlsSettings):
     """What the historians with a web API share."""
 
     token_scheme: ClassVar[str] = "Bearer"
@@ -105,19 +91,17 @@ class WebSettings(_TlsSettings):
         """`auth`, or the login that the other keys imply."""
         return self.auth or ("bearer" if self.token_env else "basic" if self.username else "none")
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self._check_url("https", "http")
-        self._check_password()
+    def conflicts(self) -> Iterator[str]:
+        yield from super().conflicts()
+        yield from self._url_conflicts("https", "http")
         if self.login == "basic" and self.username is None:
-            raise ValueError('auth = "basic" needs username and password_env')
+            yield 'auth = "basic" needs username and password_env'
         if self.login == "bearer" and self.token_env is None:
-            raise ValueError('auth = "bearer" needs token_env, the environment variable with the token')
+            yield 'auth = "bearer" needs token_env, the environment variable with the token'
         if (self.username and self.login != "basic") or (self.token_env and self.login != "bearer"):
-            raise ValueError(f'auth = "{self.login}" does not use the username or token_env given; remove them')
+            yield f'auth = "{self.login}" does not use the username or token_env given; remove them'
         if self.login in ("basic", "bearer") and urlsplit(self.url or "").scheme == "http" and self._is_remote:
-            raise ValueError("over http the login travels in the clear; write the server's https address")
-        return self
+            yield "over http the login travels in the clear; write the server's https address"
 
 
 class ArchiveSettings(WebSettings):
@@ -152,20 +136,17 @@ class InfluxSettings(WebSettings):
     where: dict[str, str] = Field(default={})
     lookback: Lookback = _YEAR_S
 
-    @model_validator(mode="after")
-    def _check_layout(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
+        yield from super().conflicts()
         if self.tag_key and not self.measurement:
-            raise ValueError("tag_key needs measurement, the one that holds the values")
+            yield "tag_key needs measurement, the one that holds the values"
         if self.measurement and not self.tag_key and (self.field != "value" or self.text_field):
-            raise ValueError(
-                "with measurement and no tag_key each field is a tag, so field and text_field do not apply"
-            )
+            yield "with measurement and no tag_key each field is a tag, so field and text_field do not apply"
         if self.quality and not self.quality_field:
-            raise ValueError("quality needs quality_field, the field that holds it")
-        return self
+            yield "quality needs quality_field, the field that holds it"
 
 
-class SqlSettings(_TlsSettings):
+class SqlSettings(TlsSettings):
     example_url: ClassVar[str] = "postgresql://historian.example/plant"
     kind: Literal["sql"] = "sql"
     url_env: VariableName | None = None
@@ -185,39 +166,34 @@ class SqlSettings(_TlsSettings):
     quality: QualityScheme | None = None
     lookback: Lookback = _YEAR_S
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
+        yield from super().conflicts()
         if self.url_env is None:
-            self._check_url()
+            yield from self._url_conflicts()
         elif self.url is not None:
-            raise ValueError("give url or url_env, not both")
+            yield "give url or url_env, not both"
         if self.gateway and self.layout != "ignition":
-            raise ValueError('gateway goes with layout = "ignition"')
+            yield 'gateway goes with layout = "ignition"'
         if self.layout in ("ignition", "aveva"):
             own = ("table", "query", "previous_query", "time_format", "quality", "time_column", *_LONG_COLUMNS)
-            self._refuse(
-                (*own, "timezone") if self.layout == "aveva" else own,
-                f'layout = "{self.layout}", whose tables are known',
-            )
+            yield from self._unused((*own, "timezone") if self.layout == "aveva" else own, "whose tables are known")
         elif (self.table is None) == (self.query is None):
-            raise ValueError('kind = "sql" needs either table or query')
+            yield 'kind = "sql" needs either table or query'
         if self.quality and not self.quality_column:
-            raise ValueError("quality needs quality_column, the column that holds it")
+            yield "quality needs quality_column, the column that holds it"
         if self.layout == "wide":
-            self._refuse(_LONG_COLUMNS, 'layout = "wide", where each tag is a column')
+            yield from self._unused(_LONG_COLUMNS, "where each tag is a column")
         if self.previous_query and not self.query:
-            raise ValueError("previous_query goes with query; a table needs none")
+            yield "previous_query goes with query; a table needs none"
         for key, times in (("query", {"start", "end"}), ("previous_query", {"start"}), ("tags_query", set())):
             if sql := getattr(self, key):
-                _check_query(key, sql, times=times, by_tag=bool(times) and self.layout == "long")
+                yield from _query_conflicts(key, sql, times=times, by_tag=bool(times) and self.layout == "long")
         if self.query and self.layout == "long" and not self.tags_query:
-            raise ValueError("query needs tags_query, a query whose first column lists the tags' names")
-        return self
+            yield "query needs tags_query, a query whose first column lists the tags' names"
 
-    def _refuse(self, keys: tuple[str, ...], where: str) -> None:
-        for key in keys:
-            if getattr(self, key) != SqlSettings.model_fields[key].default:
-                raise ValueError(f"{key} does not apply to {where}")
+    def _unused(self, keys: tuple[str, ...], why: str) -> Iterator[str]:
+        changed = (key for key in keys if getattr(self, key) != SqlSettings.model_fields[key].default)
+        return (f'{key} does not apply to layout = "{self.layout}", {why}' for key in changed)
 
 
 class OpcUaSettings(LiveSettings):
@@ -233,24 +209,21 @@ class OpcUaSettings(LiveSettings):
     lookback: Lookback = _YEAR_S
     page_size: PageSize = 10_000
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self._check_url("opc.tcp")
-        self._check_password()
+    def conflicts(self) -> Iterator[str]:
+        yield from self._url_conflicts("opc.tcp")
         if self.node_id.count("{tag}") != 1:
-            raise ValueError('node_id must hold {tag} once, such as "ns=2;s={tag}"')
+            yield 'node_id must hold {tag} once, such as "ns=2;s={tag}"'
         files = self.model_dump(include={"certificate", "private_key", "server_certificate"})
         if self.security == "none":
             if any(files.values()):
-                raise ValueError('security = "none" uses no certificates; remove it or them')
+                yield 'security = "none" uses no certificates; remove it or them'
             if self.username and self._is_remote:
-                raise ValueError('with security = "none" the password may travel in the clear; use certificates')
+                yield 'with security = "none" the password may travel in the clear; use certificates'
         elif missing := [key for key, file in files.items() if file is None]:
-            raise ValueError(
+            yield (
                 f"an encrypted connection needs {' and '.join(missing)}; to connect without encryption and without "
                 'checking who the server is, set security = "none"'
             )
-        return self
 
 
 AnySettings = FilesSettings | SqlSettings | OpcUaSettings | PiSettings | Ip21Settings | InfluxSettings
@@ -282,16 +255,16 @@ def query_parameters(sql: str) -> set[str]:
     return set(_PARAMETER.findall(sql))
 
 
-def _check_query(key: str, sql: str, *, times: set[str], by_tag: bool) -> None:
+def _query_conflicts(key: str, sql: str, *, times: set[str], by_tag: bool) -> Iterator[str]:
     if writes := _WRITES.search(_QUOTED_OR_COMMENT.sub(" ", sql)):
-        raise ValueError(f"{key} holds {writes[1].upper()}, and Loopwatch only reads; if that is a name, quote it")
+        yield f"{key} holds {writes[1].upper()}, and Loopwatch only reads; if that is a name, quote it"
     used = query_parameters(sql)
     if missing := sorted(times - used):
-        raise ValueError(f"{key} must use the parameter :{missing[-1]}, as in time >= :start AND time < :end")
+        yield f"{key} must use the parameter :{missing[-1]}, as in time >= :start AND time < :end"
     if by_tag and not used & {"tag", "tags"}:
-        raise ValueError(f"{key} must choose its tags, as in tag IN :tags or tag = :tag")
+        yield f"{key} must choose its tags, as in tag IN :tags or tag = :tag"
     if unknown := sorted(used - times - ({"tag", "tags"} if by_tag else set())):
-        raise ValueError(f"{key} uses :{unknown[0]}, which has no value here; write a plain colon as \\:")
+        yield f"{key} uses :{unknown[0]}, which has no value here; write a plain colon as \\:"
 
 
 def _is_address(url: str, schemes: tuple[str, ...]) -> bool:

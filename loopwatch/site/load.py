@@ -11,13 +11,12 @@ from pydantic import ValidationError
 
 from ..core.errors import InputError
 from ..core.files import Decoded, decode, read_small_file
-from .loop_list import LoopList, read_loop_list
+from .loop_list import LoopList, loop_list_of
 from .loops import LoopSettings
 from .models import Site
-from .problems import ListNote, Problem, dotted, explain, line_of, nearest
+from .problems import ListNote, Problem, SiteError, explain, nearest
 from .references import check_references
 
-_MOST_PROBLEMS = 10
 _SYNTAX_HINTS = (
     (("Unescaped", "Invalid hex", "Escaped char"), "Write a Windows path in single quotes, such as 'D:\\exports'."),
     (("Invalid value", "Expected newline"), 'Text and durations need straight double quotes, as in dead_time = "4s".'),
@@ -32,7 +31,7 @@ def load_site(path: Path | str | Mapping[str, Any] | None) -> Site:
     A mapping stands for a file's tables, and its paths are relative to the working folder.
     """
     if path is None:
-        return Site()
+        return Site.model_construct()  # all defaults, with no need to build the validators
     if isinstance(path, Mapping):
         return _validated(path, "", None)
     path = Path(path)
@@ -50,23 +49,27 @@ def read_site_text(path: Path) -> Decoded:
 def parse_site(text: str, path: Path) -> Site:
     """The site that `text` describes if it lies at `path`. `InputError` lists what is wrong, each with its line."""
     text = re.sub(r"\r\n?", "\n", text)
-    return _validated(_parse_toml(text, path), text, path)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = next((hint for starts, hint in _SYNTAX_HINTS if str(error).startswith(starts)), "")
+        if (place := re.search(r"line (\d+)", str(error))) and "\xa0" in text.split("\n")[int(place[1]) - 1]:
+            hint = "The line holds a no-break space, as text copied from a page may. Type its spaces again."
+        raise InputError(f"{path}: this is not valid TOML: {error}. {hint}".strip()) from None
+    return _validated(document, text, path)
 
 
 def _validated(document: Mapping[str, Any], text: str, file: Path | None) -> Site:
-    path = file or Path("site")
     try:
         site = Site.model_validate(document)
     except ValidationError as error:
-        raise _refusal(explain(error, Site), text, path) from None
-    site._file = file.resolve() if file else None
-    problems = list(check_references(site))
-    if site.site.loop_list:
-        site, problems = _with_list(
-            site, read_loop_list(site.resolve(site.site.loop_list), encoding=site.site.encoding)
-        )
+        problems = explain(error, Site)
+    else:
+        site._file = file.resolve() if file else None
+        listed = loop_list_of(site)
+        site, problems = _with_list(site, listed) if listed else (site, [*check_references(site)])
     if problems:
-        raise _refusal(problems, text, path, loop_list=site.site.loop_list)
+        raise SiteError(problems, file or Path("site"), text)
     return site
 
 
@@ -74,7 +77,8 @@ def _with_list(site: Site, listed: LoopList) -> tuple[Site, list[Problem]]:
     """The site with the list's loops, and what is wrong in the site file itself. A cell that clashes is passed over."""
 
     def joined() -> Site:
-        tables = {name: _over(table, listed.loops.get(name)) for name, table in site.loops.items()}
+        """A loop's table counts over its row, key by key."""
+        tables = {name: listed.loops.get(name, one).model_copy(update=one.written) for name, one in site.loops.items()}
         return site.with_loops(listed.loops | tables, listed.notes)
 
     problems = []
@@ -85,36 +89,7 @@ def _with_list(site: Site, listed: LoopList) -> tuple[Site, list[Problem]]:
             problems.append(problem)
         elif key != "area":
             listed.refuse(name, key, problem.text)
-            listed.loops[name] = LoopSettings(**{kept: getattr(row, kept) for kept in row.model_fields_set - {key}})
+            listed.loops[name] = LoopSettings(**{kept: value for kept, value in row.written.items() if kept != key})
         elif hint := nearest(row.area or "", site.areas):  # an area of the list needs no table
             listed.refuse(name, key, f"{row.area} has no table under [areas]. {hint}", outcome="")
     return joined(), problems
-
-
-def _parse_toml(text: str, path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        hint = next((hint for starts, hint in _SYNTAX_HINTS if str(error).startswith(starts)), "")
-        if (place := re.search(r"line (\d+)", str(error))) and "\xa0" in text.split("\n")[int(place[1]) - 1]:
-            hint = "The line holds a no-break space, as text copied from a page may. Type its spaces again."
-        raise InputError(f"{path}: this is not valid TOML: {error}. {hint}".strip()) from None
-
-
-def _over(written: LoopSettings, listed: LoopSettings | None) -> LoopSettings:
-    """A loop's table over its row in the loop list, key by key."""
-    return listed.model_copy(update={k: getattr(written, k) for k in written.model_fields_set}) if listed else written
-
-
-def _refusal(problems: list[Problem], text: str, path: Path, *, loop_list: str | None = None) -> InputError:
-    lines = []
-    if len(problems) <= 10 * _MOST_PROBLEMS:
-        problems = sorted(problems, key=lambda problem: line_of(problem.keys, text) or 0)
-    for problem in problems[:_MOST_PROBLEMS]:
-        in_list = loop_list and problem.keys[:1] == ("loops",) and line_of(problem.keys, text, exact=True) is None
-        line = None if in_list else line_of(problem.keys, text)
-        place = f"{path.parent / loop_list if in_list and loop_list else path}{f', line {line}' if line else ''}"
-        lines.append(": ".join(filter(None, (place, dotted(problem.keys), problem.text))))
-    if len(problems) > _MOST_PROBLEMS:
-        lines.append(f"And {len(problems) - _MOST_PROBLEMS} more.")
-    return InputError("\n".join(lines))

@@ -164,13 +164,11 @@ def _settings(listed: LoopList, name: str, units: Mapping[str, str], mark: str) 
             return LoopSettings.model_validate(nested(values))
         except ValidationError as error:
             problem = explain(error, LoopSettings)[0]
-        keys = [key for key in problem.keys if isinstance(key, str)]
+        keys = problem.names
         # Its own cell, or else those of the nearest table that holds it.
         starts = (".".join([*keys[:count], ""]) for count in range(len(keys), -1, -1))
         faulty = next(filter(None, ([one for one in values if f"{one}.".startswith(start)] for start in starts)))
-        listed.refuse(
-            name, faulty[0], problem.text if ".".join(keys) in faulty else f"{'.'.join(keys)}: {problem.text}"
-        )
+        listed.refuse(name, faulty[0], problem.text if (key := ".".join(keys)) in faulty else f"{key}: {problem.text}")
         values = {column: value for column, value in values.items() if column not in faulty}
 
 

@@ -1,10 +1,10 @@
 """The site file's loops and areas."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ..control.systems import STANDARD, System
 from .base import Seconds, Table
@@ -18,6 +18,15 @@ LoopRole = Literal["continuous", "intermittent", "protective"]
 Algorithm = Literal["pid", "proportional", "error_squared", "on_off"]
 
 
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] >= ends[1]:
+        raise ValueError("write the low end first, such as [0, 100]")
+    return ends
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+
+
 class Running(Table):
     """The unit runs while `tag` lies above `above` and below `below`. A state such as "Running" counts as 1, or 0."""
 
@@ -26,13 +35,11 @@ class Running(Table):
     below: float | None = None
     on_values: tuple[str | float, ...] = ()  # the states that count as 1, where their words do not tell
 
-    @model_validator(mode="after")
-    def _can_run(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
         if self.above is not None and self.below is not None and self.above >= self.below:
-            raise ValueError("above must be less than below, or the unit would never run")
+            yield "above must be less than below, or the unit would never run"
         if self.on_values and (self.above, self.below) != (None, None):
-            raise ValueError("give on_values, or above and below, not both")
-        return self
+            yield "give on_values, or above and below, not both"
 
 
 class AreaSettings(Table):
@@ -43,18 +50,11 @@ class AreaSettings(Table):
     state: str | None = None  # a tag, such as the grade: a loop is compared with itself in the same state
     importance: int = Field(default=3, ge=1, le=5)
     normal_mode: ModeName | None = None
-    op_limits: tuple[float, float] | None = None
-    op_span: tuple[float, float] | None = None  # the OP's values at 0 and 100%
+    op_limits: Range | None = None
+    op_span: Range | None = None  # the OP's values at 0 and 100%
     role: LoopRole | None = None
     system: SystemSettings | None = None
     exclude: bool = False
-
-    @field_validator("op_limits", "op_span", "span", check_fields=False)
-    @classmethod
-    def _rising(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
-        if ends is not None and ends[0] >= ends[1]:
-            raise ValueError("write the low end first, such as [0, 100]")
-        return ends
 
 
 class LoopSettings(Priced, AreaSettings):
@@ -72,7 +72,7 @@ class LoopSettings(Priced, AreaSettings):
     sample_time: Seconds | None = None
     final_element: FinalElement | None = None
     pid: PidSettings | None = None
-    span: tuple[float, float] | None = None
+    span: Range | None = None
     master: str | None = None
     other_masters: tuple[str, ...] = ()  # that share its setpoint through a selector, as under cross-limiting
     surge: bool = False
@@ -80,7 +80,7 @@ class LoopSettings(Priced, AreaSettings):
     surge_deviation: float | None = Field(default=None, gt=0)  # that the level may make, in PV units
     never_manual: bool = False  # it runs away without its controller
     algorithm: Algorithm | None = None
-    gap: float | None = Field(default=None, ge=0, allow_inf_nan=False)  # no action within this of the SP, in PV units
+    gap: float | None = Field(default=None, ge=0)  # no action within this of the SP, in PV units
     disturbances: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
 
@@ -102,9 +102,7 @@ class Loop(LoopSettings):
     name: str
     type: LoopType = "other"
     final_element: FinalElement = "valve"
-    slave_span: tuple[float, float] | None = (
-        None  # of the loops whose setpoint it writes, if they have one and the same
-    )
+    slave_span: Range | None = None  # of the loops whose setpoint it writes, if they have one and the same
 
     @property
     def control_system(self) -> System:

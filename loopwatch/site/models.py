@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, PrivateAttr, field_validator
 
-from .base import Table, TimeZone
-from .conventions import Convention, Names
+from .base import Names, Table, TimeZone
+from .conventions import Convention
 from .groups import GroupSettings
 from .historian import FilesSettings, HistorianSettings
 from .inventories import InventorySettings

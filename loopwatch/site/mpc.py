@@ -1,36 +1,29 @@
 """The site file's model predictive controllers."""
 
-from typing import Annotated, Self
+from collections.abc import Iterator
+from typing import Annotated
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field
 
-from .base import Table
+from .base import NO_FLAG, Table
 from .money import Priced
+from .problems import repeated
 
 MAX_MVS = 60
 MAX_CVS = 150
 
-
-def _number_or_tag(given: object) -> object:
-    if isinstance(given, bool) or not isinstance(given, int | float | str):
-        raise ValueError("write a number, or a tag in quotes")
-    return given
-
-
-NumberOrTag = Annotated[float | str, BeforeValidator(_number_or_tag)]
+NumberOrTag = Annotated[float | str | None, NO_FLAG]
 
 
 class _Limits(Table):
     description: str = ""  # by default that of its loop or its tag
     unit: str = ""
-    low: NumberOrTag | None = None
-    high: NumberOrTag | None = None
+    low: NumberOrTag = None
+    high: NumberOrTag = None
 
-    @model_validator(mode="after")
-    def _rising(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
         if isinstance(self.low, float) and isinstance(self.high, float) and self.low > self.high:
-            raise ValueError("low is above high; swap them")
-        return self
+            yield "low is above high; swap them"
 
 
 class MvSettings(_Limits):
@@ -43,7 +36,7 @@ class MvSettings(_Limits):
 class CvSettings(_Limits, Priced):
     """`cvs.TAG`: a controlled variable."""
 
-    target: NumberOrTag | None = None
+    target: NumberOrTag = None
 
 
 class MpcSettings(Table):
@@ -59,9 +52,6 @@ class MpcSettings(Table):
     mvs: dict[str, MvSettings] = Field(min_length=1, max_length=MAX_MVS)
     cvs: dict[str, CvSettings] = Field(min_length=1, max_length=MAX_CVS)
 
-    @model_validator(mode="after")
-    def _one_role_each(self) -> Self:
-        inputs = [*self.mvs, *self.disturbances]
-        if twice := [name for name in inputs if inputs.count(name) > 1]:
-            raise ValueError(f"{twice[0]!r} is listed twice among the MVs and disturbances; keep one")
-        return self
+    def conflicts(self) -> Iterator[str]:
+        for name in repeated([*self.mvs, *self.disturbances]):
+            yield f"{name!r} is listed twice among the MVs and disturbances; keep one"

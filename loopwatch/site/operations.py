@@ -1,30 +1,22 @@
 """The site file's `[store]`, `[schedule]` and `[mail]` tables."""
 
 import re
+from collections.abc import Iterator
 from datetime import date, time
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field
 
-from .base import Seconds, Table, Text, VariableName
+from .base import ONE_OR_MORE, Seconds, Table, Text, VariableName, written_as
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 _DAY_S = 86400.0
-_ADDRESS = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9](?:[A-Za-z0-9.-]*[A-Za-z0-9])?")
+_ADDRESS = r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9](?:[A-Za-z0-9.-]*[A-Za-z0-9])?"
+_NO_ADDRESS = '{!r} is not a mail address; write each one bare, such as "control@example.com"'
 _PASSWORD_IN_URL = re.compile(r"://[^/:]*:.*@|[?&]\w*password=", re.IGNORECASE)
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)
-
-
-def _address(text: str) -> str:
-    if not _ADDRESS.fullmatch(text):
-        raise ValueError(f'{text!r} is not a mail address; write each one bare, such as "control@example.com"')
-    return text
-
-
-def _listed(value: object) -> object:
-    return (value,) if isinstance(value, str) else value
 
 
 def _clock_time(value: object) -> time:
@@ -35,36 +27,26 @@ def _clock_time(value: object) -> time:
     raise ValueError(f'{value!r} is not a time of day; write hours and minutes, such as "05:30"')
 
 
-Address = Annotated[str, AfterValidator(_address)]
-Addresses = Annotated[tuple[Address, ...], BeforeValidator(_listed)]
+Address = Annotated[str, written_as(_ADDRESS, _NO_ADDRESS)]
+Addresses = Annotated[tuple[Address, ...], ONE_OR_MORE]
 
 
 class StoreSettings(Table):
     """Where results, trends and reports are kept. With `url`, the results go to PostgreSQL and the rest to `path`."""
 
-    path: str = Field(default="store", min_length=1)
+    path: Text = "store"
     url: str | None = None
     password_env: str | None = None
     ca_file: str | None = None
     keep_trends: Seconds = 60 * _DAY_S
 
-    @field_validator("url")
-    @classmethod
-    def _postgresql_without_password(cls, url: str | None) -> str | None:
-        if url is None:
-            return None
-        if _PASSWORD_IN_URL.search(url):
-            raise ValueError("take the password out, and name the environment variable that holds it in password_env")
-        if not re.match(r"postgres(ql)?(\+\w+)?://", url):
-            raise ValueError('write a PostgreSQL URL, such as "postgresql://loopwatch@dbhost/loopwatch"')
-        return url
-
-    @field_validator("keep_trends")
-    @classmethod
-    def _whole_days(cls, seconds: float) -> float:
-        if seconds < _DAY_S:
-            raise ValueError('keep at least one day; write the unit too, such as "60d"')
-        return seconds
+    def conflicts(self) -> Iterator[str]:
+        if _PASSWORD_IN_URL.search(self.url or ""):
+            yield "take the password out of url, and name the environment variable that holds it in password_env"
+        if self.url is not None and not re.match(r"postgres(ql)?(\+\w+)?://", self.url):
+            yield 'url must be a PostgreSQL URL, such as "postgresql://loopwatch@dbhost/loopwatch"'
+        if self.keep_trends < _DAY_S:
+            yield 'keep_trends must keep at least one day; write the unit too, such as "60d"'
 
     @property
     def trend_days(self) -> int:
@@ -106,15 +88,13 @@ class MailSettings(Table):
     weekly: Weekday | Literal["never"] = "monday"  # the morning on which the summary of the week arrives
     dashboard_url: str | None = Field(default=None, pattern=r"^https?://\S+$")
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
         if self.host and not self.sender:
-            raise ValueError('add the address that the mail comes from, such as sender = "loopwatch@example.com"')
+            yield 'add the address that the mail comes from, such as sender = "loopwatch@example.com"'
         if bool(self.password_env) + bool(self.oauth) != bool(self.user):
-            raise ValueError("a login needs user, and either password_env or [mail.oauth]")
+            yield "a login needs user, and either password_env or [mail.oauth]"
         if self.user and self.security == "none":
-            raise ValueError('a password is never sent in the clear; set security to "starttls" or "tls"')
-        return self
+            yield 'a password is never sent in the clear; set security to "starttls" or "tls"'
 
     @property
     def server_port(self) -> int:

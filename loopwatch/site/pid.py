@@ -1,24 +1,29 @@
 """The site file's controller settings, and the control system in whose terms they are."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_serializer, model_validator
 
 from ..control.pid import Form, Pid, from_form
 from ..control.systems import STANDARD, SYSTEMS, System, system_key
-from .base import Seconds, Table
+from .base import NO_FLAG, Seconds, Table
 
 _AS_TYPED = ("p", "i", "d")
 _TIMES = ("integral_time", "derivative_time")
 _BY_NAME = ("gain", "proportional_band", *_TIMES)
 
+SystemName = Annotated[str, AfterValidator(system_key)]
+_NUMBER_FIRST = Field(union_mode="left_to_right")  # a number in quotes is no tag
+_Number = Annotated[float | str | None, _NUMBER_FIRST, NO_FLAG]
+_Time = Annotated[Seconds | str | None, _NUMBER_FIRST]
+
 
 class SystemSettings(Table):
     """`system`: a name, or a table with the name and whatever differs at this site."""
 
-    name: str
+    name: SystemName
     form: Form | None = None
     time_unit: Literal["s", "min"] | None = None
     band: bool | None = None
@@ -30,11 +35,6 @@ class SystemSettings(Table):
     @classmethod
     def _from_name(cls, given: Any) -> Any:
         return {"name": system_key(given)} if isinstance(given, str) else given
-
-    @field_validator("name")
-    @classmethod
-    def _known(cls, name: str) -> str:
-        return system_key(name)
 
     def resolved(self) -> System:
         facts = self.model_dump(exclude={"name", "norm_pv"}, exclude_none=True)
@@ -49,13 +49,13 @@ class PidSettings(Table):
     `d` are the three numbers as that system shows them.
     """
 
-    gain: float | str | None = Field(default=None, union_mode="left_to_right")
-    proportional_band: float | str | None = Field(default=None, union_mode="left_to_right")
-    integral_time: Seconds | str | None = Field(default=None, union_mode="left_to_right")
-    derivative_time: Seconds | str | None = Field(default=None, union_mode="left_to_right")
-    p: float | str | None = Field(default=None, union_mode="left_to_right")
-    i: float | str | None = Field(default=None, union_mode="left_to_right")
-    d: float | str | None = Field(default=None, union_mode="left_to_right")
+    gain: _Number = None
+    proportional_band: _Number = None
+    integral_time: _Time = None
+    derivative_time: _Time = None
+    p: _Number = None
+    i: _Number = None
+    d: _Number = None
     form: Form | None = None  # by default the system's, else "ideal"
     time_unit: Literal["s", "min"] | None = None  # by default the system's, else "s"
 
@@ -72,23 +72,12 @@ class PidSettings(Table):
         """So that it is not read back as a bare number."""
         return f"{time:f} s" if self.time_unit == "min" and isinstance(time, float) else time
 
-    @field_validator("gain", "proportional_band", *_AS_TYPED, mode="before")
-    @classmethod
-    def _no_flag(cls, number: object) -> object:
-        if isinstance(number, bool):
-            raise ValueError("write a number, or a tag in quotes")
-        return number
-
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
         given = {name for name in (*_AS_TYPED, *_BY_NAME) if getattr(self, name) is not None}
         if {"gain", "proportional_band"} <= given:
-            raise ValueError("give gain or proportional_band, not both")
+            yield "give gain or proportional_band, not both"
         if given.intersection(_AS_TYPED) and given.intersection(_BY_NAME):
-            raise ValueError(
-                "give p, i and d as the control system shows them, or gain and the times, not some of each"
-            )
-        return self
+            yield "give p, i and d as the control system shows them, or gain and the times, not some of each"
 
     @property
     def tags(self) -> dict[str, str]:

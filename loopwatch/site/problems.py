@@ -1,30 +1,29 @@
 """What is wrong with a site file, in the engineer's words and with its place."""
 
-import json
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from ..core.errors import InputError
+
 Keys = tuple[str | int, ...]
 
-_PLAIN_WORDS = {
+_MOST_PROBLEMS = 10
+_PLAIN_WORDS = {  # by the type that pydantic wanted, in errors such as int_parsing
     "missing": "this is needed",
-    "model_type": "this must be a table of keys",
-    "model_attributes_type": "this must be a table of keys",
-    "dict_type": "this must be a table of keys",
-    "tuple_type": "write a list in square brackets",
-    "string_type": "write text in quotes",
-    "bool_parsing": "write true or false",
-    "bool_type": "write true or false",
-    "float_parsing": "write a number",
-    "float_type": "write a number",
-    "int_parsing": "write a whole number",
-    "int_type": "write a whole number",
-    "int_from_float": "write a whole number",
+    "model": "this must be a table of keys",
+    "dict": "this must be a table of keys",
+    "tuple": "write a list in square brackets",
+    "string": "write text in quotes",
+    "bool": "write true or false",
+    "float": "write a number",
+    "int": "write a whole number",
 }
 _KEY = r"""(?:[\w-]+|"[^"\n]*"|'[^'\n]*')"""
 _LINE = re.compile(rf"\s*(\[*)\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*[\]=]")
@@ -44,6 +43,25 @@ class Problem:
     keys: Keys
     text: str
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The keys without the places in a list."""
+        return tuple(key for key in self.keys if isinstance(key, str))
+
+
+class SiteError(InputError):
+    """What is wrong with the site file at `path`, whose content is `text`: each problem with its line, in order."""
+
+    def __init__(self, problems: list[Problem], path: Path, text: str) -> None:
+        self.problems = problems
+        placed = [(_line_of(problem.names, text), problem) for problem in problems[: 10 * _MOST_PROBLEMS]]
+        lines = []
+        for line, problem in sorted(placed, key=lambda pair: pair[0])[:_MOST_PROBLEMS]:
+            keys = (key if re.fullmatch(r"[\w-]+", key) else f'"{key}"' for key in problem.names)
+            lines.append(f"{path}{f', line {line}' if line else ''}: {'.'.join(keys)}: {problem.text}")
+        more = [f"And {len(problems) - len(lines)} more."] if len(problems) > len(lines) else []
+        super().__init__("\n".join(lines + more))
+
 
 def nearest(word: str, known: Iterable[str], *, otherwise: str = "") -> str:
     """A sentence that suggests the known word most like `word`."""
@@ -51,6 +69,10 @@ def nearest(word: str, known: Iterable[str], *, otherwise: str = "") -> str:
     word = word.casefold()
     close = get_close_matches(word, spellings, n=1) or [name for name in spellings if name.startswith(word + "_")]
     return f"Did you mean {spellings[close[0]]}?" if close else otherwise
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    return [name for name, count in Counter(names).items() if count > 1]
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
@@ -67,7 +89,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
             text = "this version of Loopwatch reads format 1. Upgrade it to read this file." if newer else "write 1."
         else:
             said = detail["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
-            text = _PLAIN_WORDS.get(detail["type"], said.replace("Tuple", "the list").replace(" after validation", ""))
+            said = said.replace("Tuple", "the list").replace(" after validation", "")
+            text = _PLAIN_WORDS.get(re.sub("_(?:.*type|parsing|from_float)", "", detail["type"]), said)
             if detail["type"] == "literal_error" and isinstance(detail["input"], str):
                 text += ". " + nearest(detail["input"], re.findall(r"'([^']*)'", detail["msg"]))
             text = text.strip() if text.strip().endswith((".", "?")) else f"{text}."
@@ -115,15 +138,9 @@ def _unknown_key(keys: Keys, value: object, table: type[BaseModel], root: type[B
     return f"there is no such key. {hint or 'The keys here are ' + ', '.join(known) + '.'}"
 
 
-def dotted(keys: Keys) -> str:
-    names = [key for key in keys if isinstance(key, str)]
-    return ".".join(key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False) for key in names)
-
-
-def line_of(keys: Keys, text: str, *, exact: bool = False) -> int | None:
-    """The line that sets `keys`, or else the nearest table or key that holds them."""
-    wanted = tuple(key for key in keys if isinstance(key, str))
-    best, best_length = None, 0
+def _line_of(wanted: tuple[str, ...], text: str) -> int:
+    """The line that sets the `wanted` keys, or else the nearest table or key that holds them; 0 if there is none."""
+    best, best_length = 0, 0
     table: tuple[str, ...] = ()
     for number, line in enumerate(text.split("\n"), 1):
         if match := _LINE.match(line[:1000]):
@@ -132,4 +149,4 @@ def line_of(keys: Keys, text: str, *, exact: bool = False) -> int | None:
             length = min(len(here), len(wanted))
             if here[:length] == wanted[:length] and length > best_length:
                 best, best_length = number, length
-    return None if exact and best_length < len(wanted) else best
+    return best

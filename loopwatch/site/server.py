@@ -1,25 +1,16 @@
 """The site file's `[server]` table."""
 
-import re
-from typing import Annotated, Self
+from collections.abc import Iterator
+from typing import Annotated
 
-from pydantic import AfterValidator, Field, IPvAnyAddress, model_validator
+from pydantic import AfterValidator, Field, IPvAnyAddress
 
-from .base import Table, Text
+from .base import Table, Text, written_as
 
-_HASH = re.compile(r"(scrypt:\d+:\d+:\d+|pbkdf2:sha\d+:\d+)\$\w+\$[0-9a-f]{32,}", re.ASCII)
-
-
-def _password_hash(text: str) -> str:
-    if not _HASH.fullmatch(text):  # it may be the password itself, so the message does not repeat it
-        raise ValueError("this is not a password hash; `loopwatch password NAME` makes one")
-    return text
-
-
-def _hostname(text: str) -> str:
-    if not re.fullmatch(r"[\w.-]+", text, re.ASCII):
-        raise ValueError(f'{text!r} is not a host name; write it with no scheme or port, such as "loops.example.com"')
-    return text.lower()
+_HASH = r"(?a)(scrypt:\d+:\d+:\d+|pbkdf2:sha\d+:\d+)\$\w+\$[0-9a-f]{32,}"
+_NO_HASH = "this is not a password hash; `loopwatch password NAME` makes one"  # not quoted: it may be the password
+_NO_HOST = '{!r} is not a host name; write it with no scheme or port, such as "loops.example.com"'
+_HostName = Annotated[str, written_as(r"(?a)[\w.-]+", _NO_HOST), AfterValidator(str.lower)]
 
 
 class ProxySettings(Table):
@@ -34,18 +25,16 @@ class ServerSettings(Table):
 
     host: str = Field(default="127.0.0.1", pattern=r"^\S+$")
     port: int = Field(default=8050, ge=0, le=65535)
-    hostnames: tuple[Annotated[str, AfterValidator(_hostname)], ...] = ()  # further names that browsers reach it by
+    hostnames: tuple[_HostName, ...] = ()  # further names that browsers reach it by
     certificate: Text | None = None
     private_key: Text | None = None  # unless it is in the certificate's file
-    users: dict[str, Annotated[str, AfterValidator(_password_hash)]] = Field(default_factory=dict, repr=False)
+    users: dict[str, Annotated[str, written_as(_HASH, _NO_HASH)]] = Field(default_factory=dict, repr=False)
     proxy: ProxySettings | None = None
     upload_limit_mb: int = Field(default=100, ge=1, le=1000)
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def conflicts(self) -> Iterator[str]:
         if self.private_key and not self.certificate:
-            raise ValueError("private_key needs certificate, the PEM file that belongs to it")
-        return self
+            yield "private_key needs certificate, the PEM file that belongs to it"
 
     @property
     def user_header(self) -> str | None:

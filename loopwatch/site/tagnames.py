@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 from .conventions import BLOCK, FIELD, PARAMETERS, PLACEHOLDER, ROLES, SYSTEMS, Convention, Parameter
 from .loops import LoopType, ModeName
@@ -29,8 +30,7 @@ class TagInfo:
     span: tuple[float, float] | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Signal:
+class Signal(NamedTuple):
     """A tag read as one parameter of a loop, by one convention. `loop` is empty for a bare name such as "PV"."""
 
     loop: str
@@ -41,24 +41,21 @@ class Signal:
     states: Mapping[str, ModeName]
 
 
-_Entry = tuple[Parameter, int, str, bool, Mapping[str, ModeName]]
-
-
 class TagGrammar:
     """Reads tag names by a site's own conventions, and then by those of the usual control systems."""
 
     def __init__(self, own: Mapping[str, Convention]) -> None:
         self.conventions = {**own, **{name: system for name, system in SYSTEMS.items() if name not in own}}
-        self._endings: dict[str, list[_Entry]] = defaultdict(list)
-        self._patterns: list[tuple[re.Pattern[str], str, _Entry]] = []
+        self._endings: dict[str, list[Signal]] = defaultdict(list)
+        self._patterns: list[tuple[re.Pattern[str], Signal]] = []
         rank = 0
         for (system, convention), role in product(self.conventions.items(), PARAMETERS):
             for text in getattr(convention, role):
                 rank += 1
                 sure = text not in convention.vague and (role in ROLES or system in own)
-                entry = (role, rank, system, sure, convention.states.get(text, {}))
+                entry = Signal(convention.name, role, rank, system, sure, convention.states.get(text, {}))
                 if PLACEHOLDER.search(text):
-                    self._patterns.append((_expression(text), convention.name, entry))
+                    self._patterns.append((_expression(text), entry))
                 else:
                     for spelling in _spellings(text):
                         self._endings[spelling].append(entry)
@@ -67,8 +64,8 @@ class TagGrammar:
         """Each way to read `tag`: by the site's patterns if one fits, or else by its endings, the longest first."""
         tag = tag.strip()
         fitting = [
-            Signal(PLACEHOLDER.sub(lambda part: match[part[1]], name), *entry)
-            for expression, name, entry in self._patterns
+            entry._replace(loop=PLACEHOLDER.sub(lambda part: match[part[1]], entry.loop))
+            for expression, entry in self._patterns
             if (match := expression.fullmatch(tag) or expression.fullmatch(short_name(tag)))
         ]
         return fitting or list(self._by_ending(tag.replace('"', "")))
@@ -81,7 +78,7 @@ class TagGrammar:
                     found.append((start.end(), entries))
         for at, entries in sorted(found, key=lambda pair: pair[0]):
             loop = _BLOCK.sub("", _SERVER.sub("", tag[:at]).rstrip(_SEPARATORS))
-            yield from (Signal(loop, *entry) for entry in entries)
+            yield from (Signal(loop, *entry[1:]) for entry in entries)
 
 
 def _spellings(ending: str) -> set[str]:

@@ -1,4 +1,4 @@
-"""How a plant's loops are wired: who sets whose setpoint, and which loops share a valve or an area."""
+"""How a plant's loops are wired: who sets whose setpoint, and which loops share a valve."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,6 @@ class Topology:
 
     masters: Mapping[str, str] = field(default_factory=dict)
     valves: Mapping[str, str] = field(default_factory=dict)  # the tag of the valve's position, or else of the OP
-    areas: Mapping[str, str] = field(default_factory=dict)
     other_masters: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
@@ -24,7 +23,6 @@ class Topology:
         return cls(
             {name: loop.master for name, loop in loops.items() if loop.master},
             {name: tag for name, loop in loops.items() if (tag := loop.position or loop.op)},
-            {name: loop.area for name, loop in loops.items() if loop.area},
             {name: loop.other_masters for name, loop in loops.items() if loop.other_masters},
         )
 

@@ -10,7 +10,7 @@ LOOPS = {"loops": ["TIC1", "TIC2"]}
     ("settings", "words"),
     [
         ({"measurements": ["TI3"], "disturbances": ["TI3"]}, "listed twice"),
-        ({"errors": {"TIC1.PW": 1}}, "did you mean 'TIC1.PV'"),
+        ({"errors": {"TIC1.PW": 1}}, "Did you mean TIC1.PV"),
         ({"measurements": ["TI3"], "keep": ["TIC1", "TIC2", "TI3"]}, "more variables than"),
         ({"forbid": [["TIC1.PV", "TIC2.PV"]]}, "not a loop's OP"),
         ({"primary": ["AI3"], "cost": "MONEY"}, "one way only"),

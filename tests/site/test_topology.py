@@ -9,12 +9,11 @@ LOOPS = {
 }
 
 
-def test_it_tells_masters_slaves_shared_valves_and_areas():
+def test_it_tells_masters_slaves_and_shared_valves():
     topology = Topology.of(LOOPS)
     assert topology.above("FIC1") == ["TIC1", "AIC1"]
     assert (topology.slaves("TIC1"), topology.slaves("FIC1")) == (["FIC1"], [])
     assert (topology.sharing_valve("FIC1"), topology.sharing_valve("TIC1")) == (["PIC1"], [])
-    assert topology.areas == {"AIC1": "column", "TIC1": "column"}
 
 
 def test_a_declared_master_stands_against_a_learnt_one():

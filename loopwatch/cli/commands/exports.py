@@ -1,5 +1,6 @@
 """The commands that judge exported files and store nothing: `assess`, `tune` and `mpc`."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -95,10 +96,8 @@ def mpc(
 
 
 def _put_out(result: Any, print_text: Callable[[], None], as_json: bool, html: Path | None) -> None:
-    from ...core.jsonable import to_json
-
     if as_json:
-        print(to_json(result.to_dict()))
+        print(json.dumps(result.to_dict(), allow_nan=False))  # in ASCII, which survives any console's code page
     else:
         print_text()
     if html:

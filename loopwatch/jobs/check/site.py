@@ -18,6 +18,7 @@ from ...historian.protocol import Historian
 from ...report.smtp import check_mail
 from ...runtime.task import Task
 from ...site.discovery import find_loops
+from ...site.historian import TlsSettings
 from ...site.load import load_site
 from ...site.loop_list import LoopList, loop_list_of
 from ...site.loops import Layout
@@ -95,7 +96,10 @@ def check_site(
     What an `earlier` check found of its loops, the other tags, the store and the mail server stands.
     """
     site = load_site(site_file)
-    check = SiteCheck(site, {"Site file": f"{site_file} is valid."}, [*site.warnings, *site.historian.cautions()])
+    check = SiteCheck(site, {"Site file": f"{site_file} is valid."}, site.warnings)
+    if isinstance(site.historian, TlsSettings) and not site.historian.verify_tls:
+        remedy = "Name the plant's authority in ca_file."
+        check.warnings.append(f"With verify_tls = false, nothing checks who the historian is. {remedy}")
     try:
         with closing(open_historian(site)) as source:
             try:
@@ -156,7 +160,7 @@ def _check_tags(
             check.other_problems += tag_problems(tag, reading, window)
     check.day, check.steps["Tags"] = day, f"All {len(tags):,} tags that a night needs were read for {day}."
     if errors := [problem for problem in check.problems if problem.is_error]:
-        misnamed = not site.historian.is_live or all(problem.tag not in check.units for problem in errors)
+        misnamed = site.historian.kind == "files" or all(problem.tag not in check.units for problem in errors)
         faulty = some([problem.subject for problem in errors])
         text = f"Missing or unreadable for {day}: {faulty}. Correct the names, or exclude their loops."
         check.steps["Tags"] = (InputError if misnamed else LoopwatchError)(text)

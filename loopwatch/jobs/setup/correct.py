@@ -7,23 +7,21 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ...core.errors import InputError
-from ...site.edit import change_site, edited, saving
+from ...site.edit import change_site, edited, not_saved, saving
 from ...site.load import load_site, read_site_text
 from ...site.loop_cells import cell_of, value_of
 from ...site.loop_list import LoopRow, loop_list_of, write_rows
 from ...site.loops import LoopSettings
 from ...site.models import Site
-from ...site.problems import dotted, explain, nearest
+from ...site.problems import Problem, explain, nearest
 from ...site.references import check_references
 from ...site.spreadsheet import WouldDamageError
 
 
 def written_cells(site: Site, name: str, keys: Collection[str]) -> dict[str, str]:
     """What the site says of a loop, as text to edit; empty for a key that it leaves at its default."""
-    settings = site.loops.get(name, LoopSettings())
-    return {
-        key: cell_of(getattr(settings, key), exact=True) if key in settings.model_fields_set else "" for key in keys
-    }
+    written = site.loops.get(name, LoopSettings()).written
+    return {key: cell_of(written.get(key), exact=True) for key in keys}
 
 
 def correct_loop(
@@ -62,24 +60,20 @@ def correct_loop(
 
 
 def _validated(site: Site, name: str, cells: Mapping[str, str], *, known: Collection[str]) -> dict[str, object]:
-    """Each cell's value, or None for an empty one."""
+    """Each cell's value, or None for an empty one. The loop list would take a bad cell, and only warn of it."""
     values: dict[str, object] = {}
     for key, cell in cells.items():
         try:
             values[key] = value_of(key, cell) if cell else None
         except ValueError as error:
-            raise InputError(f"Nothing was saved. {key}: {error}.") from None
+            raise not_saved([Problem((key,), f"{error}.")]) from None
     if (master := values.get("master")) and master not in known:
-        raise InputError(f"Nothing was saved. master: there is no loop {master}. {nearest(str(master), known)}".strip())
-    before = site.loops.get(name, LoopSettings())
-    kept = {key: getattr(before, key) for key in before.model_fields_set - values.keys()}
+        raise not_saved([Problem(("master",), f"there is no loop {master}. {nearest(str(master), known)}")])
+    merged = site.loops.get(name, LoopSettings()).written | values
     try:
-        settings = LoopSettings.model_validate(kept | {key: one for key, one in values.items() if one is not None})
+        settings = LoopSettings.model_validate({key: value for key, value in merged.items() if value is not None})
     except ValidationError as error:
-        problems = explain(error, LoopSettings)
-    else:
-        old = set(check_references(site))
-        problems = [one for one in check_references(site.with_loops(site.loops | {name: settings})) if one not in old]
-    if problems:
-        raise InputError(f"Nothing was saved. {dotted(problems[0].keys)}: {problems[0].text}")
+        raise not_saved(explain(error, LoopSettings)) from None
+    if problems := {*check_references(site.with_loops(site.loops | {name: settings}))} - {*check_references(site)}:
+        raise not_saved(problems)
     return values

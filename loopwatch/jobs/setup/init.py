@@ -79,7 +79,8 @@ def init_site(
         tags = source.tags(pattern)
         layout, proposed = find_loops(tags, site), []
         if not reading["loops"]:
-            shown = window if window != ALL_TIME or not site.historian.is_live else _latest_day(source, layout, tags)
+            is_endless = window == ALL_TIME and site.historian.kind != "files"
+            shown = _latest_day(source, layout, tags) if is_endless else window
             proposed = propose_loops(source, tags, shown, among=layout.measurements, alone=not layout.loops)
         if confirm:
             layout, proposed = find_loops(tags, _with_confirmed(site, layout, proposed, confirm)), []
