@@ -10,15 +10,14 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
 from ..core.errors import InputError, LoopwatchError
 from ..core.files import drafting
-from ..findings.marks import Mark
 from ..runtime.lock import run_lock
 from ..site.models import Site
 from ..site.operations import StoreSettings
@@ -44,9 +43,8 @@ class Restored:
 
 def back_up(site: Site, out: Path | None = None, *, trends: bool = True) -> Path:
     """Write a backup, and return where. It is safe during a run, and changes nothing in the store."""
-    out = out or Path(f"loopwatch-backup-{_now()}.zip")
-    if out.is_dir():
-        out = out / f"loopwatch-backup-{_now()}.zip"
+    if out is None or out.is_dir():
+        out = (out or Path()) / f"loopwatch-backup-{_now()}.zip"
     if out.suffix.lower() != ".zip" or not out.parent.is_dir():
         raise InputError(f"--out: {out} must end in .zip and lie in a folder that exists, or be a folder.")
     folder = site.resolve(site.store.path)
@@ -70,8 +68,7 @@ def back_up(site: Site, out: Path | None = None, *, trends: bool = True) -> Path
 
 def _site_files(site: Site) -> dict[str, Path]:
     """By its name in the backup, which is its place beside the site file wherever it has one. No key is among them."""
-    named = [site.site.loop_list, *(one.model for one in site.groups.values())]
-    named += [one.model for one in site.mpc.values()]
+    named = [site.site.loop_list, *(one.model for table in (site.groups, site.mpc) for one in table.values())]
     home, found = site.resolve(".").resolve(), dict[str, Path]()
     for path in filter(None, (site.file, *(site.resolve(name) for name in named if name))):
         if (whole := Path(os.path.abspath(path))).is_file():  # noqa: PTH100 (a link keeps the name that the site uses)
@@ -89,19 +86,27 @@ def restore(site: Site, backup: Path, *, notes_only: bool = False) -> Restored:
     if not backup.is_file():
         raise InputError(f"{backup}: there is no such file. Name one that `loopwatch backup` wrote.")
     folder = site.resolve(site.store.path)
-    if backup.suffix.lower() == ".json":
-        theirs, marks = read_notes(backup)
-        if theirs.name not in (None, site.site.name) and backup.resolve().parent.parent != folder.resolve():
-            raise InputError(f"{backup} holds the notes of another site, {theirs.name!r}. Nothing was changed.")
-        return _add_marks(site, marks)
-    with _explained(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        with (
-            tempfile.TemporaryDirectory(dir=folder, prefix=".restore-") as scratch,
-            closing(_unpacked(site, backup, Path(scratch), files=not notes_only)) as copy,
-        ):
+    with _explained(folder), ExitStack() as stack:
+        if backup.suffix.lower() == ".json":
+            notes_only, (theirs, marks) = True, read_notes(backup)
+            if theirs.name not in (None, site.site.name) and backup.resolve().parent.parent != folder.resolve():
+                raise InputError(f"{backup} holds the notes of another site, {theirs.name!r}. Nothing was changed.")
+        else:
+            folder.mkdir(parents=True, exist_ok=True)
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder, prefix=".restore-")))
+            copy = stack.enter_context(_unpacked(site, backup, scratch, files=not notes_only))
             _require_same_site(site, copy, backup)
-            return _add_marks(site, all_marks(copy)) if notes_only else _put_back(site, copy, Path(scratch))
+            marks = all_marks(copy)
+        replaced = _set_damaged_aside(site, folder)
+        store = stack.enter_context(Store(site, restoring=True))
+        stack.enter_context(run_lock(store, wait_s=_LOCK_WAIT_S))
+        if not notes_only and store.night():
+            store.database.copy_to(replaced := store.backup_root / f"before-restore-{_now()}.sqlite")
+        added = merge_marks(store.database, marks) if notes_only else _put_back(store, copy, scratch)
+        refresh_findings(store)
+        adopt_site(store.database, site)
+        night = store.night()
+        return Restored(night.day if night else None, len(all_marks(store.database)), added, replaced)
 
 
 def _require_same_site(site: Site, copy: Database, backup: Path) -> None:
@@ -127,55 +132,39 @@ def _require_same_site(site: Site, copy: Database, backup: Path) -> None:
     raise InputError(f"{backup} is a backup of another site{whose}. Nothing was changed. {remedy}")
 
 
-def _put_back(site: Site, copy: Database, scratch: Path) -> Restored:
-    store, replaced = _opened(site)
-    with store, run_lock(store, wait_s=_LOCK_WAIT_S):
-        later = all_marks(store.database)
-        for path in copies_of_notes(store.backup_root):
-            with suppress(InputError):
-                later += read_notes(path)[1]
-        if store.night():
-            replaced = store.backup_root / f"before-restore-{_now()}.sqlite"
-            store.database.copy_to(replaced)
-        added = merge_marks(copy, later)
-        for path in (*scratch.glob("trends/*"), *scratch.glob("reports/*")):
-            target = store.folder / path.relative_to(scratch)
-            target.parent.mkdir(exist_ok=True)
-            if target.is_dir():  # it may be damaged, and else it is the same
-                shutil.rmtree(target)
-            path.replace(target)
-        store.database.take_rows_of(copy)
-        for mail in store.outbox.waiting():
-            store.outbox.give_up(mail, "The store was restored, and it may have been sent since the backup.")
-        return _finished(store, added, replaced)
+def _put_back(store: Store, copy: Database, scratch: Path) -> int:
+    """Returns how many later marks were added to those of `copy`."""
+    later = all_marks(store.database)
+    for path in copies_of_notes(store.backup_root):
+        with suppress(InputError):
+            later += read_notes(path)[1]
+    added = merge_marks(copy, later)
+    for path in (*scratch.glob("trends/*"), *scratch.glob("reports/*")):
+        target = store.folder / path.relative_to(scratch)
+        target.parent.mkdir(exist_ok=True)
+        if target.is_dir():  # it may be damaged, and else it is the same
+            shutil.rmtree(target)
+        path.replace(target)
+    store.database.take_rows_of(copy)
+    for mail in store.outbox.waiting():
+        store.outbox.give_up(mail, "The store was restored, and it may have been sent since the backup.")
+    return added
 
 
-def _add_marks(site: Site, marks: Sequence[Mark]) -> Restored:
-    store, replaced = _opened(site)
-    with store, run_lock(store, wait_s=_LOCK_WAIT_S):
-        return _finished(store, merge_marks(store.database, marks), replaced)
+def _set_damaged_aside(site: Site, folder: Path) -> Path | None:
+    """Where the store's SQLite file was moved to, if it was damaged."""
+    if site.store.url or not (folder / SQLITE_FILE).exists() or _is_sound(site, folder):
+        return None
+    aside = folder / "backups" / f"damaged-{_now()}.sqlite"
+    aside.parent.mkdir(exist_ok=True)
+    for ending in ("", "-wal", "-shm"):
+        with suppress(FileNotFoundError):
+            (folder / f"{SQLITE_FILE}{ending}").replace(f"{aside}{ending}")
+    return aside
 
 
-def _finished(store: Store, added: int, replaced: Path | None) -> Restored:
-    refresh_findings(store)
-    adopt_site(store.database, store.site)
-    night = store.night()
-    return Restored(night.day if night else None, len(all_marks(store.database)), added, replaced)
-
-
-def _opened(site: Site) -> tuple[Store, Path | None]:
-    """The store, made anew if it is lost or damaged, and where a damaged file was moved to."""
-    folder, aside = site.resolve(site.store.path), None
-    if site.store.url is None and (folder / SQLITE_FILE).exists() and not _is_sound(site, folder):
-        aside = folder / "backups" / f"damaged-{_now()}.sqlite"
-        aside.parent.mkdir(exist_ok=True)
-        for ending in ("", "-wal", "-shm"):
-            with suppress(FileNotFoundError):
-                (folder / f"{SQLITE_FILE}{ending}").replace(f"{aside}{ending}")
-    return Store(site, restoring=True), aside
-
-
-def _unpacked(site: Site, backup: Path, scratch: Path, *, files: bool) -> Database:
+@contextmanager
+def _unpacked(site: Site, backup: Path, scratch: Path, *, files: bool) -> Iterator[Database]:
     """The backup's results in today's format, with its other `files` beside them."""
     problem = InputError(f"{backup} is damaged, or is not a backup of Loopwatch. Nothing was changed; try another.")
     if backup.suffix.lower() == ".zip" or zipfile.is_zipfile(backup):
@@ -186,28 +175,22 @@ def _unpacked(site: Site, backup: Path, scratch: Path, *, files: bool) -> Databa
             raise problem from None
     else:
         shutil.copyfile(backup, scratch / SQLITE_FILE)
-    if not _is_sound(site, scratch):
-        raise problem
-    copy = Database(_with_store(site, scratch))
-    try:
-        if copy.stored_format() is None:
+    with _database_in(site, scratch) as copy:
+        if not _is_sound(site, scratch) or copy.stored_format() is None:
             raise problem
         copy.migrate()
-    except BaseException:
-        copy.close()
-        raise
-    return copy
+        yield copy
 
 
 def _is_sound(site: Site, folder: Path) -> bool:
     """Whether the SQLite file in `folder` passes SQLite's own check."""
-    with closing(Database(_with_store(site, folder))) as database, suppress(DamagedStoreError):
+    with _database_in(site, folder) as database, suppress(DamagedStoreError):
         return database.is_sound()
     return False
 
 
-def _with_store(site: Site, folder: Path) -> Site:
-    return site.model_copy(update={"store": StoreSettings(path=str(folder.resolve()))})
+def _database_in(site: Site, folder: Path) -> closing[Database]:
+    return closing(Database(site.model_copy(update={"store": StoreSettings(path=str(folder.resolve()))})))
 
 
 def _now() -> str:

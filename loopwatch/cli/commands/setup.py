@@ -59,16 +59,14 @@ def _ask(proposal: str, name: str) -> str | None:
 
 
 def _summary(done: "Initialized", site: Path, loop_list: Path | None, *, step: str) -> Iterator[str]:
-    home = loop_list or site
-    types = ", ".join(f"{count} {kind}" for kind, count in Counter(loop.type for loop in done.added).most_common())
-    counted = f"{len(done.added):,} loop{'s' * (len(done.added) != 1)}{f' ({types})' if types else ''}"
-    changed = bool(done.created or done.added or done.rows)
-    if not changed:
-        yield f"No new loop was found; {home} has {done.known:,} and is unchanged."
-    elif done.created and not done.known:
-        yield f"Wrote {f'{site}, and ' * bool(loop_list)}{home} with {counted}."
-    else:
-        yield f"Added {counted} to {home}{f', which had {done.known:,}' * bool(done.known or not loop_list)}."
+    home, changed = loop_list or site, done.created or done.added or done.rows
+    if done.created:
+        yield f"Wrote {site}."
+    if done.added:
+        types = ", ".join(f"{count} {kind}" for kind, count in Counter(loop.type for loop in done.added).most_common())
+        yield f"Added {len(done.added):,} loop{'s' * (len(done.added) != 1)} ({types}) to {home}."
+    elif not changed:
+        yield f"No new loop was found, so {home} is unchanged."
     yield from (f"Is this a loop? {proposal}." for proposal in done.proposed)
     if done.proposed and loop_list:
         yield f"Each such has a row in {loop_list}. If it is right, give it a name and clear its cell under exclude."

@@ -5,21 +5,21 @@ import tempfile
 from collections import Counter
 from contextlib import ExitStack
 from datetime import date, datetime, timedelta
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 from ...core.durations import NS_PER_S, format_duration
 from ...core.errors import InputError, LoopwatchError
+from ...core.window import Window
 from ...historian.files.parse import SUFFIXES
-from ...historian.protocol import RawSeries
 from ...site.discovery import find_loops
 from ...site.loop_cells import cell_of
 from ...site.loop_list import LoopList, LoopRow, write_rows
 from ...site.spreadsheet import Spreadsheet
 from ...site.write import create_site
-from ...store.trends import day_bounds_ns
 from ..assess.trials import Trial
-from ..night.fetch import LEAST_NIGHT_NS, last_night_with_data
+from ..night.fetch import LEAST_NIGHT_NS, last_night_with_data, newest_event_ns
 from .survey import loop_rows
 
 FOLDER = "loopwatch-site"
@@ -29,24 +29,17 @@ _EXPORTS, _LOOP_LIST = "exports", "loops.csv"
 def first_night(trial: Trial) -> date:
     """The night that a site of these files would do first. Raises InputError, with the cause, if they hold none."""
     exports, _ = trial.outcome()
-    pvs = exports.source.read([loop.pv for loop in exports.layout.loops.values() if loop.pv], exports.window)
-    dated = [
-        one.times_ns for one in pvs.values() if isinstance(one, RawSeries) and one.clock is None and one.times_ns.size
-    ]
-    if not dated:
-        raise InputError("These files have no dates, so they belong to no night. Export them with dates.")
-    start_ns, end_ns, zone = min(int(t[0]) for t in dated), max(int(t[-1]) for t in dated), exports.site.zone
+    newest_before, zone = partial(newest_event_ns, exports.source, exports.layout), exports.site.zone
     yesterday = datetime.now(zone).date() - timedelta(days=1)
-    night = min(last_night_with_data(end_ns, zone), yesterday)
-    if start_ns >= day_bounds_ns(yesterday, zone)[1]:
+    if (newest_ns := newest_before(before_ns=Window.of_days(yesterday, yesterday, zone).end_ns or 0)) is None:
         raise InputError(
-            f"No site was made: a night is a day that is over, and these files start after {yesterday}. "
-            "Add an export of that day."
+            f"No site was made: a night is a day that is over, and these files have no date up to {yesterday}. "
+            "Add an export of that day, with its dates."
         )
-    if min(end_ns, day_bounds_ns(night, zone)[1]) - start_ns < LEAST_NIGHT_NS:
+    if newest_before(before_ns=newest_ns - LEAST_NIGHT_NS + 1) is None:
         least = format_duration(LEAST_NIGHT_NS / NS_PER_S)
         raise InputError(f"No site was made: a night needs more than {least} of one past day. Export a whole day.")
-    return night
+    return last_night_with_data(newest_ns, zone)
 
 
 def export_name(path: Path) -> str:

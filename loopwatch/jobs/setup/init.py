@@ -41,7 +41,6 @@ Confirm = Callable[[str, str], str | None]
 class Initialized:
     created: bool
     added: list[Loop]
-    known: int  # the loops that the file had
     measurements: int
     warnings: list[str]
     proposed: list[str]  # in words, the loops that nobody was there to confirm
@@ -112,8 +111,7 @@ def init_site(
         append_loops(site_file, loops_text(added))
     if loop_list and loop_list.exists() and not site.site.loop_list:
         change_site(site_file, {("site", "loop_list"): _relative([loop_list], site_file)})
-    asked = [*map(in_words, proposed)]
-    return Initialized(not exists, added, len(site.loops), len(layout.measurements), warnings, asked, rows)
+    return Initialized(not exists, added, len(layout.measurements), warnings, [*map(in_words, proposed)], rows)
 
 
 def _with_list(site: Site, site_file: Path, path: Path | None) -> tuple[Site, LoopList | None]:
