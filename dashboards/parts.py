@@ -94,6 +94,8 @@ def table_card(shown: TextTable, *more: Part, **props: Any) -> html.Section:
 def _cell(cell: Part) -> Part:
     if not isinstance(cell, Cell):
         return cell
+    if cell.share is not None:
+        return bar(cell.share, strong=cell.strong)
     text = badge(cell, cell.tone) if cell.tone else html.B(cell) if cell.strong else cell
     return [html.A(text, href=cell.page) if cell.page else text, html.Small(cell.note)]
 

@@ -1,13 +1,12 @@
 """`loopwatch.assess_structure`, and what it returns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
-from ..core.jsonable import jsonable
 from ..jobs.structure.recheck import check_groups
+from ..report.structure import document
 from ..runtime.pool import worker_pool
 from ..site.models import Site
-from ..structure.inventory import check_inventories
 from ..structure.results import GroupResult
 from .reading import Data, ReadOptions, SiteLike, read_data
 from .tables import notebook_table
@@ -16,24 +15,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class StructureAssessment(Mapping[str, GroupResult]):
+class StructureAssessment(dict[str, GroupResult]):
     """What `loopwatch.assess_structure` returns: each group's `loopwatch.structure.GroupResult`, by name."""
 
     def __init__(self, groups: Sequence[GroupResult], site: Site) -> None:
-        self._groups, self._site = {group.name: group for group in groups}, site
-
-    def __getitem__(self, name: str) -> GroupResult:
-        return self._groups[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._groups)
-
-    def __len__(self) -> int:
-        return len(self._groups)
+        super().__init__({group.name: group for group in groups})
+        self._site = site
 
     def to_dict(self) -> dict[str, Any]:
         """All of it, as `loopwatch structure --json` gives it."""
-        return jsonable({"format": 1, "groups": self.values(), "inventories": check_inventories(self._site)})
+        return document(self.values(), self._site)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each group and question, with the advice and its reason."""

@@ -17,6 +17,7 @@ from ..control.systems import Entry
 from ..core.jsonable import jsonable
 from ..core.types import Floats
 from .methods.system import StateSpace
+from .validation import require_known
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -371,11 +372,26 @@ class GroupResult:
     def to_frame(
         self, table: Literal["advice", "gain", "rga", "pairings", "variables", "modes"] = "gain"
     ) -> "pd.DataFrame":
-        """One of the result's tables as a DataFrame."""
-        from .frames import group_frame  # pandas is slow to import, and only this needs it
+        """One of the result's tables as a DataFrame. One that does not apply has its labels and no rows."""
+        import pandas as pd  # slow to import, and only this needs it
 
-        return group_frame(self, table)
+        pairing, variables = self.pairing, self.controlled_variables
+        if table in ("gain", "rga"):
+            values, rows = (self.gain, self.outputs) if table == "gain" else (self.rga, tuple(pairing.current))
+            index = pd.Index(() if values is None else rows, name="output")
+            return pd.DataFrame(values, index, self.inputs + self.disturbances * (table == "gain"), float, copy=True)
+        lists: dict[str, tuple[tuple[object, ...], list[str]]] = {
+            "advice": ((pairing, variables), ["advice", "probability", "reason"]),
+            "pairings": (pairing.ranking, ["pairs", "rga_number", "niederlinski", "problems"]),
+            "variables": (variables.ranking, ["variables", "average_loss", "worst_case_loss"]),
+            "modes": (self.modes, ["pole", "output", "input", "least_input_usage", "warnings"]),
+        }
+        require_known("table", table, ["gain", "rga", *lists])
+        (items, keys), index = lists[table], pd.Index(["pairing", "controlled variables"], name="question")
+        index = index if table == "advice" else pd.RangeIndex(1, len(items) + 1, name="rank")
+        return pd.DataFrame([[getattr(item, key) for key in keys] for item in items], index, keys)
 
     def _repr_html_(self) -> str:
-        tables = (self.to_frame(name) for name in ("advice", "gain", "rga"))
-        return "".join(one.to_html(na_rep="", float_format="{:.3g}".format, border=0) for one in tables if len(one))
+        from ..report.structure_sections import Description  # a notebook asks the result itself to draw
+
+        return Description(self).html()

@@ -66,12 +66,12 @@ def test_the_report_leads_with_the_answer():
     report = " ".join(structure("--model", EXAMPLES / "column.toml").split())
     places = [report.index(words) for words in ("Pairing: change", "RGA", "PI settings", "variables: change", "Gains")]
     assert places == sorted(places)
-    assert "T_low -0.10* 1.10" in report  # λ11 = 1 / (1 − 0.9 / 0.08)
+    assert "T_low -0.10 1.10 Today Suggested" in report  # λ11 = 1 / (1 − 0.9 / 0.08)
 
 
 def test_the_report_names_the_stabilizing_loops():
     report = " ".join(structure("--model", EXAMPLES / "reactor.toml").split())
-    assert "T_reactor coolant" in report
+    assert "measuring T_reactor and moving coolant" in report
     assert "Never leave in manual T_reactor: it holds an unstable mode" in report
 
 
@@ -138,4 +138,4 @@ def test_from_data_the_report_gives_the_step_test_and_the_json_its_nulls(tmp_pat
 def test_a_flowsheet_is_checked_without_data():
     (drums,) = json.loads(structure("--site", EXAMPLES / "drums.toml", "--json"))["inventories"]
     assert [(problem["code"], problem["vessels"]) for problem in drums["problems"]] == [("not_held", ["V1", "V2"])]
-    assert "Inventory control is inconsistent" in structure("--site", EXAMPLES / "drums.toml")
+    assert "Inventory control: inconsistent" in structure("--site", EXAMPLES / "drums.toml")

@@ -217,8 +217,8 @@ def test_names_stay_text_and_an_oscillation_leads_to_its_members(visit):
 def test_structure_advice_and_its_what_if(visit):
     page = visit("/structure")
     # 1 / (1 - (1.5 * -0.6) / (-0.4 * 0.2)) = -0.098
-    expect(page.locator(".element.today b")).to_have_text(["−0.10", "−0.10"])
-    expect(page.locator(".element.suggested b")).to_have_text(["1.10", "1.10"])
+    expect(page.locator("#rga td:has-text('Today') b")).to_have_text(["-0.10", "-0.10"])
+    expect(page.locator("#rga td:has-text('Suggested') .badge")).to_have_text(["1.10", "1.10"])
     expect(page.locator("#responses")).to_contain_text("Suggested")
     choose(page, page.locator("#stepped"), "T_top")
     expect(page.locator("#responses h3")).to_have_text(["T_low should stay", "T_top should follow"])
@@ -244,7 +244,7 @@ def test_structure_advice_and_its_what_if(visit):
 
 def test_modes_and_a_group_that_the_data_cannot_tell(visit):
     page = visit("/structure?group=reactor&tab=modes")
-    expect(page.locator("#panel-modes .lead")).to_have_text(
+    expect(page.locator("#panel-modes p:has-text('Stabilize')")).to_have_text(
         [
             "Stabilize it by measuring T_reactor and moving coolant.",
             "Stabilize it by measuring level and moving outflow.",

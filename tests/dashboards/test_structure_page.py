@@ -124,6 +124,6 @@ def test_a_change_found_without_gains_shows_its_bounds_and_prints_its_sheet(site
     store_nights(site_file, [replace(group, rga_high=group.rga_high * [[1, np.nan], [np.nan, 1]])])
     page = visit(PAGE)
     expect(page.locator("#new-pairs")).to_contain_text("DeltaV: GAIN")
-    expect(page.locator(".element.suggested").first).to_contain_text("at least 1.")
+    expect(page.locator("#rga td:has-text('Suggested')").first).to_contain_text("at least 1.")
     sheet = page.get_by_role("link", name="Change sheet").get_attribute("href")
     assert f"Change of pairing: {NAME}" in page.request.get(page.base + sheet).text()

@@ -48,8 +48,8 @@ def test_structure_figures_follow_the_pairing():
     lines = rga_frequency_figure(group).data
     assert {line.name: round(line.y[0], 3) for line in lines} == {"Today": 0.333, "Suggested": 1.333}
     figures = response_figures(group, {"Today": group.pairing.current, "Other": group.pairing.best}, stepped="y2")
-    assert [figures[name].data[1].y[-1] for name in ("y1", "y2")] == pytest.approx([0, 1], abs=0.02)
-    assert figures["y1"].data[0].name == "Today (unstable)"
+    assert [figure.data[1].y[-1] for figure in figures] == pytest.approx([0, 1], abs=0.02)
+    assert figures[0].data[0].name == "Today (unstable)"
 
 
 def test_a_gain_is_followed_by_name_through_nights_that_lack_it():

@@ -16,7 +16,7 @@ from ...parts import Part, box, heading, link_button, notice, tabs
 from ...plant import plant
 from ...wiring import REPAIRS_CHANGED, on, remember
 from ..follow_up import follow_up_card
-from ..structure.modes import never_manual_notices
+from ..structure.cards import never_manual_notices
 from .bench import RANGE
 from .evidence import evidence_panel, methods_panel
 from .five_parts import parts_cards

@@ -1,16 +1,18 @@
 """Which group a page is about, and what is supposed of it. All of that lies in the address."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
 
 from loopwatch.core.errors import InputError
+from loopwatch.report.structure_sections import Description
 from loopwatch.structure import what_if
-from loopwatch.structure.results import GroupResult
+from loopwatch.structure.results import GroupResult, Label
 
 from ... import reading
-from ...address import Query
-from .signals import Signals
+from ...address import Query, href, loop_path
+from ...plant import plant
 
 PAIR, SIZE, ERROR = "pair.", "size.", "error."  # each followed by a signal's name
 
@@ -20,9 +22,7 @@ class Question:
     day: date
     stored: GroupResult
     group: GroupResult  # as supposed; `stored` itself if nothing is
-    stepped: str | None  # the setpoint whose step is drawn
-    signals: Signals
-    output: str | None  # whose gains' history is drawn
+    query: Query
 
     @classmethod
     def of(cls, query: Query) -> "Question":
@@ -31,31 +31,47 @@ class Question:
         stored = groups.get(query.get("group") or next(iter(groups), ""))
         if stored is None:
             raise InputError(f"The night of {day} has no group named {query.get('group')!r}.")
-        pairs, sizes, errors = (_under(prefix, query) for prefix in (PAIR, SIZE, ERROR))
+        pairs = _under(PAIR, query)
+        sizes, errors = (
+            {name: _number(name, text) for name, text in _under(key, query).items()} for key in (SIZE, ERROR)
+        )
         pairing = stored.pairing.current | pairs
         if len(set(pairing.values())) < len(pairing):
             raise InputError("Two loops cannot share an input. Give each one of its own.")
-        group = stored
+        stored = group = labelled(stored, day)
         if pairs or sizes or errors:
-            group = what_if(stored, magnitudes=_numbers(sizes), errors=_numbers(errors), pairing=pairing or None)
-        return cls(day, stored, group, query.get("step"), Signals(stored, day), query.get("output"))
+            group = what_if(stored, magnitudes=sizes, errors=errors, pairing=pairing or None)
+        return cls(day, stored, group, query)
 
     @property
     def is_supposed(self) -> bool:
         return self.group is not self.stored
 
     @property
-    def base(self) -> str:
-        """What to call the pairing that the advice starts from."""
-        return "Today" if self.group.pairing.current == self.stored.pairing.current else "Supposed"
+    def description(self) -> Description:
+        today = "Today" if self.group.pairing.current == self.stored.pairing.current else "Supposed"
+        return Description(self.group, plant().site_now(), today, loop_pages(self.day))
+
+
+def labelled(group: GroupResult, day: date) -> GroupResult:
+    """A night that an earlier version stored has no labels, so its loops' settings stand in."""
+    loops = reading.loops(day)
+    found = {
+        name: Label(description=loop.description, unit=loop.unit * name.endswith(".PV"), loop=loop.name)
+        for name in group.signals
+        if (loop := loops.get(name) or loops.get(name.rpartition(".")[0]))
+    }
+    return replace(group, labels=found | group.labels)
+
+
+def loop_pages(day: date) -> Callable[[str], str]:
+    """The address of a loop's page on that night; empty for a name that has none."""
+    loops, night = reading.loops(day), None if day == reading.stored_night(None).day else day
+    return lambda loop: href(loop_path(loop), night=night) if loop in loops else ""
 
 
 def _under(prefix: str, query: Query) -> dict[str, str]:
     return {key.removeprefix(prefix): text for key, text in query.items() if key.startswith(prefix)}
-
-
-def _numbers(texts: dict[str, str]) -> dict[str, float]:
-    return {name: _number(name, text) for name, text in texts.items()}
 
 
 def _number(name: str, text: str) -> float:

@@ -20,7 +20,7 @@ def what_if_card(question: Question) -> Part:
         if key.startswith(PAIR):
             inputs = list(group.inputs)
             return text_input({"suppose": key}, name, values[key], dmc.Select, data=inputs, allowDeselect=False)
-        unit = html.Small(text, className="quiet") if (text := question.signals.label(name).unit) else None
+        unit = html.Small(text, className="quiet") if (text := question.description.label(name).unit) else None
         return text_input(
             {"suppose": key}, name, values[key], rightSection=unit, rightSectionWidth=44 if unit else None
         )

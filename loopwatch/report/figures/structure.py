@@ -21,11 +21,12 @@ _SETTLED = 0.03  # of the step
 
 def rga_frequency_figure(group: GroupResult, *, base: str = "Today") -> go.Figure | CannotTell:
     """The size of each paired relative gain against frequency. `base` is what to call the current pairing."""
-    curves, pairing = group.rga_over_frequency or rga_over_frequency(group), group.pairing
+    curves, pairing = rga_over_frequency(group), group.pairing
     if curves is None:
         return CannotTell("This needs every lag and dead time of the loops, and some are not known.")
     figure = new_figure(
         "Relative gains over frequency",
+        how_to_read="A good pair stays near 1 where its loop acts.",
         height=270,
         xaxis={"title": "Frequency (rad/s)", "type": "log", "dtick": 1, "exponentformat": "power"},
         yaxis={"title": "Size of the relative gain", "rangemode": "tozero"},
@@ -37,7 +38,6 @@ def rga_frequency_figure(group: GroupResult, *, base: str = "Today") -> go.Figur
             figure.add_scatter(
                 x=curves.frequencies_rad_s,
                 y=curves.magnitude[:, list(pairing.current).index(output), group.inputs.index(input)],
-                mode="lines",
                 line=line,
                 name=label,
                 legendgroup=label,
@@ -49,7 +49,7 @@ def rga_frequency_figure(group: GroupResult, *, base: str = "Today") -> go.Figur
 
 def response_figures(
     group: GroupResult, pairings: Mapping[str, Mapping[str, str]], *, stepped: str
-) -> dict[str, go.Figure] | CannotTell:
+) -> list[go.Figure] | CannotTell:
     """Each controlled output after a step in the setpoint of `stepped`, under the named pairings, today's first."""
     plant, outputs = views.lag_plant(group), list(group.pairing.current)
     if plant is None:
@@ -63,17 +63,16 @@ def response_figures(
     step = outputs.index(stepped)
     end_s = max(_settling_s(response, step) for response in responses.values())
     unit, unit_s = time_unit(end_s)
-    figures = {}
+    figures = []
     for row, output in enumerate(outputs):
         xaxis = {"title": f"Time after the step ({unit})", "range": [0, end_s / unit_s]}
-        figure = new_figure(output, height=260, xaxis=xaxis, yaxis={"title": "Response (1 is a full step)"})
+        title = f"{output} should {'follow' if row == step else 'stay'}"
+        figure = new_figure(title, height=260, xaxis=xaxis, yaxis={"title": "Response (1 is a full step)"})
         for (label, response), line in zip(responses.items(), (_TODAY, _OTHER), strict=False):
             name, values = label if response.stable else f"{label} (unstable)", response.outputs[step, row]
             values = np.where(np.abs(values) < 5, values, np.nan)  # a runaway would flatten the other line
-            figure.add_scatter(
-                x=response.time_s / unit_s, y=values, name=name, mode="lines", line=line, showlegend=True
-            )
-        figures[output] = figure.add_hline(int(row == step), line={"color": PALE, "width": 1}, layer="below")
+            figure.add_scatter(x=response.time_s / unit_s, y=values, name=name, line=line, showlegend=True)
+        figures.append(figure.add_hline(int(row == step), line={"color": PALE, "width": 1}, layer="below"))
     return figures
 
 
@@ -93,7 +92,7 @@ def gain_history_figure(nights: Sequence[GainNight], output: str, column: str) -
     days = np.array([str(night.day) for night in nights])
     gains, low, high = np.array([[entry(one, m) for m in (one.gain, one.gain_low, one.gain_high)] for one in nights]).T
     yaxis = {"title": plain(f"Per unit of {column}"), "rangemode": "tozero"}
-    figure = new_figure(column, height=250, xaxis=night_axis(nights[0].day, nights[-1].day), yaxis=yaxis)
+    figure = new_figure(f"From {column}", height=250, xaxis=night_axis(nights[0].day, nights[-1].day), yaxis=yaxis)
     # One outline for each unbroken run of nights. A night's interval reaches half a day to either side.
     edges = (days.astype("datetime64[h]")[:, None] + np.array([-12, 12], "timedelta64[h]")).astype("datetime64[m]")
     x, y = [], []
