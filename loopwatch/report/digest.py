@@ -54,7 +54,6 @@ class Digest:
         self.store, self.site, self.night = store, store.site, nights[-1]
         self.title = title_of(store.site, area)
         self.first = max(first or day, nights[0].day)
-        self.damage = store.documents.damage(day)  # a sentence on each stored document that could not be read
         past_week = {day - timedelta(days=age) for age in range(1, 8)}
         self.missing = sorted(past for past in past_week - {night.day for night in nights} if past > nights[0].day)
 
@@ -83,6 +82,8 @@ class Digest:
         names = {item.subject for item in self.items}
         self.oscillations = [one for one in store.oscillation_groups(day) if area is None or names & {*one.members}]
         self.structure = _structure(store, day, None if area is None else names)
+        self.results = {item.subject: fault_result(store, item) for item in (*self.top, *self.decisions)}
+        self.damage = store.documents.damage(day)  # a sentence on each document that the reading above found damaged
 
     def link(self, subject: str) -> str | None:
         """Its page on the dashboard, if the site file says where that is."""

@@ -9,7 +9,7 @@ from ..findings.periods import day_name
 from ..findings.records import ChangeKind, State
 from ..findings.worklist import WorkItem
 from ..store.records import Night
-from .digest import AreaWeek, Digest, fault_result
+from .digest import AreaWeek, Digest
 from .money import money_range
 from .tables import NOT_KNOWN
 
@@ -119,7 +119,7 @@ def rest(digest: Digest) -> str:
 
 def lead(item: WorkItem, digest: Digest) -> str:
     """What is wrong, with its date if that was not last night. It is led by how far the PV strays, in its own unit."""
-    if (result := fault_result(digest.store, item)) is None:
+    if (result := digest.results[item.subject]) is None:
         return item.summary
     said = [f"Last seen on {day_name(item.last_seen)}."] if item.last_seen else []
     cycle, error = result.oscillation, result.statistics and result.statistics.mean_absolute_error
