@@ -96,9 +96,9 @@ def fit(trials: Sequence[Trial]) -> dict[str, float]:
             for spread in trial.spreads:
                 if isinstance(study, Study) and is_about(spread, members[0].peak.period_s, names):
                     options, truth = hypotheses(study, results), {*spread.sources} & {*names}
-                    cases += [(options, k) for k, option in enumerate(options) if {*option.loops} == truth]
-    facts = list(dict.fromkeys(name for options, _ in cases for option in options for name in option.facts))
-    tables = [np.array([[one.facts.get(name, 0.0) for name in facts] for one in options]) for options, _ in cases]
+                    cases += [([*options.values()], k) for k, loops in enumerate(options) if {*loops} == truth]
+    facts = list(dict.fromkeys(name for options, _ in cases for option in options for name in option))
+    tables = [np.array([[one.get(name, 0.0) for name in facts] for one in options]) for options, _ in cases]
 
     def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
         total, slope = SHRINKAGE * float(weights @ weights), 2 * SHRINKAGE * weights

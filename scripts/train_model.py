@@ -58,7 +58,7 @@ def row_of(case: Labelled) -> dict[str, object]:
     checked = check_loop(case.record, case.loop)
     measured = measure_valve(checked, Notes())
     oscillation = assess_oscillation(checked, Notes())
-    evidence = gather_evidence(checked, oscillation)
+    evidence = gather_evidence(checked)
     untested = isinstance(evidence, CannotTell) or too_quick_for_a_valve(checked)
     return ({} if untested else all_features(evidence, quick_features(evidence, checked))) | {
         "faulty": case.faulty,

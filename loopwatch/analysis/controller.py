@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import compiled
 from ..core.types import CannotTell, Floats, Mask
+from .series import centred, regression
 
 _STEPS = 6  # differences over several samples ride out rounding and a skew between the tags' time stamps
 _LEAST_ROWS = 30
@@ -91,82 +91,44 @@ def controller_law(
 def _at_each_width(pv: Floats, sp: Floats, op: Floats, acting: Mask) -> tuple[Floats, Floats, Floats]:
     """For widths of 1, 2, 4, ...: the four terms per sample, their standard errors, and the rows fitted."""
     acting = acting & np.roll(acting, 1) & np.roll(acting, -1)  # resampling smears each change of mode over a sample
-    error = np.nan_to_num(np.where(acting, sp - pv, 0.0))
-    slope = np.gradient(pv) if pv.size > 1 else pv
-    signals = np.where(acting, np.array([error, np.cumsum(error) - error / 2, sp, -slope, op]), np.nan)
-    terms, errors, rows = [], [], []
-    while (steps := np.diff(signals)).shape[1] >= _LEAST_ROWS:
-        if not (known := np.isfinite(steps.sum(axis=0))).all():
-            steps = steps[:, known]
-        if steps.shape[1] < _LEAST_ROWS:
+    error = np.where(acting, sp - pv, 0.0)
+    acting &= np.isfinite(error + op + (slope := np.gradient(pv) if pv.size > 1 else pv))
+    error[np.isnan(error)] = 0.0
+    signals = np.array([error, np.cumsum(error) - error / 2, sp, -slope, op])
+    covariances, rows = [], []
+    while (count := np.count_nonzero(known := acting[1:] & acting[:-1])) >= _LEAST_ROWS:
+        steps = signals[:, 1:] - signals[:, :-1]
+        steps[:, np.flatnonzero(~known)] = 0.0
+        sums = steps.sum(axis=1)  # taken off, as an export may centre the PV and the SP apart
+        products = np.vecdot(steps[:, None], steps) - sums[:, None] * sums / count
+        if min(products[0, 0], products[4, 4]) <= 0:
             break
-        steps -= steps.mean(axis=1, keepdims=True)  # an export may centre the PV and the SP apart
-        products = steps @ steps.T
-        if not (products[0, 0] and products[4, 4]):
-            break
-        scale = np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1.0))
-        products /= np.outer(scale, scale)
-        inverse = np.linalg.inv(products[:4, :4] + 1e-10 * np.eye(4))
-        sizes = inverse @ products[:4, 4]
-        left = max(1 - sizes @ products[:4, 4], 1e-12) / steps.shape[1]
-        terms.append(sizes * scale[4] / scale[:4])
-        errors.append(np.sqrt(inverse.diagonal() * left) * scale[4] / scale[:4])
-        rows.append(steps.shape[1])
-        signals = (signals[:, :-1:2] + signals[:, 1::2]) / 2
-    return np.array(terms), np.array(errors), np.array(rows, dtype=float)
+        covariances.append(products)
+        rows.append(count)
+        signals, acting = (signals[:, :-1:2] + signals[:, 1::2]) / 2, known[::2]
+    products, counts = np.reshape(covariances, (-1, 5, 5)), np.array(rows, dtype=float)
+    scale = np.sqrt(np.where((squares := products.diagonal(axis1=1, axis2=2)) > 0, squares, 1.0))
+    products = products / (scale[:, None] * scale[:, :, None])
+    inverse = np.linalg.inv(products[:, :4, :4] + 1e-10 * np.eye(4))
+    sizes, units = np.vecdot(inverse, products[:, None, 4, :4]), scale[:, 4:] / scale[:, :4]
+    left = np.maximum(1 - np.vecdot(sizes, products[:, 4, :4]), 1e-12) / counts
+    return sizes * units, np.sqrt(inverse.diagonal(axis1=1, axis2=2) * left[:, None]) * units, counts
 
 
 @dataclass(frozen=True, slots=True)
-class ControllerFit:
-    action: int  # 1 if the OP rises when the PV is below its setpoint, else -1
+class RoughPi:
+    action: int  # as in `ControllerLaw`
     gain: float  # OP units per PV unit, after `action`
-    integral_gain: float  # the same, per second
-    setpoint_weight: float  # 1 for proportional action on the error, 0 for on the PV alone
-    explained: float  # share of the OP's movement
-
-    @property
-    def integral_time_s(self) -> float | None:
-        return self.gain / self.integral_gain if self.integral_gain > 0 and self.gain > 0 else None
+    integral: float  # the same, per sample
 
 
-def fit_controller(pv: Floats, sp: Floats, op: Floats, *, interval_s: float) -> ControllerFit | CannotTell:
-    """Regress the OP's changes on the error's changes and on its integral."""
-    error = np.subtract(sp, pv, dtype=np.float64)
-    if pv.size < 5 * _STEPS or op.min() == op.max() or error.min() == error.max():
+def rough_pi(pv: Floats, sp: Floats, op: Floats) -> RoughPi | CannotTell:
+    """The PI controller that fits best, however badly: the valve tests need one even where the law cannot be told."""
+    error = sp - pv
+    if not (np.ptp(op) and np.ptp(error)):
         return CannotTell("The output or the error does not move enough to show the controller's settings.")
-    products = np.zeros((4, 4))
-    _fill_products(error, np.array(sp, dtype=np.float64), np.array(op, dtype=np.float64), products)
-    normal, squares = products[:3, :3], products[3, 3]
-    scale = np.sqrt(normal.diagonal())
-    scale = np.where(scale > 0, scale, 1.0)
-    shared = products[:3, 3] / scale
-    sizes = np.linalg.solve(normal / np.outer(scale, scale) + 1e-9 * np.eye(3), shared)
-    action = 1 if sizes[np.abs(sizes[:2]).argmax()] >= 0 else -1
-    gain, integral_gain, extra = (action * sizes / scale / (1, interval_s, 1)).tolist()
-    explained = sizes @ shared / squares if squares > 0 else 0.0
-    weight = min(max(1 + extra / gain, 0.0), 1.0) if gain > 0 else 1.0
-    return ControllerFit(action, gain, integral_gain, weight, float(explained))
-
-
-@compiled
-def _fill_products(error: Floats, sp: Floats, op: Floats, products: Floats) -> None:
-    """The sums of products of the error's change over `_STEPS`, its sum, the SP's change and the OP's change.
-
-    The second and the last are taken about their means: an export may centre the PV and the SP apart.
-    """
-    terms = np.empty((4, error.size - _STEPS))
-    sums = moves = 0.0
-    for t in range(error.size - _STEPS):
-        integral = 0.0
-        for k in range(1, _STEPS + 1):
-            integral += error[t + k]
-        terms[0, t], terms[1, t] = error[t + _STEPS] - error[t], integral
-        terms[2, t], terms[3, t] = sp[t + _STEPS] - sp[t], op[t + _STEPS] - op[t]
-        sums, moves = sums + integral, moves + terms[3, t]
-    means = (0.0, sums / terms.shape[1], 0.0, moves / terms.shape[1])
-    for row in range(4):
-        for column in range(row + 1):
-            total = 0.0
-            for t in range(terms.shape[1]):
-                total += (terms[row, t] - means[row]) * (terms[column, t] - means[column])
-            products[row, column] = products[column, row] = total
+    signals = np.array([error, np.cumsum(error), sp, op])
+    steps = centred(signals[:, _STEPS:] - signals[:, :-_STEPS])
+    gains = regression(steps[:3], steps[3])[0][:2]
+    action = 1 if gains[np.argmax(gains**2 * np.vecdot(steps[:2], steps[:2]))] >= 0 else -1
+    return RoughPi(action, *(action * gains).tolist())

@@ -1,10 +1,8 @@
 """Signal tools that the methods share. Lags, widths and periods are in samples.
 
-`detrended` and `correlation` stand in for np.polyfit and np.corrcoef, which make a loop's diagnosis 7% and 4% slower.
+`detrended`, `quantiles` and `correlation` stand in for NumPy's, which make a loop's diagnosis several percent slower.
 The compiled functions are called from kernels, which cannot call SciPy.
 """
-
-import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,21 +16,20 @@ from ..core.types import Floats, Ints
 def autocorrelation(signal: Floats, lags: int) -> Floats:
     """The autocorrelation at lags 0 to `lags`; all zero for a constant."""
     size = fft.next_fast_len(signal.size + lags, real=True)
-    covariance = fft.irfft(np.abs(fft.rfft(signal - signal.mean(), size)) ** 2, size)[: lags + 1]
+    lines = fft.rfft(signal - signal.mean(), size)
+    covariance = fft.irfft(lines * lines.conj(), size)[: lags + 1]
     return covariance / covariance[0] if covariance[0] > 0 else np.zeros(lags + 1)
 
 
 def smoothed(signal: Floats, width: float) -> Floats:
     """A centred moving average, with the signal mirrored at its ends."""
-    return (
-        uniform_filter1d(signal.astype(np.result_type(signal, float)), 2 * int(width / 2) + 1) if width >= 2 else signal
-    )
+    return uniform_filter1d(signal, 2 * int(width / 2) + 1, output=np.empty(signal.size)) if width >= 2 else signal
 
 
 def without_drift(signal: Floats, period: float) -> Floats:
     """The signal less what is slower than `period`. An average over a whole period holds none of its harmonics."""
     width = max(round(period), 2)
-    return signal - smoothed(uniform_filter1d(1.0 * signal, width), width)
+    return signal - smoothed(uniform_filter1d(signal, width, output=np.empty(signal.size)), width)
 
 
 def detrended(times: Floats, values: Floats) -> Floats:
@@ -58,11 +55,31 @@ def taper(size: int, edge: float) -> Floats:
     return window
 
 
+def quantiles(values: Floats, *shares: float) -> list[float]:
+    """Of `values`, which hold no NaN; or of a few thousand of them at even steps, if there are many more."""
+    values = values[:: 1 + values.size // 8000 * 2]
+    return np.interp(np.multiply(shares, values.size - 1), np.arange(float(values.size)), np.sort(values)).tolist()
+
+
+def regression(terms: Floats, target: Floats) -> tuple[Floats, float]:
+    """The least-squares weights of the rows of `terms`, and the share of the target's squares that they leave.
+
+    A row may be zero, or repeat another.
+    """
+    normal, shared = np.vecdot(terms[:, None], terms), terms @ target
+    weights = np.linalg.solve(normal + np.diag(1e-9 * normal.diagonal() + 1e-300), shared)
+    return weights, max(1 - float(shared @ weights / (target @ target + 1e-300)), 1e-6)
+
+
+def centred(signals: Floats) -> Floats:
+    """Each row less its mean."""
+    return signals - signals.mean(axis=-1, keepdims=True)
+
+
 def correlation(first: Floats, second: Floats) -> float:
     """Pearson's coefficient; 0 if either signal is constant."""
-    first, second = first - first.sum() / first.size, second - second.sum() / second.size
-    scale = math.sqrt(first @ first) * math.sqrt(second @ second)
-    return float(first @ second / scale) if scale > 0 else 0.0
+    first, second = centred(first), centred(second)
+    return float(first @ second / (np.sqrt(first @ first) * np.sqrt(second @ second) or np.inf))
 
 
 def lfilter(numerator: ArrayLike, denominator: ArrayLike, signals: Floats) -> Floats:
@@ -92,7 +109,7 @@ def kurtosis(signal: Floats) -> float:
     return float(np.mean(squares**2) / squares.mean() ** 2)
 
 
-def impulse_response(numerator: Floats, denominator: Floats, terms: int) -> Floats:
+def impulse_response(numerator: ArrayLike, denominator: ArrayLike, terms: int) -> Floats:
     """The first `terms` of the response to a unit pulse."""
     return lfilter(numerator, denominator, np.eye(1, terms)[0])
 
@@ -107,6 +124,12 @@ def zero_crossings(signal: Floats, margin: float) -> Ints:
     """The first index after each change of sign that goes on to pass `margin`."""
     changes, beyond = sign_changes(signal), np.flatnonzero(np.abs(signal[1:]) > margin) + 1
     return changes[np.searchsorted(changes, beyond[sign_changes(signal[beyond])], side="right") - 1]
+
+
+def half_cycles(signal: Floats, margin: float = 0.2) -> tuple[Floats, Floats]:
+    """The area and the length of each stretch between two zero crossings; `margin` is in standard deviations."""
+    crossings = zero_crossings(signal, margin * signal.std())
+    return np.diff(np.r_[0.0, np.cumsum(np.abs(signal))][crossings]), np.diff(crossings).astype(float)
 
 
 @compiled

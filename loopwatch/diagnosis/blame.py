@@ -7,7 +7,8 @@ from ..site.mpc import MpcSettings
 from .facts import Fact, Remark
 from .figures import Measure, Part
 from .loop.claims import Diagnosis
-from .plantwide.groups import MOST_SURE, TracedGroup, harmonic_of
+from .loop.valve import MOST_SURE
+from .plantwide.groups import TracedGroup, harmonic_of
 from .results import ValveResult, Verdict
 from .wiring.learn import Wiring
 
@@ -135,7 +136,7 @@ def _has_own_valve_fault(loop: Diagnosis, traced: TracedGroup, loops: Mapping[st
 def _as_source(blame: Blame, traced: TracedGroup, others: list[str]) -> None:
     group = traced.group
     blame.findings.append(Fact("root_cause", period_s=group.period_s, others=others))
-    blame.evidence = (*traced.grounds, *traced.details)
+    blame.evidence = traced.grounds
     blame.reach = () if group.fighting else (Fact("spreads", others=others),)
     if group.fighting:
         fight = Fact("fighting", other=group.fighting[1], period_s=group.period_s)

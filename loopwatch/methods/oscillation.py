@@ -49,8 +49,7 @@ def autocorrelation_regularity(
     """
 
     def regularity(values: Floats, cycle: float | None) -> float | CannotTell:
-        found = methods.acf_cycle(_acf(values, cycle))
-        return found if isinstance(found, CannotTell) else found.regularity
+        return methods.acf_regularity(_acf(values, cycle))
 
     return _detected("Autocorrelation", regularity, 1.0, sampled({"signal": signal}, interval), period, by_acf=True)
 

@@ -3,12 +3,15 @@
 import html
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import pandas as pd
 import plotly.graph_objects as go
 
 from ..api.tables import notebook_table
+from .drawing import trend
+from .signals import Sampled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,13 @@ class MethodResult:
 
     def _repr_html_(self) -> str:
         return f"<p><b>{html.escape(self.method)}:</b> {html.escape(self.text)}</p>"
+
+
+_Result = TypeVar("_Result", bound=MethodResult)
+
+
+def cannot_tell(kind: type[_Result], method: str, data: Sampled, reason: str) -> _Result:
+    return kind(method=method, reason=reason, _draw=partial(trend, method, data))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..conditioning.checks import bridged
+from ..conditioning.checks import BRIDGED_SAMPLES, bridged
 from ..conditioning.record import Grid
 from ..conditioning.resample import choose_grid, resample
 from ..core.durations import NS_PER_S, parse_duration
@@ -21,7 +21,6 @@ from ..historian.protocol import RawSeries
 Signal: TypeAlias = pd.Series | ArrayLike
 Duration: TypeAlias = str | float | timedelta
 
-_SHORT_HOLE = 3  # samples, which are bridged
 _ELAPSED = "the data"  # the clock of times that are no dates
 
 
@@ -39,7 +38,7 @@ class Sampled:
 
     def unbroken(self) -> dict[str, Floats]:
         """The longest stretch in which every signal is known, but for holes of a few samples."""
-        part = longest_run(close_holes(np.logical_and.reduce(np.isfinite(list(self.values.values()))), _SHORT_HOLE))
+        part = longest_run(close_holes(np.isfinite(list(self.values.values())).all(axis=0), BRIDGED_SAMPLES))
         return {name: bridged(one[part]) if one[part].size else one[part] for name, one in self.values.items()}
 
 
@@ -66,6 +65,10 @@ def sampled(signals: Mapping[str, Signal], interval: Duration | None) -> Sampled
     on_grid = {name: resample(series[name], grid, hold=name == "sp") for name in series}
     every = {name: on_grid[name] if one.ndim else np.full(grid.size, one) for name, one in values.items()}
     return Sampled(grid, every, getattr(lead, "tz", None) or UTC)
+
+
+def sampled_loop(pv: Signal, op: Signal, sp: Signal | None, interval: Duration | None) -> Sampled:
+    return sampled({"pv": pv, "op": op} | ({} if sp is None else {"sp": sp}), interval)
 
 
 def _by_position(values: Mapping[str, Floats], interval: Duration | None) -> Sampled:

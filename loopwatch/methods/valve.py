@@ -5,23 +5,22 @@ Each takes the loop's `pv` and `op`, and its `sp` if that moves. The controller'
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass
 from functools import partial
-from typing import Any, TypedDict, Unpack
+from typing import TypedDict, Unpack
 
 import numpy as np
 import plotly.graph_objects as go
-from scipy.signal import correlate
 
+from ..analysis.series import centred, lagged_products
 from ..analysis.valve import direct, steps
 from ..analysis.valve.evidence import ValveEvidence, valve_evidence
 from ..core.text import format_number
 from ..core.types import CannotTell, Floats
-from ..diagnosis.loop.valve_methods import valve_methods
+from ..diagnosis.loop.valve import method_fact
 from ..report.diagnosis import method_finding
 from . import drawing
-from .results import Indicator
-from .signals import Duration, Sampled, Signal, sampled
+from .results import Indicator, cannot_tell
+from .signals import Duration, Signal, sampled, sampled_loop
 
 _DRAWN_CYCLES = 6
 _Draw = Callable[[str, ValveEvidence], go.Figure]
@@ -37,32 +36,32 @@ class LoopOptions(TypedDict, total=False):
 
 def cross_correlation(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The OP's lag behind the error, in degrees of the cycle; near 90 marks stiction in a quick loop. Horch (1999)."""
-    return _tested("cross_correlation", "cross_correlation", _correlation, pv, op, options)
+    return _tested("cross_correlation", _correlation, pv, op, options)
 
 
 def derivative_histogram(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """How far the PV's derivative has one peak, as between slips, and not a sine's two humps; 0 to 1. Horch (2000)."""
-    return _tested("histogram", "histogram", _derivatives, pv, op, options)
+    return _tested("histogram", _derivatives, pv, op, options)
 
 
 def op_pv_ellipse(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The width of the OP–PV plot's ellipse, an upper bound on the band. Choudhury, Shah and Thornhill (2004)."""
-    return _tested("ellipse", "ellipse", _op_pv, pv, op, options)
+    return _tested("ellipse", _op_pv, pv, op, options)
 
 
 def triangle_fit(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """How much better a triangle fits the OP (a level's PV) than a sine; sticky above 0.6. He and others (2007)."""
-    return _tested("op_shape", "error_shape" if options.get("integrating") else "op_shape", _cycles, pv, op, options)
+    return _tested("triangle", _cycles, pv, op, options)
 
 
 def relay_fit(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """How much better a relay's wave fits the error than a sine; sticky above 0.6. Rossi and Scali (2005)."""
-    return _tested("error_shape", "error_shape", _cycles, pv, op, options)
+    return _tested("relay", _cycles, pv, op, options)
 
 
 def area_ratio(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The error's area after its peak over that before; a sine has 1. Singhal and Salsbury (2005)."""
-    return _tested("areas", "error_shape", _cycles, pv, op, options)
+    return _tested("areas", _cycles, pv, op, options)
 
 
 def hammerstein_fit(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
@@ -70,22 +69,22 @@ def hammerstein_fit(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> I
 
     `details` has the `band` (S) and the slip `jump` (J).
     """
-    return _tested("fit", "best_fit", _op_pv, pv, op, options)
+    return _tested("fit", _op_pv, pv, op, options)
 
 
 def slips(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """How many of the PV's sudden jumps end a ramp of the OP in its direction. It needs no regular cycle."""
-    return _tested("slips", "slips", _cycles, pv, op, options)
+    return _tested("slips", _cycles, pv, op, options)
 
 
 def flat_under_ramp(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The share of the OP's travel that leaves the PV at rest; sticky above 0.5. After Yamashita (2006)."""
-    return _tested("flat", "flat", _op_pv, pv, op, options)
+    return _tested("flat", _op_pv, pv, op, options)
 
 
 def op_swings(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The relative spread of the OP's swings, which is under 0.15 when each must cross the same band."""
-    return _tested("swings", "swings", _cycles, pv, op, options)
+    return _tested("swings", _cycles, pv, op, options)
 
 
 def setpoint_following(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
@@ -94,27 +93,27 @@ def setpoint_following(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -
     The value is the logarithm of a healthy valve's squared misfit over that valve's. `details` has its `band` and slip
     `jump`. It needs no cycle, and does not apply to a level.
     """
-    return _tested("following", "following", _op_pv, pv, op, options)
+    return _tested("following", _op_pv, pv, op, options)
 
 
 def backlash_estimate(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The dead band, from the error's slow half-cycles in a self-regulating PI loop. Hägglund (2007)."""
-    return _tested("backlash", "backlash", _cycles, pv, op, options)
+    return _tested("backlash", _cycles, pv, op, options)
 
 
 def harmonics(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The share of the cycle's power in its harmonics; nonlinear above 0.01. Thornhill, Shah and Huang (2001)."""
-    return _tested("distortion", "distortion", _cycles, pv, op, options)
+    return _tested("distortion", _cycles, pv, op, options)
 
 
 def surrogates(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """How much more predictable the error is than signals with its spectrum; nonlinear above 1. Thornhill (2005)."""
-    return _tested("surrogates", "surrogates", _cycles, pv, op, options)
+    return _tested("surrogates", _cycles, pv, op, options)
 
 
 def bicoherence(pv: Signal, op: Signal, **options: Unpack[LoopOptions]) -> Indicator:
     """The error's nonlinearity index, from its squared bicoherence. Choudhury, Shah and Thornhill (2004)."""
-    return _tested("bicoherence", "bicoherence", _cycles, pv, op, options)
+    return _tested("bicoherence", _cycles, pv, op, options)
 
 
 def band_from_position(op: Signal, position: Signal, *, interval: Duration | None = None) -> Indicator:
@@ -140,34 +139,27 @@ def _measured(method: str, found: direct.MeasuredBand | CannotTell, draw: Callab
         return Indicator(method=method, reason=found.reason, _draw=draw)
     fires = bool(found.log_odds > 0 and found.band > 0)
     text = f"The band is {format_number(found.band)}." if fires else "No band fits better than a healthy valve."
-    return Indicator(
-        method=method, text=text, value=float(found.band), fires=fires, details=_details(found), _draw=draw
-    )
+    details = {"band": found.band, "jump": found.jump, "reversals": found.reversals}
+    return Indicator(method=method, text=text, value=found.band, fires=fires, details=details, _draw=draw)
 
 
-def _tested(key: str, source: str, draw: _Draw, pv: Signal, op: Signal, options: LoopOptions) -> Indicator:
-    """The test that `valve_methods` calls `key`, whose other figures are the evidence's attribute `source`."""
+def _tested(test: str, draw: _Draw, pv: Signal, op: Signal, options: LoopOptions) -> Indicator:
     if strange := set(options) - set(LoopOptions.__annotations__):
         raise TypeError(f"unexpected keyword argument {min(strange)!r}")
-    sp, integrating = options.get("sp"), options.get("integrating", False)
-    data = sampled({"pv": pv, "op": op} | ({} if sp is None else {"sp": sp}), options.get("interval"))
-    if isinstance(evidence := _evidence(data, integrating), CannotTell):
-        return Indicator(method="Valve test", reason=evidence.reason, _draw=partial(drawing.trend, "Valve test", data))
-    said = method_finding(valve_methods(evidence, integrating=integrating, cycling=evidence.cycling)[key])
-    result = partial(Indicator, method=said.method, _draw=partial(draw, said.method, evidence))
-    if said.fires is None or said.value is None:
-        return result(reason=said.text)
-    details = _details(getattr(evidence, source))
-    return result(text=said.text, value=float(said.value), fires=bool(said.fires), details=details)
-
-
-def _evidence(data: Sampled, integrating: bool) -> ValveEvidence | CannotTell:
+    data = sampled_loop(pv, op, options.get("sp"), options.get("interval"))
     known = data.unbroken()
-    pv, op = known["pv"], known["op"]
-    if still := _still({"pv": pv, "op": op}):
-        return still
-    sp = known.get("sp", np.full(pv.size, pv.mean()))
-    return valve_evidence(pv, sp, op, interval_s=data.interval_s, integrating=integrating)
+    pv, op, integrating = known["pv"], known["op"], options.get("integrating", False)
+    evidence = _still({"pv": pv, "op": op}) or valve_evidence(
+        pv, known.get("sp", np.full(pv.size, pv.mean())), op, interval_s=data.interval_s, integrating=integrating
+    )
+    if isinstance(evidence, CannotTell):
+        return cannot_tell(Indicator, "Valve test", data, evidence.reason)
+    said = method_finding(method_fact(test, found := evidence.alone(test)))
+    result = partial(Indicator, method=said.method, _draw=partial(draw, said.method, evidence))
+    if isinstance(found, CannotTell):
+        return result(reason=found.reason)
+    details = {name: float(value) for name, value in found.details.items()}
+    return result(text=said.text, value=float(found.value), fires=said.fires, details=details)
 
 
 def _still(signals: Mapping[str, Floats]) -> CannotTell | None:
@@ -176,15 +168,10 @@ def _still(signals: Mapping[str, Floats]) -> CannotTell | None:
     return CannotTell(f"`{'` and `'.join(signals)}` must both move, in one stretch in which both are known.")
 
 
-def _details(found: Any) -> dict[str, float]:
-    figures = {one.name: getattr(found, one.name) for one in fields(found)} if is_dataclass(found) else {}
-    return {name: float(value) for name, value in figures.items() if isinstance(value, int | float | np.number)}
-
-
 def _cycles(title: str, evidence: ValveEvidence) -> go.Figure:
     part = slice(round(_DRAWN_CYCLES * evidence.period))
     curves = {"error, scaled": evidence.error[part], "OP, scaled": evidence.op[part]}
-    scaled = {name: (values - values.mean()) / (values.std() or 1.0) for name, values in curves.items()}
+    scaled = {name: centred(values) / (values.std() or 1.0) for name, values in curves.items()}
     return drawing.against_time(title, scaled, evidence.interval_s, "Time")
 
 
@@ -193,9 +180,9 @@ def _op_pv(title: str, evidence: ValveEvidence) -> go.Figure:
 
 
 def _correlation(title: str, evidence: ValveEvidence) -> go.Figure:
-    error, op = (values - values.mean() for values in (evidence.error, evidence.op))
+    error, op = centred(evidence.error), centred(evidence.op)
     lags = min(round(evidence.period), error.size - 1)
-    curve = correlate(op, error)[error.size - 1 - lags : error.size + lags] / (error.size * error.std() * op.std())
+    curve = lagged_products(op, error, -lags, lags) / (error.size * error.std() * op.std())
     return drawing.against_time(title, {"cross-correlation": curve}, evidence.interval_s, "The OP's lag", first=-lags)
 
 

@@ -59,7 +59,7 @@ def loop_result(one: Diagnosis, blame: Blame, advice: Advice, wiring: Wiring) ->
 
 
 def oscillation_group(traced: TracedGroup) -> OscillationGroup:
-    return replace(traced.group, evidence=_lines((*traced.grounds, *traced.details)))
+    return replace(traced.group, evidence=_lines(traced.grounds))
 
 
 def frozen_link(freeze: SharedFreeze) -> FrozenLink:

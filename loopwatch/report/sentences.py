@@ -172,31 +172,30 @@ _VALVE = {
 }
 
 _VALVE_TESTS = {
-    "no_band_in_following": "Over {reversals} reversals under a moving setpoint, no band shows in the PV.",
-    "band_in_following": "Over {reversals} reversals under a moving setpoint, a valve with a {band:number}% band "
-    "explains the PV {better:.0%} better than a healthy one.",
-    "no_band_in_fit": "A valve with a band predicts the PV no better than a healthy valve, beyond chance.",
-    "band_in_fit": "A valve with a {band:number}% band{jump:? and a {jump:number}% jump} predicts the PV {better:.0%} "
-    "better than a healthy one ({errors:.1f} standard errors).",
-    "slips": "{slips} of the PV's {jumps} sudden jumps end a ramp of the OP, in its direction, as a slip does.",
-    "op_swings": "The OP's usual swings are {sizes:range}%: {alike:alike, as when it crosses a fixed band|no fixed "
-    "band shows}.",
-    "flat_under_ramp": "The PV rests during {share:.0%} of the OP's travel (sticky above 50%).",
-    "backlash_estimate": "{count} slow half-cycles give a dead band of {band:number} ± {spread:1 digit}%.",
-    "phase_lag": "The OP lags the error by {degrees:.0f}°, {odd:near a quarter cycle, as with stiction|short of the "
-    "quarter cycle that stiction gives}.",
-    "triangle_index": "The {signal}'s cycle is more like {nearer:a triangle than a sine|a sine than a triangle} (index "
-    "{index:.2f}; sticky above 0.6).",
-    "relay_index": "The error's cycle is more like {nearer:a relay's wave than a sine|a sine than a relay's wave} "
-    "(index {index:.2f}; sticky above 0.6).",
-    "area_ratio": "The error's area after its peak is {ratio:number} times that before; a sine has 1.",
-    "histogram": "The histogram of the PV's derivative has {peaked:one peak, as with slips or noise|the two humps of a "
-    "sine}.",
-    "ellipse": "The OP–PV plot is {ring:an|no} open ring, {width:number}% wide.",
-    "harmonics": "Harmonics that keep step with the cycle hold {share:.1%} of its power (nonlinear above 1%).",
-    "surrogates": "Against linear signals of the same spectrum, the nonlinearity index is {index:.1f} (nonlinear above "
-    "1).",
-    "bicoherence": "NGI is {ngi:.3f} and NLI {nli:.2f} (nonlinear above 0.001 and 0.01).",
+    "following_test": "Over {reversals} reversals under a moving setpoint, {fires:a valve with a {band:number}% band "
+    "explains the PV {better:.0%} better than a healthy one|no band shows in the PV}.",
+    "fit_test": "A valve with {fires:a {band:number}% band and a {jump:number}% jump predicts the PV {better:.0%} "
+    "better than a healthy one ({value:.1f} standard errors)|a band predicts the PV no better than a healthy one, "
+    "beyond chance}.",
+    "slips_test": "{value} of the PV's {jumps} sudden jumps end a ramp of the OP, in its direction, as a slip does.",
+    "swings_test": "The OP's usual swings are {low:number} to {high:number}%: {fires:alike, as when it crosses a fixed "
+    "band|no fixed band shows}.",
+    "flat_test": "The PV rests during {value:.0%} of the OP's travel (sticky above 50%).",
+    "backlash_test": "{detections} slow half-cycles give a dead band of {value:number} ± {scatter:1 digit}%.",
+    "cross_correlation_test": "The OP lags the error by {value:.0f}°, {fires:near a quarter cycle, as with stiction|"
+    "short of the quarter cycle that stiction gives}.",
+    "triangle_test": "The cycle is {fires:|not }clearly more like a triangle than a sine (index {value:.2f}; sticky "
+    "above 0.6).",
+    "relay_test": "The error's cycle is {fires:|not }clearly more like a relay's wave than a sine (index {value:.2f}; "
+    "sticky above 0.6).",
+    "areas_test": "The error's area after its peak is {value:number} times that before; a sine has 1.",
+    "histogram_test": "The histogram of the PV's derivative has {fires:one peak, as with slips or noise|the two humps "
+    "of a sine}.",
+    "ellipse_test": "The OP–PV plot is {fires:an|no} open ring, {value:number}% wide.",
+    "distortion_test": "Harmonics that keep step with the cycle hold {value:.1%} of its power (nonlinear above 1%).",
+    "surrogates_test": "Against linear signals of the same spectrum, the nonlinearity index is {value:.1f} (nonlinear "
+    "above 1).",
+    "bicoherence_test": "NGI is {non_gaussianity:.3f} and NLI {value:.2f} (nonlinear above 0.001 and 0.01).",
 }
 
 _OSCILLATION = {
@@ -325,16 +324,13 @@ _BLAME = {
     "see_to_source": _LEAVE + " and see to {source}; then check it again.",
     "in_step": "{count} signals keep in step over {cycles:.0f} cycles, with a phase-locking value of {locking:.2f} or "
     "more{harmonics:?; {harmonics:names} at a harmonic}.",
-    "spectra_alike": "Their spectra correlate at {correlation:.2f}, and one spectral principal component holds "
-    "{share:.0%} of them.",
     "source_not_sought": "The source was not looked for. {reason}",
     "starts_outside": "The chance that it starts outside the loops in this data is {chance:.0%}.",
     "shows_first_in": "Its irregularities show first in {name}; look upstream of that.",
     "likeliest_loop": "{name} is the likeliest loop.",
     "may_fight": "{loops:names} may be fighting each other ({chance:.0%}).",
     "answer_each_other": "{loops:names} each answer the other's moves, and neither is driven by a third signal.",
-    "leads_one": "Irregularities in the cycle show in {name} before they do in {other}.",
-    "leads_others": "Irregularities in the cycle show in {name} before they do in {led} of {others} others.",
+    "leads_others": "Irregularities in the cycle show in {name} before they do in {led:names}.",
     "source_valve": "On its own data, the chance of a valve fault in {name} is {chance:.0%}.",
     "most_nonlinear": "{name} is the most nonlinear loop: its harmonics are {distortion:.0%} of its fundamental.",
     "purest": "The cycle is purest in {name}, where it makes {purity:.0%} of the variance.",
@@ -417,8 +413,8 @@ METHODS = {  # the topic and the title of each
     "flat": ("valve", "Flat PV under a ramping OP"),
     "backlash": ("valve", "Hägglund's backlash estimate"),
     "cross_correlation": ("valve", "Cross-correlation"),
-    "op_shape": ("valve", "Sine against triangle"),
-    "error_shape": ("valve", "Relay fit"),
+    "triangle": ("valve", "Sine against triangle"),
+    "relay": ("valve", "Relay fit"),
     "areas": ("valve", "Area ratio"),
     "histogram": ("valve", "Histogram of derivatives"),
     "ellipse": ("valve", "OP–PV ellipse"),

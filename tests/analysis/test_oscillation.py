@@ -118,14 +118,14 @@ def test_the_spectrum_does_not_depend_on_the_type_of_the_numbers(kind):
 def test_a_bands_autocorrelation_is_that_of_its_signal():
     waves = signals.waves(np.random.default_rng(1), 20000, LAGS_PER_CYCLE, 0.03)
     band = Spectrum(waves).bands[0]
-    lags = np.arange(100) * band.period / LAGS_PER_CYCLE
+    lags = np.arange(4 * LAGS_PER_CYCLE) * band.period / LAGS_PER_CYCLE
     expected = np.interp(lags, np.arange(121), acf(waves, nlags=120))
-    assert band.autocorrelation(5, waves.size / band.period)[:100] == pytest.approx(expected, abs=0.06)
+    assert band.autocorrelation == pytest.approx(expected, abs=0.06)
 
 
 def test_the_classic_indices_of_a_sine():
     clean = sine(40, phase=0.3)
-    assert methods.acf_cycle(np.cos(2 * np.pi * np.arange(200) / 40)).period == pytest.approx(40, rel=0.01)
+    assert methods.acf_regularity(np.cos(2 * np.pi * np.arange(200) / 40)) > 10
     assert methods.forsman_stattin(clean) == 1
     assert methods.regularity_index(clean) > 10
     # Each half-cycle adds 1, and the count fades by 1% a half-cycle: 100 (1 - exp(-148 / 100)) = 77.

@@ -25,6 +25,17 @@ def test_the_filter(taps, shape):
     assert series.lfilter(*taps, values) == pytest.approx(signal.lfilter(*taps, values))
 
 
+@pytest.mark.parametrize("size", [1, 4, 3000])
+def test_quantiles(size):
+    assert series.quantiles(white(size), 0, 0.3, 0.5, 1) == pytest.approx(np.quantile(white(size), [0, 0.3, 0.5, 1]))
+
+
+def test_a_regression_allows_a_term_that_never_moves():
+    terms = np.array([white(seed=1), np.zeros(3000)])
+    weights, left = series.regression(terms, 2 * terms[0] + 2 * white(seed=2))
+    assert (*weights, left) == pytest.approx((2, 0, 0.5), abs=0.1)
+
+
 def test_kurtosis():
     assert series.kurtosis(white() ** 3) == pytest.approx(stats.kurtosis(white() ** 3, fisher=False))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from loopwatch.analysis.valve import direct, nonlinearity, phase, shape, slips, steps
+from loopwatch.analysis.valve import direct, nonlinearity, shape, slips, steps
 from loopwatch.analysis.valve.following import setpoint_following
 from loopwatch.analysis.valve.hammerstein import scan_bands
 from loopwatch.control.pid import Pid
@@ -22,70 +22,70 @@ TRIANGLE = signal.sawtooth(2 * np.pi * np.arange(3000) / PERIOD + 0.05, 0.5)
 
 @pytest.mark.parametrize(("lag", "odd"), [(0, False), (30, False), (90, True)])
 def test_cross_correlation_gives_the_lag(lag, odd):
-    found = phase.cross_correlation(SINE, sine(PERIOD, phase=0.05 - np.radians(lag)), period=PERIOD)
-    assert found.lag_degrees == pytest.approx(lag, abs=2)
-    assert found.is_odd == odd
+    found = shape.cross_correlation(SINE, sine(PERIOD, phase=0.05 - np.radians(lag)), period=PERIOD)
+    assert found.value == pytest.approx(lag, abs=2)
+    assert found.fires == odd
 
 
 def test_the_ellipse_of_two_sines_a_quarter_cycle_apart():
-    found = phase.op_pv_ellipse(SINE, 2 * sine(PERIOD, phase=0.05 + np.pi / 2))
-    assert (found.width, found.roundness) == pytest.approx((4, 1), abs=0.01)
-    assert isinstance(phase.op_pv_ellipse(SINE, 3 * SINE), CannotTell)
+    found = shape.op_pv_ellipse(SINE, 2 * sine(PERIOD, phase=0.05 + np.pi / 2))
+    assert (found.value, found.details["roundness"]) == pytest.approx((4, 1), abs=0.01)
+    assert isinstance(shape.op_pv_ellipse(SINE, 3 * SINE), CannotTell)
 
 
 def test_shapes_are_told_apart():
-    of_sine, of_triangle, of_square = (
-        shape.cycle_shape(wave + 0.01 * white(), period=PERIOD) for wave in (SINE, TRIANGLE, SQUARE)
-    )
-    assert of_sine.triangle_index < 0.1 and of_sine.relay_index < 0.1
-    assert of_triangle.triangle_index > 0.9
-    assert of_square.relay_index > 0.8
-    assert of_sine.area_ratio == pytest.approx(1, abs=0.2)
-    assert "too few" in shape.cycle_shape(sine(5), period=5).reason
+    def index(wave, against):
+        return shape.wave_fit(wave + 0.01 * white(), against, period=PERIOD).value
+
+    assert index(SINE, shape.TRIANGLES) < 0.1 and index(SINE, shape.RELAYS) < 0.1
+    assert index(TRIANGLE, shape.TRIANGLES) > 0.9
+    assert index(SQUARE, shape.RELAYS) > 0.8
+    assert shape.area_ratio(SINE + 0.01 * white(), period=PERIOD).value == pytest.approx(1, abs=0.2)
+    assert "too few" in shape.wave_fit(sine(5), shape.TRIANGLES, period=5).reason
 
 
 def test_a_wave_that_peaks_early_has_a_large_area_ratio():
     spikes = SQUARE * np.exp(-(np.arange(3000) % (PERIOD / 2)) / 12)
-    assert shape.cycle_shape(spikes, period=PERIOD).area_ratio > 3
+    assert shape.area_ratio(spikes, period=PERIOD).value > 3
 
 
 def test_swings_of_a_triangle():
     found = shape.op_swings(2 * TRIANGLE, 2 * TRIANGLE, period=PERIOD)
-    assert found.size == pytest.approx(4, rel=0.08)
-    assert found.size_spread < 0.01
+    assert found.details["size"] == pytest.approx(4, rel=0.08)
+    assert found.value < 0.01
 
 
 def test_the_histogram_of_derivatives():
     def peakedness(wave, integrating):
-        return shape.derivative_histogram(wave + 0.02 * white(), period=PERIOD, integrating=integrating).peakedness
+        return shape.derivative_histogram(wave + 0.02 * white(), period=PERIOD, integrating=integrating).value
 
     assert peakedness(SINE, False) < 0.5 < min(peakedness(SQUARE, False), peakedness(TRIANGLE, True))
 
 
-@pytest.mark.parametrize(("wave", "third"), [(SINE, 0), (SQUARE, -1 / 3), (TRIANGLE, 1 / 9)])
-def test_harmonics_are_those_of_the_fourier_series(wave, third):
-    found = nonlinearity.distortion_factor(wave, period=PERIOD)
-    assert found.third_in_phase == pytest.approx(third, abs=0.02)
-    assert found.factor == pytest.approx({0: 0, -1 / 3: 1 / 9 + 1 / 25, 1 / 9: 1 / 81 + 1 / 625}[third], abs=0.01)
+@pytest.mark.parametrize(("wave", "power"), [(SINE, 0), (SQUARE, 1 / 9 + 1 / 25), (TRIANGLE, 1 / 81 + 1 / 625)])
+def test_harmonics_are_those_of_the_fourier_series(wave, power):
+    assert nonlinearity.distortion_factor(wave, period=PERIOD).value == pytest.approx(power, abs=0.01)
 
 
 def test_surrogates_tell_a_limit_cycle_from_ringing_noise():
     rng = np.random.default_rng(0)
     cycles = [signals.cycle(rng, 3000, PERIOD, shape="square", jitter=0.03) + 0.05 * white() for _ in range(15)]
     ringing = [signals.waves(rng, 3000, PERIOD, 0.1) for _ in range(15)]
-    of_cycles, of_ringing = ([nonlinearity.surrogate_index(x, period=PERIOD) for x in xs] for xs in (cycles, ringing))
+    of_cycles, of_ringing = (
+        [nonlinearity.surrogate_index(x, period=PERIOD).value for x in xs] for xs in (cycles, ringing)
+    )
     assert np.median(of_cycles) > 1 > max(of_ringing)
 
 
 def test_bicoherence_sees_quadratic_coupling():
     linear = signals.waves(np.random.default_rng(0), 4000, 12, 0.1) + 0.1 * white(4000)
-    assert not nonlinearity.bicoherence_indices(linear, period=12).is_nonlinear
-    assert nonlinearity.bicoherence_indices(linear + 0.5 * linear**2, period=12).is_nonlinear
+    assert not nonlinearity.bicoherence_indices(linear, period=12).fires
+    assert nonlinearity.bicoherence_indices(linear + 0.5 * linear**2, period=12).fires
 
 
 def test_a_square_pv_rests_while_the_op_ramps():
-    assert slips.flat_under_ramp(SQUARE, TRIANGLE, period=PERIOD).share > 0.6
-    assert slips.flat_under_ramp(SINE, SINE, period=PERIOD).share < 0.15
+    assert slips.flat_under_ramp(SQUARE, TRIANGLE, period=PERIOD).value > 0.6
+    assert slips.flat_under_ramp(SINE, SINE, period=PERIOD).value < 0.15
 
 
 def test_slips_are_told_from_load_steps():
@@ -93,14 +93,15 @@ def test_slips_are_told_from_load_steps():
     sticky = run_loop(controller=timid, valve=Valve(band=2.0, jump=2.0), drift=0.0, noise=0.02, extra=0.5)
     healthy = run_loop(drift=0.0, noise=0.02, extra=np.sign(sine(900, phase=0.5)))
     found, cleared = (slips.find_slips(x.pv, x.sp - x.pv, x.op, width=2) for x in (sticky, healthy))
-    assert found.slips >= 2 and found.slip_share > 0.6
-    assert cleared.jumps >= 4 and cleared.slip_share <= 0.5  # only the recoveries follow the OP
+    assert found.value >= 2 and found.details["slip_share"] > 0.6
+    assert cleared.details["jumps"] >= 4
+    assert cleared.details["slip_share"] <= 0.5  # only the recoveries follow the OP
 
 
 def test_hagglunds_estimate_gives_the_backlash():
     trace = run_loop(valve=SLACK, size=9000, drift=0.0, noise=0.02, extra=0.2 * sine(400, 9000))
-    found = slips.backlash_estimate(trace.sp - trace.pv, gain=0.4, integral_time=4.0)
-    assert found.band == pytest.approx(3 + 2 * 0.2, rel=0.06)  # the OP must cross the load's swing too
+    found = slips.backlash_estimate(trace.sp - trace.pv, gain=0.4, integral=0.1)
+    assert found.value == pytest.approx(3 + 2 * 0.2, rel=0.06)  # the OP must cross the load's swing too
 
 
 def test_the_stem_of_a_slack_valve_trails_by_half_the_band():
@@ -172,4 +173,5 @@ def test_an_operators_nudges_are_no_step_test():
 def test_a_slave_that_settles_within_a_sample_shows_its_band(band):
     sp = np.repeat(3 * white(100, seed=1), 30)
     found = setpoint_following(stem_positions(sp, band, 0.0, 0.0) + 0.2 * white(), sp, sp)
-    assert (found.gain > 1 and found.band == pytest.approx(band, rel=0.2)) if band else found.gain < 0.01
+    assert found.value > 1 if band else found.value < 0.01
+    assert not band or found.details["band"] == pytest.approx(band, rel=0.2)

@@ -7,21 +7,19 @@ import numpy as np
 
 from ...core.types import CannotTell, Floats, Mask
 from ..series import smoothed
-from .bands import LAGS_PER_CYCLE, LEAST_SHARE, Band, Spectrum, same_period
+from .bands import LAGS_PER_CYCLE, LEAST_CYCLES, LEAST_SHARE, Band, Spectrum, same_period
 from .harmonics import HIGHEST_HARMONIC, harmonic_order
-from .methods import DECAY_LIMIT, acf_cycle, decay_ratio
+from .methods import DECAY_LIMIT, acf_regularity, decay_ratio
 from .ringing import Ringing, find_ringing
 from .uneven import LEAST_BAND_SHARE, UnevenCycle, uneven_cycle
 
 # The autocorrelation of a band. Lags are in periods.
-_FAR_LAG = 6.0  # noise through even a lightly damped loop has lost its phase by then; an outside cycle has not
-_LONGEST_LAG_SHARE = 0.75  # of the record: beyond it too few samples overlap
 _SWING_LAGS, _SWING_REACH = (2, 3), 0.3  # in half periods: the first peak and the second trough, and how far to look
 _RINGING = 0.3  # those swings for noise, from the band's own edges; the sampling error, 1 / sqrt(cycles), adds to it
 _MOST_CHANCE = 0.8  # so that two or three clean cycles can still pass
 _FIRST_CROSSING = (0.78, 1.3)  # in quarter periods; outside it the band is the shoulder of a larger peak
 _LEAST_REGULARITY = 0.5  # half the limit of Thornhill, Huang and Zhang (2003), since three more tests must pass too
-_LEAST_CYCLES = 2  # over which the power is spread: one upset is no oscillation
+NOISE_PERIOD = 8  # samples; a quicker peak that is not nearly regular is measurement noise
 # When it is there.
 _ACTIVE_LEVEL = 0.4  # of the envelope's usual height while it swings
 _PAUSE_CYCLES, _PAUSE_SHARE = 4, 0.1  # a pause is bridged up to this many periods, or this share of the record
@@ -52,7 +50,6 @@ class Oscillation:
     decay_ratio: float  # Miao and Seborg's
     strength: float  # how far the autocorrelation's swings exceed chance; present above 1
     envelope_spread: float  # standard deviation over mean: near 0 for a steady cycle, 0.52 for filtered noise
-    persistence: float  # the autocorrelation's height after six periods, or a third of the record
     purity: float  # share of its power in one spectral line: 1 for a cycle that keeps time like a clock
     uneven: UnevenCycle | None = None  # if that is how it was found; its times are in samples
     ringing: Ringing | None = None  # if it comes after each upset, and dies away
@@ -81,18 +78,13 @@ class Cycles:
         self.spectrum, self.interval_s = Spectrum(signal), interval_s
         self._described: dict[float, Oscillation] = {}
 
-    def candidates(
-        self, least_strength: float = -np.inf, least_share: float = 0.0, *, noise_period: float = 0.0
-    ) -> list[Oscillation]:
-        """Each notable peak, regular or not, at the period of its fundamental, the largest first.
-
-        A peak of fewer than `noise_period` samples is passed over unless it is nearly regular.
-        """
+    def candidates(self, least_strength: float = -np.inf, least_share: float = 0.0) -> list[Oscillation]:
+        """Each notable peak, regular or not, at the period of its fundamental, the largest first."""
         found: list[Oscillation] = []
         for band in self.spectrum.bands:
             if band.share < max(least_share, least_strength * LEAST_SHARE):
                 continue
-            least = max(least_strength, _TRACED_STRENGTH) if band.period < noise_period else least_strength
+            least = max(least_strength, _TRACED_STRENGTH) if band.period < 0.8 * NOISE_PERIOD else least_strength
             one = self._described.get(band.centre) or self._traced(band, least)
             if one is None or one.strength < least or self._is_daily(one.period_s):
                 continue
@@ -144,7 +136,7 @@ class Cycles:
     def _uneven(self) -> Oscillation | None:
         spectrum = self.spectrum
         for band in (band for band in spectrum.bands if band.share >= LEAST_BAND_SHARE):
-            found = uneven_cycle(spectrum.clean[spectrum.known], period=band.period)
+            found = uneven_cycle(spectrum.clean, period=band.period)
             if found and not self._is_daily(period_s := found.period * self.interval_s) and (one := self._traced(band)):
                 return replace(one, period_s=period_s, strength=found.strength, uneven=found)
         return None
@@ -152,26 +144,22 @@ class Cycles:
 
 def _describe(band: Band, known: Mask, interval_s: float, least_strength: float) -> Oscillation | None:
     """None as soon as the autocorrelation shows it to be weaker than `least_strength`."""
-    cycles, cycle = known.size / band.period, LAGS_PER_CYCLE
-    reach = min(_FAR_LAG + 0.6, _LONGEST_LAG_SHARE * cycles)
-    acf = band.autocorrelation(min(reach, _SWING_LAGS[-1] / 2 + _SWING_REACH), cycles)  # most peaks fail on these lags
+    acf, cycle = band.autocorrelation, LAGS_PER_CYCLE
     heights = np.abs(acf).tolist()
     near = (heights[int((k - _SWING_REACH) * cycle / 2) : int((k + _SWING_REACH) * cycle / 2) + 1] for k in _SWING_LAGS)
     swings = [max(part) for part in near if part] or [0.0]
     chance = min(_RINGING + max(np.count_nonzero(known) / band.period, 1.0) ** -0.5, _MOST_CHANCE)
     if (beyond_chance := sum(swings) / len(swings) / chance) < least_strength:
         return None
-    acf = band.autocorrelation(reach, cycles)
-    crossings, decay = acf_cycle(acf[: 4 * cycle]), decay_ratio(acf)
-    ratio = 0.0 if isinstance(decay, CannotTell) else decay
-    regularity = 0.0 if isinstance(crossings, CannotTell) else crossings.regularity
+    figures = decay_ratio(acf), acf_regularity(acf)
+    ratio, regularity = (0.0 if isinstance(figure, CannotTell) else figure for figure in figures)
     if not _FIRST_CROSSING[0] < 4 * ((acf < 0).argmax() - 0.5) / cycle < _FIRST_CROSSING[1]:
         ratio = regularity = 0.0
     strength = min(beyond_chance, ratio / DECAY_LIMIT, regularity / _LEAST_REGULARITY, band.share / LEAST_SHARE)
     if strength < least_strength:
         return None
 
-    envelope, step = band.envelope(known.size)
+    envelope, step = band.envelope()
     period, size = band.period / step, envelope.max()
     power = (envelope / size) ** 2
     pause = int(max(_PAUSE_CYCLES * period, _PAUSE_SHARE * envelope.size))
@@ -179,8 +167,6 @@ def _describe(band: Band, known: Mask, interval_s: float, least_strength: float)
     begin, end = (0 if begin < period else begin), (envelope.size if envelope.size - end < period else end)
     usable = known[(np.arange(begin, end) * step).astype(int)]
     during = envelope[begin:end][usable] if usable.any() else envelope
-    far = min(_FAR_LAG, cycles / 3)
-    distant = acf[min(int((far - 0.5) * cycle), acf.size - 1) : int((far + 0.1) * cycle)]
     return Oscillation(
         period_s=band.period * interval_s,
         amplitude=float(np.sqrt(during @ during / during.size)),
@@ -189,9 +175,8 @@ def _describe(band: Band, known: Mask, interval_s: float, least_strength: float)
         regularity=regularity,
         variance_share=band.share,
         decay_ratio=ratio,
-        strength=float(min(strength, power.sum() ** 2 / (power @ power) / period / _LEAST_CYCLES)),
+        strength=float(min(strength, power.sum() ** 2 / (power @ power) / period / LEAST_CYCLES)),
         envelope_spread=float(during.std() / during.mean()),
-        persistence=max(map(abs, distant.tolist()), default=0.0),
         purity=float(band.power.max() / band.power.sum() * band.padded / known.size),
     )
 
@@ -200,13 +185,9 @@ def _active_span(level: Floats, power: Floats, longest_pause: int) -> tuple[int,
     """Of the spans in which `level` is near its height, pauses bridged, the one that holds the most `power`."""
     squares = level * level
     (active,) = (squares > _ACTIVE_LEVEL**2 * (squares @ squares) / squares.sum()).nonzero()
-    (pauses,) = (active[1:] - active[:-1] > longest_pause + 1).nonzero()
-    spans = zip(
-        [int(active[0]), *active[pauses + 1].tolist()],
-        [*(active[pauses] + 1).tolist(), int(active[-1]) + 1],
-        strict=True,
-    )
-    return max(spans, key=lambda ends: power[slice(*ends)].sum())
+    spans = np.split(active, np.flatnonzero(active[1:] - active[:-1] > longest_pause + 1) + 1)
+    best = max(spans, key=lambda span: power[span[0] : span[-1] + 1].sum())
+    return int(best[0]), int(best[-1]) + 1
 
 
 def _in_parts(signal: Floats, interval_s: float, found: list[Oscillation]) -> list[Oscillation]:

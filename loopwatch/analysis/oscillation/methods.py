@@ -1,26 +1,19 @@
 """The classic oscillation indices, as in Hovd's process control notes, section 7.2. Times are in samples."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.types import CannotTell, Floats
-from ..series import block_means, sign_changes, smoothed, without_drift, zero_crossings
+from ..series import block_means, half_cycles, sign_changes, smoothed, without_drift
 
 DECAY_LIMIT = 0.5  # of Miao and Seborg (1999)
 _POINTS_PER_CYCLE = 24
 _FEW_CROSSINGS = CannotTell("The error crosses zero too seldom.")
 
 
-@dataclass(frozen=True, slots=True)
-class AcfCycle:
-    period: float
-    regularity: float  # mean period over three standard deviations; regular above 1
-
-
-def acf_cycle(acf: Floats) -> AcfCycle | CannotTell:
-    """The period and its regularity from the autocorrelation's first zero crossings.
+def acf_regularity(acf: Floats) -> float | CannotTell:
+    """The mean time between the first zero crossings, over three standard deviations; regular above 1.
 
     Thornhill, Huang and Zhang (2003), "Detection of multiple oscillations in control loops".
     """
@@ -28,9 +21,8 @@ def acf_cycle(acf: Floats) -> AcfCycle | CannotTell:
     if after.size < 4:
         return CannotTell("The autocorrelation crosses zero fewer than four times.")
     times = after - acf[after] / (acf[after] - acf[after - 1])
-    periods = 2 * (times[1:] - times[:-1])
-    mean = float(periods.sum() / periods.size)
-    return AcfCycle(mean, mean / max(3 * periods.std(), 0.01 * mean))
+    halves = times[1:] - times[:-1]
+    return 1 / max(3 * float(halves.std() * halves.size / (times[-1] - times[0])), 0.01)
 
 
 def decay_ratio(acf: Floats) -> float | CannotTell:
@@ -43,12 +35,6 @@ def decay_ratio(acf: Floats) -> float | CannotTell:
     first_swing = acf[0] + (acf[peak] - acf[0]) * trough / peak - acf[trough]
     second_swing = acf[peak] - acf[trough] - (acf[second] - acf[trough]) * (peak - trough) / (second - trough)
     return float(second_swing / first_swing)
-
-
-def half_cycles(error: Floats) -> tuple[Floats, Floats]:
-    """The area and the length of each stretch between two zero crossings."""
-    crossings = zero_crossings(error, 0.2 * error.std())
-    return np.diff(np.r_[0.0, np.cumsum(np.abs(error))][crossings]), np.diff(crossings).astype(float)
 
 
 def load_detections(error: Floats, *, amplitude: float, period: float) -> float:
@@ -79,16 +65,16 @@ def regularity_index(error: Floats) -> float | CannotTell:
     return best
 
 
-def forsman_stattin(error: Floats, *, area_bound: float = 0.6, length_bound: float = 0.75) -> float | CannotTell:
+def forsman_stattin(error: Floats) -> float | CannotTell:
     """The share of half-cycles that repeat the last one of the same sign; suspect above 0.4, clear above 0.8.
 
-    Forsman and Stattin (1999). Both the area and the length must agree, each between its bound and the inverse.
+    Forsman and Stattin (1999). The areas must agree within a ratio of 0.6, and the lengths within 0.75.
     """
     areas, lengths = half_cycles(error)
     if areas.size < 6:
         return _FEW_CROSSINGS
-    alike_areas = np.abs(np.log(areas[2:] / areas[:-2])) < -np.log(area_bound)
-    alike_lengths = np.abs(np.log(lengths[2:] / lengths[:-2])) < -np.log(length_bound)
+    alike_areas = np.abs(np.log(areas[2:] / areas[:-2])) < -np.log(0.6)
+    alike_lengths = np.abs(np.log(lengths[2:] / lengths[:-2])) < -np.log(0.75)
     return float(np.mean(alike_areas & alike_lengths))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.types import Floats
-from ..series import autocorrelation, block_means, kurtosis, smoothed, zero_crossings
+from ..series import autocorrelation, block_means, kurtosis, quantiles, smoothed, zero_crossings
 
 LEAST_BAND_SHARE = 0.5  # of the variance, within an octave of the period; red noise seldom has more
 _LEAST_PERIOD = 7  # a quicker signal is flat-topped from its sampling alone
@@ -25,7 +25,6 @@ class UnevenCycle:
     period: float  # the median
     shortest: float  # the 10th percentile
     longest: float  # the 90th
-    cycles: float
     strength: float  # present from 1
     is_clear: bool  # more than a healthy loop makes of slow disturbances
 
@@ -43,7 +42,8 @@ def uneven_cycle(signal: Floats, *, period: float) -> UnevenCycle | None:
     calm = smoothed(block_means(signal, width), period / 6)
     calm = calm - smoothed(smoothed(calm, 3 * period), 3 * period)
     crossings = zero_crossings(calm, 0.35 * calm.std())
-    if (cycles := (crossings.size - 1) / 2) < _LEAST_CYCLES or (peakedness := kurtosis(calm)) > _MOST_KURTOSIS:
+    cycles = (crossings.size - 1) / 2
+    if cycles < _LEAST_CYCLES or (peakedness := kurtosis(calm)) > _MOST_KURTOSIS:
         return None
     heights = np.maximum.reduceat(np.abs(calm), crossings)[:-1]
     swings, trough = heights[1:] + heights[:-1], -autocorrelation(calm, int(period)).min()
@@ -52,6 +52,6 @@ def uneven_cycle(signal: Floats, *, period: float) -> UnevenCycle | None:
     flat = cycles >= _FLAT_CYCLES and peakedness < _FLAT_KURTOSIS and swings.std() < _FLAT_SPREAD * swings.mean()
     if strength < 1 and not flat:
         return None
-    shortest, median, longest = (width * np.quantile(crossings[2:] - crossings[:-2], [0.1, 0.5, 0.9])).tolist()
+    shortest, median, longest = quantiles(float(width) * (crossings[2:] - crossings[:-2]), 0.1, 0.5, 0.9)
     is_clear = bool(flat or (cycles >= _CLEAR_CYCLES and trough > clear))
-    return UnevenCycle(median, shortest, longest, cycles, max(float(strength), 1.0), is_clear)
+    return UnevenCycle(median, shortest, longest, max(float(strength), 1.0), is_clear)

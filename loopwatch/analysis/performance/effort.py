@@ -6,7 +6,7 @@ import numpy as np
 
 from ...conditioning.setpoints import is_written_signal
 from ...core.types import Floats, Ints, Mask
-from ..series import turning_points
+from ..series import quantiles, turning_points
 
 _REVERSAL_MARGIN = 0.1  # percent: a good valve does not follow less
 _ONE_VISIT_S = 120.0
@@ -17,19 +17,16 @@ class ValveEffort:
     travel_per_hour: float
     reversals_per_hour: float
     median: float
-    low: float  # 5th percentile
-    high: float  # 95th percentile
 
 
 def valve_effort(op: Floats, *, interval_s: float) -> ValveEffort | None:
-    """Travel, reversals and working range of the output; None with under two samples."""
+    """Travel, reversals and median of the output; None with under two samples."""
     known = op[np.isfinite(op)]
     if known.size < 2:
         return None
     hours = known.size * interval_s / 3600
-    low, median, high = np.quantile(known, [0.05, 0.5, 0.95]).tolist()
     reversals = turning_points(known, _REVERSAL_MARGIN).size
-    return ValveEffort(float(np.nansum(np.abs(np.diff(op))) / hours), reversals / hours, median, low, high)
+    return ValveEffort(float(np.nansum(np.abs(np.diff(op))) / hours), reversals / hours, *quantiles(known, 0.5))
 
 
 def interventions(sp: Floats | None, op: Floats, mode: np.ndarray | None, manual: Mask, *, interval_s: float) -> Ints:

@@ -69,7 +69,7 @@ def _share(value: float) -> float:
 
 def _impulse_response(covariance: Floats, terms: int) -> tuple[Floats, float]:
     polynomial, variance = ar_model(covariance)
-    return impulse_response(np.ones(1), polynomial, terms), variance
+    return impulse_response([1.0], polynomial, terms), variance
 
 
 def _jackknife(centred: Floats, products: Floats, offset_squares: float, delay: int) -> float:

@@ -32,12 +32,10 @@ def sluggishness(error: Floats, op: Floats, *, interval_s: float, horizon_s: flo
     horizon = max(round(horizon_s / interval_s), 3)
     if error.size < 8 * horizon or np.ptp(error) == 0:
         return CannotTell("The record is too short to judge the speed of the loop.")
-    acf = autocorrelation(error, error.size // 2)
-    offset_share = float(error.mean() ** 2 / np.mean(error**2))
-    lasting = offset_share + (1 - offset_share) * acf
+    lasting = _lasting(error, error.size // 2)
     faded = np.flatnonzero(lasting[3:] < lasting[3] / np.e)
     together = -np.diff(block_means(error, horizon)) * np.diff(block_means(op, horizon))
-    recovery = faded[0] + 3 if faded.size else acf.size
+    recovery = faded[0] + 3 if faded.size else lasting.size
     return Sluggishness(
         lingering_share=float(lasting[horizon]),
         recovery_s=float(recovery * interval_s),
@@ -55,12 +53,8 @@ class Fading:
 
 
 def fading(error: Floats, *, skip: int) -> Fading | None:
-    """From `skip` samples on, when the noise has gone; None if nothing else is there. An offset never fades."""
-    if not (power := float(error @ error) / error.size):
-        return None
-    offset_share = error.mean() ** 2 / power
-    lasting = offset_share + (1 - offset_share) * autocorrelation(error, error.size // 8 + skip)
-    if lasting[skip] < _MORE_THAN_NOISE:
+    """From `skip` samples on, when the noise has gone; None if nothing else is there."""
+    if not error.any() or (lasting := _lasting(error, error.size // 8 + skip))[skip] < _MORE_THAN_NOISE:
         return None
     lasting /= max(lasting[skip], 2 * lasting[1] - lasting[2])
     faded = lasting[skip:] < lasting[skip] / np.e
@@ -69,6 +63,12 @@ def fading(error: Floats, *, skip: int) -> Fading | None:
         return Fading(life, 0.0, 0)
     trough = crossing + int(lasting[crossing : 3 * crossing].argmin())
     return Fading(life, float(-lasting[trough]), 2 * trough)
+
+
+def _lasting(error: Floats, lags: int) -> Floats:
+    """The autocorrelation about zero, in which an offset never fades."""
+    offset_share = error.mean() ** 2 * error.size / (error @ error)
+    return offset_share + (1 - offset_share) * autocorrelation(error, lags)
 
 
 def step_response(pv: Floats, sp: Floats, op: Floats, *, interval_s: float) -> StepResponse | CannotTell:

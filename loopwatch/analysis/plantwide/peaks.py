@@ -10,7 +10,7 @@ from scipy import fft
 from ...conditioning.record import Grid
 from ...core.durations import NS_PER_S
 from ...core.types import Floats, Ints
-from ..oscillation.bands import Spectrum, same_period
+from ..oscillation.bands import same_period
 from ..oscillation.detect import Cycles, Oscillation
 
 Complexes = NDArray[np.complexfloating]
@@ -81,7 +81,7 @@ def spectral_peaks(
         for ratio in _SIDE_BANDS if sticky and main.strength < _NARROW_STRENGTH else ():
             if ratio * faults_s[0] > 3 * grid.interval_s:
                 keep(replace(main, period_s=ratio * faults_s[0], strength=0.0), signals[0])
-    peaks = (_sampled(name, signal.spectrum, grid, one, _is_oscillation(one, faults_s)) for one, signal in kept)
+    peaks = (_sampled(name, signal, grid, one, _is_oscillation(one, faults_s)) for one, signal in kept)
     return tuple(peak for peak in peaks if peak.values.size)
 
 
@@ -111,19 +111,20 @@ def _band(spectrum: Complexes, size: int, period: float) -> tuple[Ints, Complexe
     return bins, 2 * spectrum[bins] * np.sin(np.pi / 2 * ((0.85 - octaves) / 0.5).clip(0, 1)) ** 2
 
 
-def _sampled(name: str, spectrum: Spectrum, grid: Grid, peak: Oscillation, oscillates: bool) -> SpectralPeak:
-    period, size = peak.period_s / grid.interval_s, spectrum.padded
+def _sampled(name: str, signal: Cycles, grid: Grid, peak: Oscillation, oscillates: bool) -> SpectralPeak:
+    spectrum, interval_s = signal.spectrum, signal.interval_s
+    period, size = peak.period_s / interval_s, spectrum.padded
     step_s = float(2 ** np.floor(np.log2(peak.period_s / _POINTS_PER_CYCLE)))
-    start_s, last_s = grid.start_ns / NS_PER_S, (grid.size - 1) * grid.interval_s
+    start_s, last_s = grid.start_ns / NS_PER_S, (spectrum.known.size - 1) * interval_s
     after = int((start_s + last_s) // step_s) + 1
     first = int(np.ceil(start_s / step_s))
     if after - first > MOST_POINTS:  # keep the last of the stretch in which it swings
         after = min(after, max(int((start_s + peak.end_s) // step_s), first + MOST_POINTS))
         first = after - MOST_POINTS
-    at = (np.arange(first, after) * step_s - start_s) / grid.interval_s
+    at = (np.arange(first, after) * step_s - start_s) / interval_s
     # Shifted down to zero frequency, the band varies slowly: a few points a cycle hold it.
     bins, lines = _band(spectrum.lines, size, period)
-    lines *= np.sqrt(size * spectrum.known.sum() / 2 / spectrum.power_below[-1])  # to a signal of unit variance
+    lines *= np.sqrt(size * spectrum.clean.size / 2 / spectrum.power_below[-1])  # to a signal of unit variance
     centre = round(size / period)
     shifted = np.zeros(fft.next_fast_len(min(8 * centre + 8, size)), dtype=complex)
     shifted[bins - centre] = lines * (shifted.size / size)

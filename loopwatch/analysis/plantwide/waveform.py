@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.types import Floats
+from ..oscillation.harmonics import HIGHEST_HARMONIC
 from .peaks import Complexes, analytic_band
 from .spectra import standardized
-
-HIGHEST_HARMONIC = 7
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...control.valve import stem_positions
 from ...core.types import CannotTell, Floats, Ints
+from ..series import centred, quantiles, regression
 
 _NOT_FOLLOWING = CannotTell("The logged position does not follow the OP; check its tag.")
 
@@ -29,30 +30,29 @@ class MeasuredBand:
 def band_from_position(op: Floats, position: Floats) -> MeasuredBand | CannotTell:
     """Fit the valve model to the position. An offset, a scale and an actuator's lag are allowed for in both models."""
     op, position = op[-6000:], position[-6000:]
-    swing = float(np.ptp(np.quantile(op, [0.01, 0.99])))
+    swing = float(np.ptp(quantiles(op, 0.01, 0.99)))
     if op.size < 60 or swing == 0:
         return CannotTell("The OP does not move enough to test the valve against its position.")
     if np.ptp(position) < 0.05 * swing:
         if swing > 2:
             return CannotTell("The logged position does not move with the OP: the valve or its transmitter is stuck.")
         return _NOT_FOLLOWING
-    target = position[8:] - position[8:].mean()
+    target = centred(position[8:])
 
     def misfit(band: float, jump: float, slides: float) -> float:
         stem = stem_positions(op, band, jump, slides)
-        return misfit_of(np.array([stem[8 - lag : stem.size - lag] for lag in (0, 1, 2, 4, 8)]), target)
+        return regression(centred(np.array([stem[8 - lag : stem.size - lag] for lag in (0, 1, 2, 4, 8)])), target)[1]
 
     band, jump, ratio = best_valve(misfit, 0.01 * swing, swing)
-    unexplained = misfit(0.0, 0.0, 0.0) / float(target @ target)
+    unexplained = misfit(0.0, 0.0, 0.0)
     if ratio * unexplained > 0.8:  # by the fit: a sticky valve's position may well be uncorrelated with the OP
         return _NOT_FOLLOWING
     moves = np.sign(np.diff(stem_positions(op, band, 0.0, 0.0)))
     moving = np.flatnonzero(moves)
     turns = moving[1:][np.diff(moves[moving]) != 0]
-    reversals = turns.size
     if jump < 0.2 * band:  # slips at uneven forces fit no model, but they show
         jump = max(jump, min(_seen_jump(op, position, turns, moves[turns]), band))
-    return MeasuredBand(band, jump, ratio, reversals, max(min(4 * reversals, op.size // 10), 4), unexplained)
+    return MeasuredBand(band, jump, ratio, turns.size, max(min(4 * turns.size, op.size // 10), 4), unexplained)
 
 
 def _seen_jump(op: Floats, position: Floats, turns: Ints, sides: Floats) -> float:
@@ -65,14 +65,6 @@ def _seen_jump(op: Floats, position: Floats, turns: Ints, sides: Floats) -> floa
         if ahead.size:
             jumps.append(ahead.max() - max(-(side * stem_steps[part]).min(), 0.0))
     return float(np.median(jumps)) if len(jumps) >= 3 else 0.0
-
-
-def misfit_of(terms: Floats, target: Floats) -> float:
-    """The sum of squares that a regression of `target`, of zero mean, on the rows of `terms` leaves."""
-    terms -= terms.mean(axis=1, keepdims=True)
-    normal, shared = terms @ terms.T, terms @ target
-    ridge = (1e-9 * np.trace(normal) + 1e-300) * np.eye(len(normal))
-    return max(float(target @ target - shared @ np.linalg.solve(normal + ridge, shared)), 1e-6 * float(target @ target))
 
 
 def best_valve(misfit: Callable[[float, float, float], float], least: float, most: float) -> tuple[float, float, float]:

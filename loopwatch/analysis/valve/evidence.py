@@ -1,27 +1,18 @@
 """Every valve test, on one stretch of automatic control. Each runs when it is first asked for."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from ...core.types import CannotTell, Floats, Mask
-from ..controller import ControllerFit, fit_controller
-from ..oscillation.detect import Cycles, Oscillation
-from ..series import autocorrelation, block_means, smoothed, without_drift
-from . import nonlinearity, phase, shape
-from .following import Following, setpoint_following
-from .hammerstein import BandScan, HammersteinFit, scan_bands
-from .slips import (
-    BacklashEstimate,
-    FlatUnderRamp,
-    Jumps,
-    Slips,
-    backlash_estimate,
-    find_slips,
-    flat_under_ramp,
-    stalled_share,
-    weigh_jumps,
-)
+from ..controller import RoughPi, rough_pi
+from ..oscillation.detect import NOISE_PERIOD, Cycles, Oscillation
+from ..series import autocorrelation, block_means, quantiles, smoothed, without_drift
+from . import nonlinearity, shape, slips
+from .following import setpoint_following
+from .hammerstein import BandScan, scan_bands
+from .indication import Indication
 
 LEAST_SAMPLES = 100
 _MOST_SAMPLES = 4000
@@ -29,9 +20,8 @@ _MOST_PER_CYCLE = 200
 _SHAPE_POINTS = 48  # a cycle, for the tests of its shape
 _FIT_POINTS = {False: (100, 16), True: (40, 12)}  # a cycle, for the fine and the coarse fit; True for an integrator
 _CYCLING_STRENGTH = 0.7
-_NOISE_PERIOD = 8  # samples; a quicker peak that is not regular is measurement noise
-NO_CYCLE = CannotTell("It needs a cycle, and the loop has no regular one.")
-NOT_FOR_LEVELS = CannotTell("It does not apply to an integrating process.")
+_NOT_FOR_LEVELS = ("following", "slips", "flat", "backlash", "cross_correlation", "areas")
+_WITHOUT_A_CYCLE = ("fit", "following", "slips", "swings", "flat", "backlash", "bicoherence")
 
 
 def valve_evidence(
@@ -52,7 +42,7 @@ def valve_evidence(
     thinned = slice(None, None, every)
     part = _liveliest(error[thinned], period / every)
     chosen = np.array([signal[thinned][part] for signal in (pv, sp, op)])
-    controller = fit_controller(*chosen, interval_s=1.0)
+    controller = rough_pi(*chosen)
     if isinstance(controller, CannotTell):
         return controller
     return ValveEvidence((pv, sp, op), chosen, interval_s * every, period / every, cycle, controller, integrating)
@@ -62,7 +52,8 @@ class ValveEvidence:
     """The tests on the `chosen` samples of PV, SP and OP, out of the `whole` stretch.
 
     Times are in samples of `interval_s`, which is longer than the record's if a slow cycle was thinned. `period` is the
-    oscillation's, or that of the error's usual wander. `op` is turned so that it raises the PV.
+    oscillation's, or that of the error's usual wander. `op` is turned so that it raises the PV. The tests of shape take
+    the `steady` signals: without their drift, at `short_period` samples a cycle.
     """
 
     def __init__(
@@ -72,120 +63,93 @@ class ValveEvidence:
         interval_s: float,
         period: float,
         cycle: Oscillation | CannotTell,
-        controller: ControllerFit,
+        controller: RoughPi,
         integrating: bool,
     ) -> None:
-        self._whole, (pv, sp, op) = whole, chosen
+        self.whole, (pv, sp, op) = whole, chosen
         self.pv, self.sp, self.op, self.error = pv, sp, controller.action * (op - op[0]), sp - pv
         self.interval_s, self.samples, self.period = interval_s, pv.size, period
         self.cycle, self.controller, self.integrating = cycle, controller, integrating
         self.cycling = isinstance(cycle, Oscillation) and cycle.strength > _CYCLING_STRENGTH
         width = max(int(period / _SHAPE_POINTS), 1)
-        self._short = period / width
-        self._error, self._op, short_sp = (block_means(x, width) for x in (self.error, self.op, sp - sp[0]))
-        self._steady_error, self._steady_op, steady_sp = (
-            without_drift(x, self._short) for x in (self._error, self._op, short_sp)
+        self.short_period = period / width
+        self.short_error, self.short_op, short_sp = (block_means(x, width) for x in (self.error, self.op, sp - sp[0]))
+        self.steady_error, self.steady_op, steady_sp = (
+            without_drift(x, self.short_period) for x in (self.short_error, self.short_op, short_sp)
         )
-        self.steady_pv = steady_sp - self._steady_error
-        self.setpoint_share = float(steady_sp.std() / (self._steady_error.std() or np.inf))  # swing to swing
-        self._fine, self._coarse = (max(min(round(period / k), pv.size // 100), 1) for k in _FIT_POINTS[integrating])
+        self.steady_pv = steady_sp - self.steady_error
+        self.setpoint_share = float(steady_sp.std() / (self.steady_error.std() or np.inf))  # swing to swing
+        self.widths = [max(min(round(period / k), pv.size // 100), 1) for k in _FIT_POINTS[integrating]]
+        self._results: dict[str, Indication | CannotTell] = {}
 
-    @cached_property
-    def cross_correlation(self) -> phase.CrossCorrelation | CannotTell:
-        return phase.cross_correlation(self._steady_error, self._steady_op, period=self._short)
+    def result(self, test: str) -> Indication | CannotTell:
+        """Of one of `TESTS`."""
+        if test not in self._results:
+            self._results[test] = TESTS[test](self)
+        return self._results[test]
 
-    @cached_property
-    def ellipse(self) -> phase.Ellipse | CannotTell:
-        return phase.op_pv_ellipse(self.steady_pv, self._steady_op)
+    def figure(self, test: str, detail: str | None = None) -> float:
+        """A test's value, or one of its details; NaN where it cannot tell."""
+        if isinstance(found := self.result(test), CannotTell):
+            return np.nan
+        return found.details[detail] if detail else found.value
 
-    @cached_property
-    def histogram(self) -> shape.DerivativeHistogram | CannotTell:
-        return shape.derivative_histogram(self.steady_pv, period=self._short, integrating=self.integrating)
+    def fires(self, test: str) -> bool:
+        return isinstance(found := self.result(test), Indication) and found.fires
 
-    @cached_property
-    def op_shape(self) -> shape.Shape | CannotTell:
-        return shape.cycle_shape(self._steady_op, period=self._short)
+    def alone(self, test: str, *, oscillates: bool = False) -> Indication | CannotTell:
+        """What a test says on its own, where its published limit applies."""
+        if self.integrating and test in _NOT_FOR_LEVELS:
+            return CannotTell("It does not apply to an integrating process.")
+        if not (oscillates or self.cycling or test in _WITHOUT_A_CYCLE):
+            return CannotTell("It needs a cycle, and the loop has no regular one.")
+        return self.result(test)
 
-    @cached_property
-    def error_shape(self) -> shape.Shape | CannotTell:
-        return shape.cycle_shape(self._steady_error, period=self._short)
-
-    @cached_property
-    def swings(self) -> shape.Swings | CannotTell:
-        return shape.op_swings(self._op, self._steady_op, period=self._short)
-
-    @cached_property
-    def distortion(self) -> nonlinearity.Distortion | CannotTell:
-        return nonlinearity.distortion_factor(self._error, period=self._short)
-
-    @cached_property
-    def surrogates(self) -> float | CannotTell:
-        return nonlinearity.surrogate_index(self._error, period=self._short) if self.cycling else NO_CYCLE
-
-    @cached_property
-    def bicoherence(self) -> nonlinearity.Bicoherence | CannotTell:
-        return nonlinearity.bicoherence_indices(self.error, period=self.period)
-
-    @cached_property
-    def flat(self) -> FlatUnderRamp | CannotTell:
-        return flat_under_ramp(self.pv, self.op, period=self.period)
-
-    @cached_property
-    def slips(self) -> Slips | CannotTell:
-        return find_slips(self.pv, self.error, self.op, width=self._fine)
-
-    @cached_property
-    def backlash(self) -> BacklashEstimate | CannotTell:
-        if self.integrating or (reset := self.controller.integral_time_s) is None:
-            return CannotTell("Hägglund's estimate needs a self-regulating loop with integral action.")
-        return backlash_estimate(self.error, gain=self.controller.gain, integral_time=reset)
-
-    @cached_property
-    def stall(self) -> float:
-        return 0.0 if self.integrating else stalled_share(self.pv, self.error, self.op)
-
-    @cached_property
-    def jumps(self) -> Jumps:
-        return weigh_jumps(self.pv, self.error, self.op, period=self.period, integrating=self.integrating)
-
-    @cached_property
+    @property
     def rebound(self) -> float:
         """The depth of the first trough in the OP's autocorrelation: 1 if each swing is followed by its opposite."""
-        op = without_drift(smoothed(self._op, self._short / 8), 3 * self._short)
-        return float(-autocorrelation(op, min(int(self._short), op.size // 2)).min())
+        op = without_drift(smoothed(self.short_op, self.short_period / 8), 3 * self.short_period)
+        return float(-autocorrelation(op, min(int(self.short_period), op.size // 2)).min())
 
     @cached_property
-    def following(self) -> Following | CannotTell:
-        return NOT_FOR_LEVELS if self.integrating else setpoint_following(*self._whole)
-
-    @cached_property
-    def fine_scan(self) -> BandScan | CannotTell:
-        """At some hundred samples a cycle, where slips are sharp."""
-        return self.coarse_scan if self._fine == self._coarse else self._scan(self._fine)
-
-    @cached_property
-    def coarse_scan(self) -> BandScan | CannotTell:
-        """At a dozen or so, where a slow process shows through its noise."""
-        return self._scan(self._coarse)
-
-    @property
-    def fine_fit(self) -> HammersteinFit | CannotTell:
-        return scan if isinstance(scan := self.fine_scan, CannotTell) else scan.fit
-
-    @property
-    def coarse_fit(self) -> HammersteinFit | CannotTell:
-        return scan if isinstance(scan := self.coarse_scan, CannotTell) else scan.fit
-
-    @property
-    def best_fit(self) -> HammersteinFit | CannotTell:
-        fits = [fit for fit in (self.fine_fit, self.coarse_fit) if isinstance(fit, HammersteinFit)]
-        return max(fits, key=lambda fit: fit.gain * fit.samples) if fits else self.coarse_fit
-
-    def _scan(self, width: int) -> BandScan | CannotTell:
-        weights = None if (settled := _settled(self.sp, self.error)).all() else settled.astype(float)
-        return scan_bands(
-            self.pv, self.op, period=self.period, width=width, integrating=self.integrating, weights=weights
+    def scans(self) -> list[BandScan]:
+        """At some hundred samples a cycle, where slips are sharp, and at a dozen, where a slow process shows."""
+        settled = None if (mask := _settled(self.sp, self.error)).all() else mask
+        scans = (
+            scan_bands(self.pv, self.op, period=self.period, width=width, integrating=self.integrating, fitted=settled)
+            for width in dict.fromkeys(self.widths)
         )
+        return [scan for scan in scans if isinstance(scan, BandScan)]
+
+
+def _hammerstein(scans: list[BandScan]) -> Indication | CannotTell:
+    """The certainty of the fit that gains most."""
+    if not scans:
+        return CannotTell("The OP or the PV does not move for long enough to fit a valve model.")
+    fit = max((scan.fit for scan in scans), key=lambda fit: fit.gain * fit.samples)
+    details = {"band": fit.band, "jump": fit.jump, "better": 1 - np.exp(-fit.gain)}
+    return Indication(fit.certainty, fit.certainty > 2.5, details)
+
+
+TESTS: dict[str, Callable[[ValveEvidence], Indication | CannotTell]] = {
+    "fit": lambda x: _hammerstein(x.scans),
+    "following": lambda x: setpoint_following(*x.whole),
+    "slips": lambda x: slips.find_slips(x.pv, x.error, x.op, width=x.widths[0]),
+    "swings": lambda x: shape.op_swings(x.short_op, x.steady_op, period=x.short_period),
+    "flat": lambda x: slips.flat_under_ramp(x.pv, x.op, period=x.period),
+    "backlash": lambda x: slips.backlash_estimate(x.error, gain=x.controller.gain, integral=x.controller.integral),
+    "cross_correlation": lambda x: shape.cross_correlation(x.steady_error, x.steady_op, period=x.short_period),
+    "triangle": lambda x: shape.wave_fit(
+        x.steady_error if x.integrating else x.steady_op, shape.TRIANGLES, period=x.short_period
+    ),
+    "relay": lambda x: shape.wave_fit(x.steady_error, shape.RELAYS, period=x.short_period),
+    "areas": lambda x: shape.area_ratio(x.steady_error, period=x.short_period),
+    "histogram": lambda x: shape.derivative_histogram(x.steady_pv, period=x.short_period, integrating=x.integrating),
+    "ellipse": lambda x: shape.op_pv_ellipse(x.steady_pv, x.steady_op),
+    "distortion": lambda x: nonlinearity.distortion_factor(x.steady_error, period=x.short_period),
+    "surrogates": lambda x: nonlinearity.surrogate_index(x.short_error, period=x.short_period),
+    "bicoherence": lambda x: nonlinearity.bicoherence_indices(x.error, period=x.period),
+}
 
 
 def _settled(sp: Floats, error: Floats) -> Mask:
@@ -193,7 +157,7 @@ def _settled(sp: Floats, error: Floats) -> Mask:
     settled = np.ones(sp.size, dtype=bool)
     if sp.min() == sp.max():
         return settled
-    usual = float(np.quantile(np.abs(error), 0.75))
+    (usual,) = quantiles(np.abs(error), 0.75)
     steps = np.flatnonzero(np.abs(np.diff(sp)) > 5 * usual)
     if not 0 < steps.size < 0.01 * sp.size:
         return settled
@@ -206,11 +170,10 @@ def _settled(sp: Floats, error: Floats) -> Mask:
 
 def _main_cycle(error: Floats, settled: Mask, cycles: Cycles) -> tuple[float, Oscillation | CannotTell]:
     """The most telling peak of the spectrum; failing that, four times the lag at which the error forgets itself."""
-    interval_s, noise_period = cycles.interval_s, 0.8 * _NOISE_PERIOD  # nearer than that, two peaks count as one
-    peaks = cycles.candidates(noise_period=noise_period)
+    interval_s, peaks = cycles.interval_s, cycles.candidates()
     if not settled.all() and all(one.strength < 1 for one in peaks):
-        peaks = Cycles(np.where(settled, error, np.nan), interval_s=interval_s).candidates(noise_period=noise_period)
-    if peaks := [one for one in peaks if one.period_s >= _NOISE_PERIOD * interval_s or one.strength >= 0.9]:
+        peaks = Cycles(np.where(settled, error, np.nan), interval_s=interval_s).candidates()
+    if peaks := [one for one in peaks if one.period_s >= NOISE_PERIOD * interval_s or one.strength >= 0.9]:
         best = max(peaks, key=lambda one: min(one.strength, 1.0) ** 2 + 0.7 * one.variance_share)
         return best.period_s / interval_s, best
     forgotten = np.flatnonzero(autocorrelation(error, error.size // 8) <= 0)

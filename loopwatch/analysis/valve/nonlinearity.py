@@ -3,61 +3,42 @@
 A process filters harmonics away, so along the path of an oscillation these are largest near its source.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ...core.compiled import compiled
 from ...core.types import CannotTell, Floats
-from ..series import block_means, smoothed, without_drift
+from ..series import block_means, centred, smoothed, without_drift
+from .indication import Indication
 
+_SURROGATES, _NEIGHBOURS = 12, 3
 _SEGMENT = 64  # samples, of the bicoherence
 _PAIRS = np.array([(a, b) for a in range(1, _SEGMENT // 2) for b in range(1, min(a, _SEGMENT // 2 - 1 - a) + 1)]).T
 
 
-@dataclass(frozen=True, slots=True)
-class Distortion:
-    factor: float  # power in harmonics 2 to 5 that keeps step with the fundamental, over the fundamental's
-    even_share: float  # of that power: a valve's symmetric cycle has little
-    locking: float  # of the third harmonic to the fundamental, 0 to 1
-    third_in_phase: float  # amplitude over the fundamental's: -1/3 for a square wave, 1/9 for a triangle
-    third_in_quadrature: float
+def distortion_factor(signal: Floats, *, period: float) -> Indication | CannotTell:
+    """The power in harmonics 2 to 5 over the fundamental's; nonlinear above 0.01. Thornhill, Shah and Huang (2001).
 
-
-def distortion_factor(signal: Floats, *, period: float) -> Distortion | CannotTell:
-    """The harmonics of a cycle, measured against its own running phase so that a wandering period does no harm.
-
-    Thornhill, Shah and Huang (2001).
+    They are measured against the cycle's own running phase, so that a wandering period does no harm. `signal` comes
+    without its drift.
     """
     if period < 7 or signal.size < 2 * period:
         return CannotTell("Harmonics need two cycles of at least seven samples.")
-    steady = without_drift(signal, period)
-    carrier = np.exp(-2j * np.pi * np.arange(signal.size) / period)
-
-    def envelope(turned: np.ndarray) -> np.ndarray:
-        return smoothed(smoothed(turned, period), period)
-
-    fundamental = envelope(steady * carrier)
-    if not fundamental.all():
+    angle = (2 * np.pi / period * np.arange(signal.size)).astype(np.float32)
+    cosine, sine = np.cos(angle), np.sin(angle)
+    real, imaginary = (smoothed(smoothed(signal * wave, period), period) for wave in (cosine, sine))
+    fundamental = (real - 1j * imaginary) * (cosine + 1j * sine)
+    if not (size := np.abs(fundamental)).all():
         return CannotTell("The signal does not move.")
-    turn = carrier * np.conj(fundamental) / np.abs(fundamental)
-    rest = steady - 2 * np.real(fundamental * np.conj(carrier))
-    size = float(np.abs(fundamental).mean())
-    harmonics = {k: complex(np.mean(rest * turn**k)) / size for k in range(2, min(5, int(period / 2)) + 1)}
-    powers = {k: abs(value) ** 2 for k, value in harmonics.items()}
-    factor = sum(powers.values())
-    return Distortion(
-        factor=factor,
-        even_share=(powers[2] + powers.get(4, 0.0)) / factor,
-        locking=float(abs(harmonics[3]) * size / np.abs(envelope(rest * turn**3)).mean()),
-        third_in_phase=harmonics[3].real,
-        third_in_quadrature=harmonics[3].imag,
-    )
+    turn = fundamental / size
+    rest, factor = (signal - 2 * fundamental.real) * turn, 0.0
+    for _ in range(2, min(5, int(period / 2)) + 1):
+        rest *= turn
+        factor += float(abs(rest.sum()) / size.sum()) ** 2
+    return Indication(factor, factor > 0.01)
 
 
-def surrogate_index(signal: Floats, *, period: float, surrogates: int = 12) -> float | CannotTell:
+def surrogate_index(signal: Floats, *, period: float) -> Indication | CannotTell:
     """How much more predictable the signal is than others with its spectrum; nonlinear above 1. Thornhill (2005).
 
     The prediction is the mean of what followed the nearest earlier or later cycles. The index is the gap to the
@@ -74,59 +55,38 @@ def surrogate_index(signal: Floats, *, period: float, surrogates: int = 12) -> f
     if not np.ptp(values):
         return CannotTell("The signal does not move.")
     spectrum = fft.rfft((values - values.mean()) / values.std())
-    turns = np.exp(2j * np.pi * np.random.default_rng(0).random((surrogates + 1, spectrum.size)))
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random((_SURROGATES + 1, spectrum.size)))
     turns[0] = turns[:, -1] = 1
-    errors = np.array([_prediction_error(row, cycle) for row in fft.irfft(spectrum * turns, values.size)])
-    return float((errors[1:].mean() - errors[0]) / max(3 * errors[1:].std(), 0.02 * errors[1:].mean(), 1e-9))
+    own, *others = _prediction_errors(fft.irfft(spectrum * turns, values.size), cycle)
+    index = float((np.mean(others) - own) / max(3 * np.std(others), 0.02 * np.mean(others), 1e-9))
+    return Indication(index, index > 1)
 
 
-@compiled
-def _prediction_error(values: Floats, cycle: int) -> float:
-    """The mean squared error of predicting half a cycle ahead from the three nearest stretches of one cycle."""
-    count, ahead = values.size - cycle - cycle // 2, cycle + cycle // 2
-    nearest, followers = np.full((count, 3), np.inf), np.zeros((count, 3))
-    for shift in range(cycle // 2 + 1, count):
-        distance = 0.0
-        for k in range(cycle - 1):
-            distance += (values[k] - values[k + shift]) ** 2
-        for first in range(count - shift):
-            distance += (values[first + cycle - 1] - values[first + shift + cycle - 1]) ** 2
-            for one, other in ((first, first + shift), (first + shift, first)):
-                place = 3
-                while place > 0 and distance < nearest[one, place - 1]:
-                    place -= 1
-                    if place < 2:
-                        nearest[one, place + 1], followers[one, place + 1] = nearest[one, place], followers[one, place]
-                if place < 3:
-                    nearest[one, place], followers[one, place] = distance, values[other + ahead]
-            distance -= (values[first] - values[first + shift]) ** 2
-    total = 0.0
-    for k in range(count):
-        total += (values[k + ahead] - (followers[k, 0] + followers[k, 1] + followers[k, 2]) / 3) ** 2
-    return total / count
+def _prediction_errors(rows: Floats, cycle: int) -> Floats:
+    """Each row's mean squared error in predicting half a cycle ahead from the nearest stretches of one cycle."""
+    outcomes = rows[:, cycle + cycle // 2 :]
+    starts = np.arange(outcomes.shape[1])
+    stretches = sliding_window_view(rows, cycle, axis=1)[:, starts]
+    distances = np.vecdot(stretches, stretches)[:, None] - 2 * stretches @ stretches.mT
+    distances[:, np.abs(starts - starts[:, None]) <= cycle // 2] = np.inf  # a stretch is no neighbour of itself
+    predictions = np.zeros(outcomes.shape)
+    for _ in range(_NEIGHBOURS):
+        nearest = distances.argmin(axis=2)
+        predictions += np.take_along_axis(outcomes, nearest, axis=1) / _NEIGHBOURS
+        np.put_along_axis(distances, nearest[..., None], np.inf, axis=2)
+    return np.mean((predictions - outcomes) ** 2, axis=1)
 
 
-@dataclass(frozen=True, slots=True)
-class Bicoherence:
-    non_gaussianity: float  # NGI: non-Gaussian above 0.001
-    nonlinearity: float  # NLI: nonlinear above 0.01
-
-    @property
-    def is_nonlinear(self) -> bool:
-        return self.non_gaussianity > 0.001 and self.nonlinearity > 0.01
-
-
-def bicoherence_indices(signal: Floats, *, period: float) -> Bicoherence | CannotTell:
-    """The squared bicoherence's mean over its chance level, and its peak over its bulk.
+def bicoherence_indices(signal: Floats, *, period: float) -> Indication | CannotTell:
+    """NLI, the squared bicoherence's peak over its bulk; and NGI, the `non_gaussianity`, its mean over chance.
 
     It sees quadratic coupling, so a perfectly symmetric cycle escapes it. Choudhury, Shah and Thornhill (2004).
     """
-    length = _SEGMENT
     values = block_means(signal, max(int(period / 12), 1))
-    if values.size < 4.5 * length:
+    if values.size < 4.5 * _SEGMENT:
         return CannotTell("The bicoherence needs some 25 cycles.")
-    segments = sliding_window_view(values, length)[:: length // 2][:64]
-    spectra = fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length))
+    segments = sliding_window_view(values, _SEGMENT)[:: _SEGMENT // 2][:64]
+    spectra = fft.rfft(centred(segments) * np.hanning(_SEGMENT))
     high, low = _PAIRS
     pairs, sums = spectra[:, high] * spectra[:, low], spectra[:, high + low]
     power = np.abs(spectra) ** 2
@@ -135,4 +95,5 @@ def bicoherence_indices(signal: Floats, *, period: float) -> Bicoherence | Canno
         return CannotTell("The signal does not move.")
     squared = np.abs(np.sum(pairs * np.conj(sums), axis=0)) ** 2 / scale
     chance = 1.35 / len(segments)  # the mean for Gaussian noise is 1 / segments; the rest allows for its scatter
-    return Bicoherence(float(squared.mean() - chance), float(squared.max() - squared.mean() - 2 * squared.std()))
+    ngi, nli = float(squared.mean() - chance), float(squared.max() - squared.mean() - 2 * squared.std())
+    return Indication(nli, ngi > 0.001 and nli > 0.01, {"non_gaussianity": ngi})

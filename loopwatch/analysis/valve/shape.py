@@ -1,11 +1,10 @@
 """Tests on the shape of a cycle. Signals come without drift, about zero; periods are in samples."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...core.types import CannotTell, Floats
-from ..series import smoothed, turning_points, zero_crossings
+from ..series import correlation, lagged_products, quantiles, smoothed, turning_points, zero_crossings
+from .indication import Indication
 
 _POINTS = 20
 _TIMES = (np.arange(_POINTS) + 0.5) / _POINTS
@@ -20,30 +19,41 @@ def _relay_half_cycle(lag: float) -> Floats:
     return np.where(since < 1, 1 - (1 + top) * np.exp(-since / lag), (1 + top) * np.exp(-np.abs(since - 1) / lag) - 1)
 
 
-def _unit_rows(rows: list[Floats]) -> Floats:
-    return np.array([row / np.linalg.norm(row) for row in rows])
+_SINE = [np.sin(np.pi * _TIMES)]
+TRIANGLES = [np.interp(_TIMES, [0, peak, 1], [0, 1, 0]) for peak in np.linspace(0.3, 0.7, 5)]
+RELAYS = [_relay_half_cycle(lag) for lag in (0.02, 0.06, 0.12, 0.25, 0.5)]
 
 
-_SINE = _unit_rows([np.sin(np.pi * _TIMES)])
-_TRIANGLES = _unit_rows([np.interp(_TIMES, [0, peak, 1], [0, 1, 0]) for peak in np.linspace(0.3, 0.7, 5)])
-_RELAYS = _unit_rows([_relay_half_cycle(lag) for lag in (0.02, 0.06, 0.12, 0.25, 0.5)])
-
-
-@dataclass(frozen=True, slots=True)
-class Shape:
-    triangle_index: float  # the sine's misfit over the sine's plus the triangle's: above 0.6 marks stiction
-    relay_index: float  # the same for a relay's wave through a lag
-    area_ratio: float  # after the peak over before it: 1 for a sine
-    half_cycles: int
-
-
-def cycle_shape(signal: Floats, *, period: float) -> Shape | CannotTell:
-    """Fit each half-cycle with a sine, a triangle and a relay's wave, and see how alike the half-cycles are.
+def wave_fit(signal: Floats, waves: list[Floats], *, period: float) -> Indication | CannotTell:
+    """A sine's misfit to the half-cycles, over that plus the misfit of the best of `waves`; sticky above 0.6.
 
     Stiction leaves a triangle after the first integrator that follows the valve: in the OP of a self-regulating loop,
-    in the PV of an integrating one. He, Wang, Pottmann and Qin (2007); relay: Rossi and Scali (2005);
-    areas: Singhal and Salsbury (2005).
+    in the PV of an integrating one. He, Wang, Pottmann and Qin (2007); a relay's wave: Rossi and Scali (2005).
     """
+    if isinstance(halves := _half_cycles(signal, period), CannotTell):
+        return halves
+    energy = float(np.vdot(halves, halves))
+
+    def misfit(shapes: Floats) -> float:
+        fitted = (halves @ shapes.T) ** 2 / np.vecdot(shapes, shapes)
+        return max(energy - float(fitted.max(axis=1).sum()), 1e-12 * energy)
+
+    sine, other = misfit(np.array(_SINE)), misfit(np.array(waves))
+    return Indication(index := sine / (sine + other), index > 0.6)
+
+
+def area_ratio(error: Floats, *, period: float) -> Indication | CannotTell:
+    """The mean half-cycle's area after its peak over that before it; 1 for a sine. Singhal and Salsbury (2005)."""
+    if isinstance(halves := _half_cycles(error, period), CannotTell):
+        return halves
+    half = halves.mean(axis=0)
+    before_peak = half[: half.argmax()].sum() + half.max() / 2
+    ratio = float((half.sum() - before_peak) / max(before_peak, 1e-3 * half.sum()))
+    return Indication(ratio, not 0.5 < ratio < 2)
+
+
+def _half_cycles(signal: Floats, period: float) -> Floats | CannotTell:
+    """A row for each, turned upwards and stretched to one length."""
     if period < _LEAST_PERIOD:
         return _TOO_COARSE
     calm = smoothed(signal, period / 12)
@@ -51,61 +61,33 @@ def cycle_shape(signal: Floats, *, period: float) -> Shape | CannotTell:
     if after.size < 4:
         return CannotTell("Fewer than three whole half-cycles.")
     crossings = after - calm[after] / (calm[after] - calm[after - 1])
-    lengths = np.diff(crossings)
-    halves = np.interp(crossings[:-1, None] + lengths[:, None] * _TIMES, np.arange(signal.size), signal)
-    sums = halves @ np.ones(_POINTS)
-    halves *= np.sign(sums)[:, None]
-    energy = float(np.vdot(halves, halves))
-    sine, triangle, relay = (
-        max(energy - float(((shapes @ halves.T) ** 2).max(axis=0).sum()), 1e-12 * energy)
-        for shapes in (_SINE, _TRIANGLES, _RELAYS)
-    )
-    mean_half = halves.mean(axis=0)
-    before_peak = mean_half[: mean_half.argmax()].sum() + mean_half.max() / 2
-    return Shape(
-        triangle_index=sine / (sine + triangle),
-        relay_index=sine / (sine + relay),
-        area_ratio=float((mean_half.sum() - before_peak) / max(before_peak, 1e-3 * mean_half.sum())),
-        half_cycles=lengths.size,
-    )
+    halves = np.interp(crossings[:-1, None] + np.diff(crossings)[:, None] * _TIMES, np.arange(signal.size), signal)
+    return halves * np.sign(halves.sum(axis=1, keepdims=True))
 
 
-@dataclass(frozen=True, slots=True)
-class Swings:
-    size: float  # median, in the OP's units
-    size_spread: float  # half the interquartile range, over the median
-    fullness: float  # the median of all swings, small ones too, in standard deviations: 3.5 for a triangle, 1 for noise
+def op_swings(op: Floats, steady_op: Floats, *, period: float) -> Indication | CannotTell:
+    """The spread of the OP's swings, as half the interquartile range over the median: each must cross the same band.
 
-
-def op_swings(op: Floats, steady_op: Floats, *, period: float) -> Swings | CannotTell:
-    """How alike the OP's swings between turning points are: to turn a sticky valve, each must cross the same band."""
+    `fullness` is the median of all swings, small ones too, in standard deviations: 3.5 for a triangle, 1 for noise.
+    """
     calm = smoothed(op, period / 16)
     spread = steady_op.std()
     large, every = (np.abs(np.diff(calm[turning_points(calm, share * spread)])) for share in (1.0, 0.4))
     if large.size < 3:
         return CannotTell("The OP turns fewer than four times.")
-    low, middle, high = np.quantile(large, [0.25, 0.5, 0.75]).tolist()
-    return Swings(middle, (high - low) / (2 * middle), float(np.median(every)) / spread)
+    low, size, high = quantiles(large, 0.25, 0.5, 0.75)
+    scatter, fullness = (high - low) / (2 * size), quantiles(every, 0.5)[0] / spread
+    return Indication(scatter, scatter < 0.15, {"size": size, "low": low, "high": high, "fullness": fullness})
 
 
-def _densities() -> Floats:
-    """Of a noisy sine and of Gaussian noise, both of unit variance, in 24 classes from -3 to 3."""
-    centres = np.linspace(-2.875, 2.875, 24)
-    sine = np.sqrt(2 * (1 - 0.4**2)) * np.sin(np.pi * (_TIMES - 0.5))
-    humps = np.mean(np.exp(-0.5 * ((centres[:, None] - sine) / 0.4) ** 2), axis=1) / 0.4
-    return np.array([humps, np.exp(-0.5 * centres**2)]) / np.sqrt(2 * np.pi)
+_CLASSES = np.linspace(-2.875, 2.875, 24)  # of the histogram, in standard deviations
+_NOISY_SINE = _CLASSES[:, None] - np.sqrt(2 * (1 - 0.4**2)) * np.sin(np.pi * (_TIMES - 0.5))
+_TWO_HUMPS = np.exp(-0.5 * (_NOISY_SINE / 0.4) ** 2).mean(axis=1) / 0.4 / np.sqrt(2 * np.pi)
+_GAUSSIAN = np.exp(-0.5 * _CLASSES**2) / np.sqrt(2 * np.pi)
 
 
-_DENSITIES = _densities()
-
-
-@dataclass(frozen=True, slots=True)
-class DerivativeHistogram:
-    peakedness: float  # the two-humped fit's misfit over both fits': above 0.5 marks stiction
-
-
-def derivative_histogram(pv: Floats, *, period: float, integrating: bool) -> DerivativeHistogram | CannotTell:
-    """Whether the PV's derivative has one peak, as between slips, or the two humps of a sine. Horch (2000).
+def derivative_histogram(pv: Floats, *, period: float, integrating: bool) -> Indication | CannotTell:
+    """From 0 if the PV's derivative has the two humps of a sine, to 1 for one peak, as between slips. Horch (2000).
 
     The second derivative serves for an integrating process.
     """
@@ -119,5 +101,35 @@ def derivative_histogram(pv: Floats, *, period: float, integrating: bool) -> Der
         return CannotTell("The PV does not move.")
     classes = np.floor(4 * chosen / size + 13).clip(0, 25).astype(int)
     density = np.bincount(classes, minlength=26)[1:25] * 4 / chosen.size
-    two, one = ((density - _DENSITIES) ** 2).sum(axis=1)
-    return DerivativeHistogram(float(two / (one + two)))
+    two, one = ((density - [_TWO_HUMPS, _GAUSSIAN]) ** 2).sum(axis=1).tolist()
+    return Indication(two / (one + two), two > one)
+
+
+def cross_correlation(error: Floats, op: Floats, *, period: float) -> Indication | CannotTell:
+    """The OP's lag behind the error in degrees: 0 for proportional action alone, 90 for integral action. Horch (1999).
+
+    `op` rises with the error. An odd function, within 30 degrees of a quarter cycle, marks stiction; but only in a
+    self-regulating loop whose lag is short against the cycle.
+    """
+    reach = max(round(period / 2), 1)
+    products = lagged_products(op, error, -reach, reach)
+    if not products.any():
+        return CannotTell("The OP does not move with the error.")
+    turns = np.exp(2j * np.pi * np.arange(-reach, reach + 1) / period)
+    degrees = float(np.angle(np.trapezoid(products * turns), deg=True))
+    return Indication(degrees, abs(degrees) > 60 and abs(products[reach]) < 0.5 * np.abs(products).max())
+
+
+def op_pv_ellipse(pv: Floats, op: Floats) -> Indication | CannotTell:
+    """The width along the OP of the ellipse with the OP-PV plot's moments. Choudhury, Shah and Thornhill (2004).
+
+    Any phase lag opens the ellipse, so its width is an upper bound on the band. `roundness` is 0 for a line and 1 for
+    a circle. It fires on an open ring: in a Gaussian cloud the mean radius is only 1.9 times its standard deviation.
+    """
+    alike = correlation(pv, op)
+    if abs(alike) > 0.9999 or not (pv.any() and op.any()):
+        return CannotTell("The OP-PV plot is a line.")
+    x, y, roundness = op / op.std(), pv / pv.std(), (1 - alike**2) ** 0.5
+    radius = np.sqrt(np.abs(x**2 - 2 * alike * x * y + y**2))
+    is_ring = roundness > 0.5 and radius.mean() > 3 * radius.std()
+    return Indication(float(2 * np.sqrt(2) * op.std() * roundness), is_ring, {"roundness": roundness})

@@ -1,28 +1,26 @@
 """Evidence that needs no regular cycle: a PV that rests while the OP ramps, single slips, and slow backlash."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from ...core.types import CannotTell, Floats
-from ..series import block_means, correlation, smoothed, turning_points, zero_crossings
+from ..series import block_means, correlation, half_cycles, quantiles, smoothed, turning_points
+from .indication import Indication
 
 
-@dataclass(frozen=True, slots=True)
-class FlatUnderRamp:
-    share: float  # of the OP's travel during which the PV rests; above 0.5 marks stiction
-    pace_correlation: float  # of the two signals' speeds: positive if the PV moves when the OP does
+def flat_under_ramp(pv: Floats, op: Floats, *, period: float) -> Indication | CannotTell:
+    """The share of the OP's travel that leaves the PV at rest, in a self-regulating loop. After Yamashita (2006).
 
-
-def flat_under_ramp(pv: Floats, op: Floats, *, period: float) -> FlatUnderRamp | CannotTell:
-    """How much of the OP's travel leaves the PV at rest. For self-regulating loops. After Yamashita (2006)."""
+    `pace_correlation`, of the two signals' speeds, is positive if the PV moves when the OP does.
+    """
     width = max(round(period / 12), 1)
     pv_pace, op_pace = (np.abs(np.diff(block_means(signal, width))) for signal in (pv, op))
     if pv_pace.size < 20 or not (pv_pace.any() and op_pace.any()):
         return CannotTell("Too few moves of the OP and the PV.")
     resting = pv_pace < 0.4 * np.sqrt(np.mean(pv_pace**2))
-    return FlatUnderRamp(float(op_pace[resting].sum() / op_pace.sum()), correlation(pv_pace, op_pace))
+    share = float(op_pace[resting].sum() / op_pace.sum())
+    return Indication(share, share > 0.5, {"pace_correlation": correlation(pv_pace, op_pace)})
 
 
 def stalled_share(pv: Floats, error: Floats, op: Floats) -> float:
@@ -35,48 +33,38 @@ def stalled_share(pv: Floats, error: Floats, op: Floats) -> float:
     ends = np.unique(np.r_[0, turning_points(op, least), op.size - 1])
     stalled = 0.0
     for first, last in pairwise(ends.tolist()):
-        if abs(travel := op[last] - op[first]) <= least:
+        if last - first < 4 or abs(travel := op[last] - op[first]) <= least:
             continue
         done = (op[first : last + 1] - op[first]) / travel
-        middle = slice(first + int(np.argmax(done > 0.15)), first + int(np.argmax(done > 0.8)) + 1)
+        middle = slice(first + (done > 0.15).argmax(), first + (done > 0.8).argmax() + 1)
         if middle.stop - middle.start > 4 and (wanted := np.sign(travel) * error[middle].mean()) > 0:
             stalled += abs(travel) * wanted / (wanted + np.ptp(pv[middle]))
     return float(stalled and stalled / np.abs(np.diff(op[ends])).sum())
 
 
-@dataclass(frozen=True, slots=True)
-class Jumps:
-    """Correlations that are 0 for noise through any linear loop."""
+def jump_correlations(pv: Floats, error: Floats, op: Floats, *, period: float, integrating: bool) -> dict[str, float]:
+    """What comes before and after the PV's larger moves, or those of a level's slope; both are 0 in a linear loop.
 
-    after_travel: float  # of the PV's pace with the OP's travel just before: a slip ends a long ramp
-    adds_error: float  # of the largest moves with the error's growth: a load step makes error, and a slip undoes it
-
-
-def weigh_jumps(pv: Floats, error: Floats, op: Floats, *, period: float, integrating: bool) -> Jumps:
-    """What comes before and after the PV's larger moves. For an integrating process they are those of its slope."""
+    A slip ends a long ramp, so the PV's pace correlates with the OP's travel just before. A load step makes error, and
+    a slip undoes it, so the largest moves correlate with the error's growth one way or the other.
+    """
     width = max(round(period / 24), 1)
     step, before = 2 * width if width > 1 else 1, max(int(period / 4), 2)
-    pv, error, op = (smoothed(signal, width) for signal in (pv, error - float(np.median(error)), op))
+    pv, error, op = (smoothed(signal, width) for signal in (pv, error - quantiles(error, 0.5)[0], op))
     if integrating:
         pv = np.r_[np.zeros(step), pv[step:] - pv[:-step]]
     pace, change = np.abs(pv[step:] - pv[:-step])[before:], error[step:] - error[:-step]
     if pace.size < 20 or not change.any():
-        return Jumps(0.0, 0.0)
+        return {"jump_after_travel": 0.0, "jump_adds_error": 0.0}
     large = change * np.abs(change)
     large -= change * (large @ change) / (change @ change)
     travel = np.abs(op[before:] - op[:-before])[: pace.size]
-    return Jumps(correlation(pace, travel), correlation(large, error[step:] + error[:-step]))
+    growth = error[step:] + error[:-step]
+    return {"jump_after_travel": correlation(pace, travel), "jump_adds_error": correlation(large, growth)}
 
 
-@dataclass(frozen=True, slots=True)
-class Slips:
-    jumps: int  # of the PV, far beyond its usual steps
-    slips: int  # those that ended a ramp of the OP, in its direction, and turned the error round
-    slip_share: float
-
-
-def find_slips(pv: Floats, error: Floats, op: Floats, *, width: int = 1) -> Slips | CannotTell:
-    """The PV's sudden, lasting jumps, and whether the OP had been pushing for each. `op` must raise the PV.
+def find_slips(pv: Floats, error: Floats, op: Floats, *, width: int = 1) -> Indication | CannotTell:
+    """How many of the PV's sudden, lasting `jumps` end a ramp of the OP and turn the error. `op` must raise the PV.
 
     A load step comes from either side, whatever the OP was doing; a slip comes only in the direction of its ramp.
     """
@@ -104,30 +92,24 @@ def find_slips(pv: Floats, error: Floats, op: Floats, *, width: int = 1) -> Slip
         if wanted > 0.05 * abs(steps[k]) and left < 0.3 * wanted:
             travel = side * np.diff(smoothed(op[since : k - 2], (k - since) / 8))
             slips += bool(travel.sum() > 0.6 * np.abs(travel).sum())
-    return Slips(len(places), slips, slips / len(places))
+    share = slips / len(places)
+    return Indication(slips, slips >= 2 and share > 0.6, {"jumps": len(places), "slip_share": share})
 
 
-@dataclass(frozen=True, slots=True)
-class BacklashEstimate:
-    band: float  # in OP units
-    detections: int
-    spread: float  # standard deviation of the estimates over their mean
-
-
-def backlash_estimate(
-    error: Floats, *, gain: float, integral_time: float, loop_gain: float = 0.75
-) -> BacklashEstimate | CannotTell:
+def backlash_estimate(error: Floats, *, gain: float, integral: float) -> Indication | CannotTell:
     """The dead band, from slow half-cycles of the error in a self-regulating PI loop. Hägglund (2007).
 
-    `integral_time` is in samples. `loop_gain`, the controller's gain times the process's, matters little, since only
-    half-cycles longer than five integral times count.
+    `integral` is the integral gain per sample. The controller's gain times the process's is taken as 0.75. That
+    matters little, since only half-cycles longer than five integral times count.
     """
+    if min(gain, integral) <= 0:
+        return CannotTell("Hägglund's estimate needs proportional and integral action.")
+    integral_time = gain / integral
     width = min(integral_time / 2, error.size / 10)
-    filtered = smoothed(smoothed(error, width), width)
-    crossings = zero_crossings(filtered, 0.1 * filtered.std())
-    lengths, areas = np.diff(crossings), np.diff(np.r_[0.0, np.cumsum(np.abs(filtered))][crossings])
+    areas, lengths = half_cycles(smoothed(smoothed(error, width), width), margin=0.1)
     slow = lengths >= max(5 * integral_time, 4)
     if slow.sum() < 3:
         return CannotTell("Fewer than three half-cycles last five integral times.")
-    bands = gain * (lengths[slow] / integral_time - 1 / loop_gain) * areas[slow] / lengths[slow]
-    return BacklashEstimate(float(np.median(bands)), int(slow.sum()), float(bands.std() / bands.mean()))
+    bands = (integral - gain / 0.75 / lengths[slow]) * areas[slow]
+    agree = bands.size >= 5 and bands.std() < 0.35 * bands.mean()
+    return Indication(float(np.median(bands)), agree, {"detections": bands.size, "scatter": float(bands.std())})

@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from ...control.valve import stem_positions
 from ...core.types import Floats
 from ..oscillation.detect import Cycles
-from ..series import detrended, lfilter, smoothed, without_drift
+from ..series import detrended, lfilter, quantiles, smoothed, without_drift
 
 _LONGEST_SHARE = 0.1  # of the record: a longer lag cannot be told from a drift
 _BANDS = np.geomspace(0.02, 1.0, 16)  # that are tried, as shares of the OP's range
@@ -51,9 +51,8 @@ def follower_lag(op: Floats, follower: Floats) -> Lag | None:
 def own_cycle(op: Floats, position: Floats) -> tuple[float, float] | None:
     """The period and the amplitude of a cycle that the stem makes by itself."""
     moves, asked_moves = np.abs(np.diff(position)), np.abs(np.diff(smoothed(op, 3)))
-    if moves.sum() < _OWN_SWING * asked_moves.sum() or np.quantile(moves, _RESTS) < 0.75 * np.quantile(
-        asked_moves, _RESTS
-    ):
+    rests = quantiles(moves, _RESTS)[0] < 0.75 * quantiles(asked_moves, _RESTS)[0]
+    if rests or moves.sum() < _OWN_SWING * asked_moves.sum():
         return None
     for cycle in Cycles(position - op, interval_s=1.0).oscillations:
         stem, asked = (np.quantile(np.abs(without_drift(x, cycle.period_s)), 0.9) for x in (position, op))

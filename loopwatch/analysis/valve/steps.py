@@ -7,10 +7,11 @@ import numpy as np
 from ...control.valve import stem_positions
 from ...core.runs import longest_run
 from ...core.types import CannotTell, Floats
-from .direct import MeasuredBand, best_valve, misfit_of
+from ..series import centred, regression
+from .direct import MeasuredBand, best_valve
 
-LEAST_STEPS = 6
-_LEAST_HOLD = 6  # samples
+_LEAST_STEPS = 6
+LEAST_HOLD = 6  # samples
 _LONGEST_HOLD = 5.0  # times the usual one; a longer pause ends the test
 # The longer holds over the shorter, for a staircase and for any other pattern. Moves at random times give 7.
 _LOOSE_PACE, _TIMED_PACE = 3.0, 1.5
@@ -36,9 +37,11 @@ def band_from_steps(op: Floats, pv: Floats, *, integrating: bool) -> StepTest | 
     arriving from the step before is allowed for, so that a slow process does not pass for backlash. A test is a
     staircase that turns, at a steady pace, whose answers stand out from the load's drift; nudges are none of these.
     """
+    if op.size < _LEAST_STEPS * LEAST_HOLD:
+        return _FEW
     edges = np.r_[0, np.flatnonzero(np.diff(op)) + 1, op.size]
-    held = np.flatnonzero(np.diff(edges) >= _LEAST_HOLD)
-    if held.size <= LEAST_STEPS:
+    held = np.flatnonzero(np.diff(edges) >= LEAST_HOLD)
+    if held.size <= _LEAST_STEPS:
         return _FEW
     holds = np.diff(edges[held])[1:]
     paced = longest_run(holds <= _LONGEST_HOLD * np.median(holds))
@@ -46,7 +49,7 @@ def band_from_steps(op: Floats, pv: Floats, *, integrating: bool) -> StepTest | 
     levels = op[edges[held]]
     moves = np.diff(levels)
     sides = np.sign(moves[moves != 0])
-    if sides.size < LEAST_STEPS or not (reversals := int(np.count_nonzero(np.diff(sides)))):
+    if sides.size < _LEAST_STEPS or not (reversals := int(np.count_nonzero(np.diff(sides)))):
         return _FEW
     quick, slow = np.quantile(holds[paced], [0.2, 0.8])
     is_staircase = 3 * reversals <= sides.size and slow <= _LOOSE_PACE * quick
@@ -65,16 +68,15 @@ def band_from_steps(op: Floats, pv: Floats, *, integrating: bool) -> StepTest | 
         # The stem may start anywhere in its band.
         starts = (np.r_[levels[0] + side * band / 2, levels] for side in (-1, 0, 1))
         strokes = (np.diff(stem_positions(path, band, jump, slides))[1:] for path in starts)
-        return min(misfit_of(np.array([stroke, [0.0, *stroke[:-1]]]), answers) for stroke in strokes)
+        return min(regression(centred(np.array([stroke, [0.0, *stroke[:-1]]])), answers)[1] for stroke in strokes)
 
     least, most = 0.3 * float(np.abs(moves[moves != 0]).min()), float(np.ptp(levels))
     band, jump, ratio = best_valve(misfit, least, most)
-    healthy = misfit(0.0, 0.0, 0.0)
-    unexplained, spare = healthy / float(answers @ answers), answers.size - 5  # five parameters were fitted
+    unexplained, spare = misfit(0.0, 0.0, 0.0), answers.size - 5  # five parameters were fitted
     if ratio * unexplained * answers.size > _MOST_UNEXPLAINED * spare:
         return CannotTell("The answers to the steps in manual do not stand out from the PV's own drift.")
     bands = np.geomspace(least / 3, most / 2, 16).tolist()
-    unseen = [x for x in bands if spare * np.log(misfit(x, 0.0, 0.0) / healthy) < _RULED_OUT]
+    unseen = [x for x in bands if spare * np.log(misfit(x, 0.0, 0.0) / unexplained) < _RULED_OUT]
     widest = np.inf if bands[-1] in unseen else max(unseen, default=bands[0])
     measured = MeasuredBand(band, jump, ratio, reversals, min(answers.size, 2 * spare), unexplained)
     return StepTest(measured, sides.size, widest, spans[0][0], spans[-1][1])

@@ -26,8 +26,7 @@ from .claims import DOMINANT_SHARE, NOTABLE_SHARE, NOTABLE_SPAN_SHARE, Claim, Di
 from .oscillation import assess_oscillation, note_no_peak
 from .traits import declared_traits, own_traits
 from .tuning import by_benchmark, tuning_basis, tuning_block
-from .valve import ACCUSED_FROM, SUSPECT_FROM, ValveOpinion, weigh_valve
-from .valve_advice import valve_claim
+from .valve import ACCUSED_FROM, SUSPECT_FROM, ValveOpinion, valve_claim, weigh_valve
 from .valve_measured import measure_valve
 
 _LEAST_SAMPLES, _LEAST_SHARE = 60, 0.04  # of the record: an hour of a day

@@ -4,114 +4,94 @@ None depends on the PV's scale, the OP's scale or the sign of the controller's a
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from statistics import fmean
-from typing import TypeVar
 
 import numpy as np
 
+from ...analysis.oscillation.detect import Oscillation
 from ...analysis.valve.evidence import ValveEvidence
-from ...analysis.valve.following import Following
-from ...analysis.valve.hammerstein import HammersteinFit
-from ...core.types import CannotTell
+from ...analysis.valve.slips import jump_correlations, stalled_share
 from .checked import CheckedLoop
 
-_Result = TypeVar("_Result")
 _CLOCK = (24.0, 40.0)  # cycles that stay in step; those of real sticky valves drift apart sooner
 
-TEST_OF = {
-    "fit_odds": "fit",
-    "backlash_gain": "fit",
-    "band_share": "fit",
-    "scan_gain": "fit",
-    "following": "following",
-    "pace_correlation": "flat",
-    "stall": "flat",
-    "jump_after_travel": "slips",
-    "jump_adds_error": "slips",
-    "peakedness": "histogram",
-    "swing_size": "swings",
-    "triangle": "op_shape",
-    "distortion": "distortion",
-    "own_cycle": "cross_correlation",
+FEATURES_OF = {
+    "fit": ("fit_odds", "backlash_gain", "band_share", "scan_gain"),
+    "following": ("following",),
+    "flat": ("pace_correlation", "stall"),
+    "slips": ("jump_after_travel", "jump_adds_error"),
+    "histogram": ("peakedness",),
+    "swings": ("swing_size",),
+    "triangle": ("triangle",),
+    "distortion": ("distortion",),
+    "cross_correlation": ("own_cycle",),
 }
-"""The test, as `valve_methods` names it, that shows a figure to the user."""
+"""By the test that shows them to the user."""
 
 
 def quick_features(evidence: ValveEvidence, checked: CheckedLoop) -> dict[str, float]:
     """All figures but those of the Hammerstein fit, which takes most of the time."""
-    cycle, swings, jumps = evidence.cycle, evidence.swings, evidence.jumps
-    scans = evidence.fine_scan, evidence.coarse_scan
-    in_step = _mean(lambda x: x.purity * evidence.samples / evidence.period, cycle)
-    shape = evidence.error_shape if checked.integrating else evidence.op_shape
-    return {
+    signals, level, figure = (evidence.pv, evidence.error, evidence.op), checked.integrating, evidence.figure
+    cycle = evidence.cycle if isinstance(evidence.cycle, Oscillation) else None
+    in_step = cycle.purity * evidence.samples / evidence.period if cycle else math.nan
+    return jump_correlations(*signals, period=evidence.period, integrating=level) | {
         "flow": float(checked.loop.type == "flow"),
-        "level": float(checked.integrating),
+        "level": float(level),
         "fitted": 0.0,
-        "scan_gain": _mean(lambda x: x.gain, *scans),
-        "scan_odds": _mean(lambda x: x.log_odds, *scans),
-        "following": 0.0 if isinstance(evidence.following, CannotTell) else _following(evidence.following),
-        "pace_correlation": _mean(lambda x: x.pace_correlation, evidence.flat),
-        "stall": evidence.stall,
-        "jump_after_travel": jumps.after_travel,
-        "jump_adds_error": jumps.adds_error,
-        "peakedness": _mean(lambda x: x.peakedness, evidence.histogram),
-        "swing_size": _mean(lambda x: x.fullness, swings),
-        "swing_spread": _mean(lambda x: x.size_spread, swings),
-        "triangle": _mean(lambda x: x.triangle_index, shape),
-        "distortion": _mean(lambda x: x.factor, evidence.distortion),
+        "scan_gain": _mean(scan.gain(quick=True) for scan in evidence.scans),
+        "following": 0.0 if level or math.isnan(figure("following")) else figure("following", "trusted_gain"),
+        "pace_correlation": figure("flat", "pace_correlation"),
+        "stall": 0.0 if level else stalled_share(*signals),
+        "peakedness": figure("histogram"),
+        "swing_size": figure("swings", "fullness"),
+        "swing_spread": figure("swings"),
+        "triangle": figure("triangle"),
+        "distortion": figure("distortion"),
         "cycles_in_step": in_step,
-        "purity": _mean(lambda x: x.purity, cycle),
+        "purity": cycle.purity if cycle else math.nan,
+        "envelope_spread": cycle.envelope_spread if cycle else math.nan,
         "compression": math.log(checked.compression),
-        "own_cycle": _own_cycle(evidence, in_step),
+        "own_cycle": _own_cycle(figure("cross_correlation"), cycle.strength, in_step) if cycle else 0.0,
     }
 
 
 def all_features(evidence: ValveEvidence, quick: dict[str, float]) -> dict[str, float]:
     """`quick` with the Hammerstein fit at both time scales, and what tells the kinds of fault apart."""
-    fits = evidence.fine_fit, evidence.coarse_fit
+    fits, period, figure = [scan.fit for scan in evidence.scans], evidence.period, evidence.figure
+    # Controller times process, at the cycle's period. A loop keeps up a cycle of its own where that is near -1.
+    controller = evidence.controller.gain + evidence.controller.integral * period / (2j * math.pi)
+    open_loops = [controller * scan.fit.process.response(period / scan.width) for scan in evidence.scans]
     return quick | {
         "fitted": 1.0,
-        "fit_odds": _mean(lambda x: x.gain * x.samples / 2, *fits),
-        "backlash_gain": _mean(lambda x: x.backlash_gain, *fits),
-        "band_share": _mean(lambda x: x.band_share, *fits),
-        "loop_gain": _mean(lambda x: abs(_open_loop(x, evidence)), *fits),
-        "margin": _mean(lambda x: abs(1 + _open_loop(x, evidence)), *fits),
-        "op_lag": _mean(lambda x: x.lag_degrees, evidence.cross_correlation),
-        "jump_gain": _mean(lambda x: x.gain - x.backlash_gain, *fits),
-        "following_jump_gain": _mean(lambda x: x.jump_gain, evidence.following),
-        "slip_share": _mean(lambda x: x.slip_share, evidence.slips),
-        "envelope_spread": _mean(lambda x: x.envelope_spread, evidence.cycle),
+        "scan_gain": _mean(scan.gain() for scan in evidence.scans),
+        "scan_odds": _mean(scan.gain() * scan.samples / 2 for scan in evidence.scans),
+        "fit_odds": _mean(fit.gain * fit.samples / 2 for fit in fits),
+        "backlash_gain": _mean(fit.backlash_gain for fit in fits),
+        "band_share": _mean(fit.band_share for fit in fits),
+        "loop_gain": _mean(abs(one) for one in open_loops),
+        "margin": _mean(abs(1 + one) for one in open_loops),
+        "op_lag": figure("cross_correlation"),
+        "jump_gain": _mean(fit.gain - fit.backlash_gain for fit in fits),
+        "following_jump_gain": math.nan if evidence.integrating else figure("following", "jump_gain"),
+        "slip_share": figure("slips", "slip_share"),
         "rebound": evidence.rebound,
-        "cycles": evidence.samples / evidence.period,
-        "cycle_samples": evidence.period,
+        "cycles": evidence.samples / period,
+        "cycle_samples": period,
     }
 
 
-def _mean(figure: Callable[[_Result], float], *results: _Result | CannotTell) -> float:
-    known = [figure(one) for one in results if not isinstance(one, CannotTell)]
-    return fmean(known) if known else math.nan
+def _mean(figures: Iterable[float]) -> float:
+    return fmean([*figures] or [math.nan])
 
 
-def _following(found: Following) -> float:
-    """What a band explains under a moving setpoint. Noise fed back to the OP favours a band too, but a narrow one."""
-    return max(found.gain, 0.0) * min(found.band_share / 0.3, 1.0) * found.driven * min(found.reversals / 40, 1.0)
-
-
-def _open_loop(fit: HammersteinFit, evidence: ValveEvidence) -> complex:
-    """Controller times process, at the cycle's period. A loop keeps up a cycle of its own where that is near -1."""
-    controller = evidence.controller.gain + evidence.controller.integral_gain * evidence.period / (2j * math.pi)
-    return controller * fit.process.response(evidence.period / fit.width)
-
-
-def _own_cycle(evidence: ValveEvidence, cycles_in_step: float) -> float:
+def _own_cycle(lag_degrees: float, strength: float, cycles_in_step: float) -> float:
     """How regular the cycle is, times how near the OP comes to a quarter cycle behind the error.
 
     Integral action that ramps the OP through a band gives both. A disturbance seldom does, for the loop rejects what is
     that slow. Friction varies from slip to slip, so a cycle that keeps time like a clock does not count.
     """
-    lag = _mean(lambda x: x.lag_degrees, evidence.cross_correlation)
-    strength = _mean(lambda x: x.strength, evidence.cycle)
-    if not (lag > 0 and strength > 0):
+    if not (lag_degrees > 0 and strength > 0):
         return 0.0
-    return min(math.sin(math.radians(lag)) * min(strength, 2.0), 1.5) * float(np.interp(cycles_in_step, _CLOCK, (1, 0)))
+    regular = min(math.sin(math.radians(lag_degrees)) * min(strength, 2.0), 1.5)
+    return regular * float(np.interp(cycles_in_step, _CLOCK, (1, 0)))

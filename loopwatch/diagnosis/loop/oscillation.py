@@ -32,7 +32,7 @@ def assess_oscillation(checked: CheckedLoop, notes: Notes) -> Oscillation | None
 
 def note_no_peak(checked: CheckedLoop, sticky: ValveEvidence | None, notes: Notes) -> None:
     """No oscillation; but behind a valve that sticks, the error's main swing is a limit cycle, however irregular."""
-    if sticky is None or isinstance(sticky.cycle, CannotTell) or isinstance(sticky.swings, CannotTell):
+    if sticky is None or isinstance(sticky.cycle, CannotTell) or isinstance(sticky.result("swings"), CannotTell):
         notes.oscillation = OscillationResult(False)
         notes.evidence.append(Fact("no_oscillation"))
         return

@@ -4,49 +4,45 @@ from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from ...analysis.oscillation.detect import Oscillation
-from ...analysis.series import smoothed
-from ...analysis.valve.evidence import ValveEvidence, valve_evidence
-from ...analysis.valve.following import Following
+from ...analysis.valve.evidence import TESTS, ValveEvidence, valve_evidence
+from ...analysis.valve.indication import Indication
 from ...conditioning.compression import TRUSTED_COMPRESSION
 from ...core.types import CannotTell
-from ..facts import Fact, MethodFact
-from ..results import ValveResult
+from ..facts import Fact, MethodFact, because
+from ..results import ValveResult, Verdict
 from .checked import CheckedLoop
-from .claims import Notes
-from .features import TEST_OF, all_features, quick_features
+from .claims import Claim, Notes
+from .features import FEATURES_OF, all_features, quick_features
 from .model import Question, trained_model
-from .valve_methods import valve_methods
 
 ACCUSED_FROM = 0.6
 """The fault probability from which a valve is the verdict. Pulling a good valve costs more than waiting a night."""
 
 SUSPECT_FROM = 0.25
+MOST_SURE = 0.97  # the models learnt from simulated plants, and real ones hold surprises
 
-_SCREENED_BELOW = 0.1  # the fault probability of a calm loop, on the quick tests, below which the others are not run
-_STEM_FOLLOWS = 2.0  # off the log odds: few faults lie between the position sensor and the plug
-_CLOSE_CALL = 2.0  # in log odds
-_TRIMMED = ((0.12, 0.0), (0.0, 0.12))
-_WIDER_THAN_FRICTION_PCT = (20.0, 40.0)  # swings of the OP, over which the log odds fall by 2
+_SCREENED_BELOW = 0.08  # the fault probability of a calm loop, on the quick tests, below which the others are not run
+_SELDOM = 2.0  # off the log odds, for a sign that a bad valve seldom gives
+_CLOSE_CALL, _TRIMMED = 2.0, 0.12  # in log odds; and the share of the stretch that a second look leaves out
 _QUICKEST_LOG_S = 0.2
-_TRACKING = 0.3  # the error's spread over the SP's; a proportional slave has about a half
-_RIPPLE = 15  # samples; what is quicker is noise or hunting, and no offset
-_LINEAR_ENOUGH = -0.5  # of `Following.over_linear`: the SP alone explains the PV clearly better than any valve
-_QUICK = ("following", "swings", "flat")
-_PLAIN_BAND_ODDS = 1.4  # 80%
-_BEYOND_CHANCE, _SURE_FIT = 1.5, 4.0  # standard errors of the Hammerstein fit
-_UNCOMPRESSED = 1.5
-_MOST_IF_COMPRESSED = 0.85
-_SAME_SPECTRUM = 0.9  # a stretch with this share of the judged samples has the peaks of the whole
+_MOST_IF_COMPRESSED = 0.85  # lines between few stored points give any loop the corners and rests of a bad valve
+_PLAIN_BAND = 0.8  # the least fault probability of a flow whose band shows plainly under a moving setpoint
+_WIDEST_FRICTION_PCT = 20.0  # swings of the OP beyond it count against friction, in full at twice that
+_BEYOND_CHANCE = 1.5  # standard errors of the Hammerstein fit
+_WORST_BAND_PCT = 5.0
+_RARER = 0.66
+"""Off the log odds. The model takes 28% of troubled loops to have a bad valve. In a plant with one bad valve in twenty,
+and other trouble in one loop in four, a sixth do."""
 
 
 @dataclass(frozen=True, slots=True)
 class ValveOpinion:
     result: ValveResult
-    stiction_probability: float  # against backlash, given a fault
     facts: tuple[Fact, ...]  # those that weighed most, for or against
+    stiction_probability: float = 1 / 2  # against backlash, given a fault
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,28 +51,16 @@ class Weighed:
 
     evidence: ValveEvidence
     opinion: ValveOpinion
-    tuning_probability: float  # against an outside cause, given an oscillation and a good valve
+    tuning_probability: float = 1 / 2  # against an outside cause, given an oscillation and a good valve
 
 
-def gather_evidence(
-    checked: CheckedLoop, oscillation: Oscillation | None, trimmed: tuple[float, float] = (0.0, 0.0)
-) -> ValveEvidence | CannotTell:
-    """Run the valve tests where the loop oscillates, or else on its longest stretch, less these shares at its ends."""
+def gather_evidence(checked: CheckedLoop, trimmed: tuple[float, float] = (0.0, 0.0)) -> ValveEvidence | CannotTell:
+    """The valve tests on the loop's longest stretch, less these shares at its ends."""
     part = checked.stretch()
-    if oscillation is not None and not oscillation.ringing:
-        during = checked.stretch(oscillation.start_s, oscillation.end_s)
-        if during.stop - during.start >= max(500, 8 * oscillation.period_s / checked.interval_s):
-            part = during
     before, after = (round(share * (part.stop - part.start)) for share in trimmed)
-    part = slice(part.start + before, part.stop - after)
-    return valve_evidence(
-        checked.pv[part],
-        checked.sp[part],
-        checked.op[part],
-        interval_s=checked.interval_s,
-        integrating=checked.integrating,
-        cycles=checked.cycles if part.stop - part.start > _SAME_SPECTRUM * checked.judged.sum() else None,
-    )
+    pv, sp, op = (signal[part.start + before : part.stop - after] for signal in (checked.pv, checked.sp, checked.op))
+    cycles = checked.cycles if pv.size == np.count_nonzero(checked.judged) else None
+    return valve_evidence(pv, sp, op, interval_s=checked.interval_s, integrating=checked.integrating, cycles=cycles)
 
 
 def too_quick_for_a_valve(checked: CheckedLoop) -> bool:
@@ -86,38 +70,40 @@ def too_quick_for_a_valve(checked: CheckedLoop) -> bool:
 
 def weigh_valve(checked: CheckedLoop, oscillation: Oscillation | None, notes: Notes) -> Weighed | CannotTell:
     """The model's reading of the tests. A loop that is calm, and passes the quick ones, does not get the rest."""
-    if isinstance(evidence := gather_evidence(checked, oscillation), CannotTell):
+    if isinstance(evidence := gather_evidence(checked), CannotTell):
         return evidence
-    model, quick, slack = trained_model("valve"), quick_features(evidence, checked), _plain_band(checked, evidence)
-    discount = _STEM_FOLLOWS * notes.stem_follows
-    if not (checked.cycles.oscillations or slack) and expit(odds := model.log_odds(quick) - discount) < _SCREENED_BELOW:
-        return Weighed(evidence, _screened(checked, evidence, float(expit(odds)), notes), 0.5)
+    model, quick = trained_model("valve"), quick_features(evidence, checked)
+    compressed = checked.compression > TRUSTED_COMPRESSION
+    plain = checked.loop.type == "flow" and not compressed and evidence.fires("following")
+    discount = _SELDOM * notes.stem_follows  # few faults lie between the position sensor and the plug
+    probability = float(expit(model.log_odds(quick) - discount))
+    if probability < _SCREENED_BELOW and not (checked.cycles.oscillations or plain):
+        fact = Fact("passes_quick_tests")
+        if checked.has_valve:
+            notes.methods.append(MethodFact("screening", False, probability, fact))
+            notes.methods += [method_fact(test, evidence.alone(test)) for test in ("following", "swings", "flat")]
+        return Weighed(evidence, ValveOpinion(ValveResult(probability), (fact,)))
     features = all_features(evidence, quick)
     odds, sticks, own_tuning = _answers(features, checked, oscillation)
     if too_quick_for_a_valve(checked):
-        return Weighed(evidence, ValveOpinion(ValveResult(0.01), sticks, (Fact("machine_loop"),)), own_tuning)
-    if checked.checks.op_scale.known and not isinstance(evidence.swings, CannotTell):
-        discount += float(np.interp(evidence.swings.size, _WIDER_THAN_FRICTION_PCT, (0.0, 2.0)))
-    odds = max(odds, _PLAIN_BAND_ODDS if slack else -np.inf) - discount
-    probability, caveat = _allowing_for_compression(checked, float(expit(odds)))
-    methods = valve_methods(evidence, integrating=checked.integrating, cycling=bool(oscillation or evidence.cycling))
+        return Weighed(evidence, ValveOpinion(ValveResult(1 - MOST_SURE), (Fact("machine_loop"),)), own_tuning)
+    if checked.checks.op_scale.known and (excess := evidence.figure("swings", "size") / _WIDEST_FRICTION_PCT - 1) > 0:
+        discount += _SELDOM * min(excess, 1.0)
+    odds = max(odds, logit(_PLAIN_BAND)) if plain else odds
+    probability = min(float(expit(odds - discount)), _MOST_IF_COMPRESSED if compressed else 0.99)
+    faulty = probability >= ACCUSED_FROM
+    methods = {test: method_fact(test, evidence.alone(test, oscillates=bool(oscillation))) for test in TESTS}
+    facts = _deciding_facts(model.effects(features), methods, faulty=faulty)
+    if faulty and notes.stem_follows:
+        facts.append(Fact("fault_beyond_position"))
     if checked.has_valve:
         notes.methods += methods.values()
-        for fact in caveat:
-            notes.find(fact, "compressed")
-    faulty = probability >= ACCUSED_FROM
-    facts = _deciding_facts(model.effects(features), methods, faulty=faulty)
-    if not faulty:
-        return Weighed(evidence, ValveOpinion(ValveResult(probability), sticks, (*caveat, *facts)), own_tuning)
-    band, jump, origin = _band(evidence, slack)
-    if jump == 0 and sticks > 0.5:  # slips that come at uneven forces fit best as backlash
-        jump = None
-    if slack:
-        facts = (methods["following"].fact, *facts)
-    if notes.stem_follows:
-        facts += (Fact("fault_beyond_position"),)
-    opinion = ValveOpinion(ValveResult(min(probability, 0.99), band, jump, origin), sticks, (*facts, *caveat))
-    return Weighed(evidence, opinion, own_tuning)
+        if compressed and probability >= SUSPECT_FROM:
+            tag = checked.loop.pv or f"{checked.loop.name}.PV"
+            facts.append(caveat := Fact("compression_mimics", factor=checked.compression, tag=tag, accused=faulty))
+            notes.find(caveat, "compressed")
+    result = _with_band(probability, evidence, sticks, plain=plain) if faulty else ValveResult(probability)
+    return Weighed(evidence, ValveOpinion(result, tuple(facts), sticks), own_tuning)
 
 
 def _answers(
@@ -133,55 +119,46 @@ def _answers(
 
     valve, _, tuning = first = log_odds(features)
     is_close = abs(valve) < _CLOSE_CALL or (oscillation and valve < 0 and abs(tuning) < _CLOSE_CALL / 2)
-    others = [gather_evidence(checked, oscillation, ends) for ends in _TRIMMED if is_close]
+    others = [gather_evidence(checked, ends) for ends in ((_TRIMMED, 0), (0, _TRIMMED)) if is_close]
     looks = [all_features(one, quick_features(one, checked)) for one in others if not isinstance(one, CannotTell)]
     valve, sticks, tuning = np.mean([first, *map(log_odds, looks)], axis=0).tolist()
     return valve, float(expit(sticks)), float(expit(tuning))
 
 
-def _screened(checked: CheckedLoop, evidence: ValveEvidence, probability: float, notes: Notes) -> ValveOpinion:
-    fact = Fact("passes_quick_tests")
-    if checked.has_valve:
-        notes.methods.append(MethodFact("screening", False, probability, fact))
-        notes.methods += valve_methods(evidence, integrating=checked.integrating, cycling=False, only=_QUICK).values()
-    return ValveOpinion(ValveResult(probability), 0.5, (fact,))
+def _with_band(probability: float, evidence: ValveEvidence, sticks: float, *, plain: bool) -> ValveResult:
+    """Band and jump are those of a valve model that beats chance, else the OP's swing bounds the band."""
+    if plain or evidence.figure("fit") > _BEYOND_CHANCE:
+        test = "following" if plain and not evidence.fires("fit") else "fit"
+        band, jump = evidence.figure(test, "band"), evidence.figure(test, "jump")
+        untold = jump == 0 and sticks > 1 / 2  # slips that come at uneven forces fit best as backlash
+        return ValveResult(probability, band, None if untold else jump, "model")
+    size = evidence.figure("swings", "size")
+    return ValveResult(probability, size, None, "cycle") if size > 0 else ValveResult(probability)
 
 
-def _plain_band(checked: CheckedLoop, evidence: ValveEvidence) -> Following | None:
-    """The band of a flow loop whose setpoint moves enough for its PV to serve as the stem's position."""
-    found = evidence.following if checked.loop.type == "flow" and checked.compression < _UNCOMPRESSED else None
-    if not isinstance(found, Following) or not found.shows_band:
-        return None
-    # Where integral action holds the PV on its SP, the OP's answer to the load passes for a band.
-    held = smoothed(evidence.error, _RIPPLE).std() < _TRACKING * evidence.sp.std()
-    return None if held and found.over_linear < _LINEAR_ENOUGH else found
+def method_fact(test: str, found: Indication | CannotTell) -> MethodFact:
+    if isinstance(found, CannotTell):
+        return MethodFact(test, None, None, because(found.reason))
+    fact = Fact(f"{test}_test", value=found.value, fires=found.fires, **found.details)
+    return MethodFact(test, bool(found.fires), found.value, fact)
 
 
-def _allowing_for_compression(checked: CheckedLoop, probability: float) -> tuple[float, tuple[Fact, ...]]:
-    """The fault probability, and a caveat if compression lowered a suspicion. Straight lines between few stored points
-    give any loop the corners and rests of a bad valve."""
-    factor = checked.compression
-    if factor <= TRUSTED_COMPRESSION or probability < SUSPECT_FROM:
-        return probability, ()
-    probability = min(probability, _MOST_IF_COMPRESSED)
-    tag = checked.loop.pv or f"{checked.loop.name}.PV"
-    return probability, (Fact("compression_mimics", factor=factor, tag=tag, accused=probability >= ACCUSED_FROM),)
-
-
-def _band(evidence: ValveEvidence, slack: Following | None) -> tuple[float | None, float | None, str | None]:
-    """Band and jump in OP units, and their origin: a valve model that beats chance, else the OP's swing."""
-    fit = evidence.best_fit
-    if not isinstance(fit, CannotTell) and fit.certainty > (_SURE_FIT if slack else _BEYOND_CHANCE):
-        return fit.band, fit.jump, "model"
-    if slack:
-        return slack.band, slack.jump, "model"
-    return (None, None, None) if isinstance(evidence.swings, CannotTell) else (evidence.swings.size, None, "cycle")
-
-
-def _deciding_facts(effects: dict[str, float], methods: dict[str, MethodFact], *, faulty: bool) -> tuple[Fact, ...]:
+def _deciding_facts(effects: dict[str, float], methods: dict[str, MethodFact], *, faulty: bool) -> list[Fact]:
     """The three tests that agree with the verdict and moved the model furthest towards it."""
-    weight = dict.fromkeys(methods, 0.0)
-    for feature, test in TEST_OF.items():
-        weight[test] += effects.get(feature, 0.0) * (1 if faulty else -1)
-    agreeing = [key for key in sorted(weight, key=lambda key: -weight[key]) if methods[key].fires is faulty]
-    return tuple(methods[key].fact for key in agreeing[:3])
+    agreeing = [test for test, method in methods.items() if method.fires is faulty]
+    agreeing.sort(key=lambda test: sum(effects[name] for name in FEATURES_OF.get(test, ())), reverse=faulty)
+    return [methods[test].fact for test in agreeing[:3]]
+
+
+def valve_claim(opinion: ValveOpinion, oscillation: Oscillation | None) -> Claim | None:
+    """Whether a faulty valve sticks or has backlash, by how much, and how badly."""
+    result, sticks = opinion.result, opinion.stiction_probability
+    if result.fault_probability < ACCUSED_FROM:
+        return None
+    kinds = (sticks, Verdict.STICTION, "sticks"), (1 - sticks, Verdict.BACKLASH, "has_backlash")
+    chance, verdict, code = max(kinds)
+    faulty = float(expit(logit(result.fault_probability) - _RARER * (not result.is_measured)))
+    period_s = oscillation and oscillation.period_s
+    summary = Fact(code, band=result.band, at_most=result.band_from == "cycle", period_s=period_s)
+    width = min(result.band / _WORST_BAND_PCT, 1.0) if result.band else 1 / 2
+    return Claim(verdict, faulty * chance, summary, opinion.facts, (2 * width + (oscillation is not None)) / 3)

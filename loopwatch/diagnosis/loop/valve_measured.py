@@ -4,29 +4,26 @@ import numpy as np
 from scipy.special import expit
 
 from ...analysis.oscillation.detect import find_oscillations
-from ...analysis.series import block_means, kurtosis, smoothed
+from ...analysis.series import block_means, kurtosis
 from ...analysis.valve.direct import MeasuredBand, band_from_position
 from ...analysis.valve.evidence import LEAST_SAMPLES
-from ...analysis.valve.steps import StepTest, band_from_steps
-from ...conditioning.checks import bridged
-from ...core.runs import close_holes, longest_run, runs
+from ...analysis.valve.steps import LEAST_HOLD, StepTest, band_from_steps
+from ...conditioning.checks import BRIDGED_SAMPLES, bridged
+from ...core.runs import close_holes, long_runs, longest_run, runs
 from ...core.types import CannotTell
 from ..facts import Fact, MethodFact, because
 from ..results import ValveResult
 from .checked import CheckedLoop
 from .claims import Notes
-from .valve import ValveOpinion
+from .valve import MOST_SURE, ValveOpinion
 
-_LEAST_BAND = 0.3  # percent: a good valve has as much
-_CLEARED_BAND = 0.6  # percent: a test that would have shown a wider band clears the valve
+_LEAST_BAND = 0.3  # percent: a good valve has as much, and a test that would have shown twice that clears it
 _MOST_MISFIT = 0.7  # of a faulty valve's model, over a healthy one's
 _MOST_UNEXPLAINED = 0.05  # of the variance of a healthy valve's position
 _SLIP_SHARES = (0.07, 0.2)  # jump over band, from backlash to stiction; noise and slow logging alone give the first
-_MOST_STRETCHES = 3  # in manual, the longest, that are searched for a test
-_GUESSED_MISFIT, _GUESSED_STEPS, _GUESSED_PROBABILITY = 0.3, 12, 0.8  # where no mode is logged
-_MAIN_CYCLE = 0.3  # share of the PV's variance
-_JUMPY = 3.3  # kurtosis of the PV's moves, at twelve a cycle: 1.5 for a sine, 3 for noise, 4 or more for a square wave
-_HELD_PROBABILITY = 0.65
+_GUESSED_MISFIT, _GUESSED_STEPS = 0.3, 12  # where no mode is logged
+_POINTS_PER_CYCLE, _JUMPY = 12, 3.3  # kurtosis of the PV's moves: 1.5 for a sine, 3 for noise, 4 or more for a square
+_TO_CONFIRM = 0.7  # the fault probability on a sign that something else can give too
 
 
 def measure_valve(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
@@ -40,14 +37,14 @@ def measure_valve(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
 def _from_position(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
     if (position := checked.record.position) is None:
         return None
-    part = longest_run(close_holes(checked.live & np.isfinite(position), 3))
+    part = longest_run(close_holes(checked.live & np.isfinite(position), BRIDGED_SAMPLES))
     found = band_from_position(checked.op[part], bridged(position[part]))
     if isinstance(found, CannotTell):
         notes.evidence.append(because(found.reason))
         notes.methods.append(MethodFact("position", None, None, because(found.reason)))
         return None
     if _is_faulty(found):
-        return _accusation(found, "position", Fact("logged_position"), "position", 0.99, notes)
+        return _accusation(found, "position", Fact("logged_position"), "position", notes)
     if found.unexplained > _MOST_UNEXPLAINED:
         notes.evidence.append(Fact("position_unclear"))
         return None
@@ -66,15 +63,15 @@ def _from_steps(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
     if checked.checks.manual_inferred:
         if not _is_faulty(measured) or measured.misfit_ratio > _GUESSED_MISFIT or test.steps < _GUESSED_STEPS:
             return None
-        return _accusation(measured, "steps", Fact("staircase", when=when), "model", _GUESSED_PROBABILITY, notes)
+        return _accusation(measured, "steps", Fact("staircase", when=when), "model", notes)
     if _is_faulty(measured):
-        return _accusation(measured, "steps", Fact("steps_in_manual", when=when), "step_test", 0.95, notes)
+        return _accusation(measured, "steps", Fact("steps_in_manual", when=when), "step_test", notes)
     if not np.isfinite(test.widest_unseen):
         return None
     fact = Fact("passed_steps", steps=test.steps, when=when, unseen=test.widest_unseen)
     notes.leading.append(fact)
     notes.methods.append(MethodFact("steps", False, test.widest_unseen, fact))
-    return ValveOpinion(ValveResult(0.04), 0.5, (fact,)) if test.widest_unseen <= _CLEARED_BAND else None
+    return ValveOpinion(ValveResult(1 - MOST_SURE), (fact,)) if test.widest_unseen <= 2 * _LEAST_BAND else None
 
 
 def _from_held_op(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
@@ -84,25 +81,24 @@ def _from_held_op(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
     if part.stop - part.start < LEAST_SAMPLES:
         return None
     found = find_oscillations(checked.pv[part], interval_s=checked.interval_s)
-    if not found or not (cycle := found[0]).is_clear or cycle.variance_share < _MAIN_CYCLE:
+    if not found or not (cycle := found[0]).is_clear:
         return None
     when = checked.when(part.start * checked.interval_s, part.stop * checked.interval_s)
     notes.find(Fact("cycles_in_manual", when=when, period_s=cycle.period_s))
-    width = max(round(cycle.period_s / checked.interval_s / 12), 1)
+    width = max(round(cycle.period_s / checked.interval_s / _POINTS_PER_CYCLE), 1)
     jumps = kurtosis(np.diff(block_means(checked.pv[part], width))) > _JUMPY
     if checked.loop.type != "flow" or not jumps or checked.record.position is not None:
         return None
     fact = Fact("jumps_in_manual", when=when, period_s=cycle.period_s)
-    return ValveOpinion(ValveResult(_HELD_PROBABILITY), 0.95, (fact,))
+    return ValveOpinion(ValveResult(_TO_CONFIRM), (fact,), MOST_SURE)
 
 
 def _latest_test(checked: CheckedLoop) -> tuple[StepTest, Fact] | None:
     """The last valve test in the record, and its time."""
     held = checked.checks.manual
     if checked.checks.manual_inferred:  # the steps of a test may be too short to be taken for manual
-        held = held | (checked.live & (smoothed(1.0 * (np.diff(checked.op, prepend=np.nan) == 0), 30) > 0.8))
-    spans = runs(close_holes(held, 3)).tolist()
-    for first, after in sorted(sorted(spans, key=lambda span: span[0] - span[1])[:_MOST_STRETCHES], reverse=True):
+        held = held | (checked.live & long_runs(np.diff(checked.op, prepend=np.nan) == 0, LEAST_HOLD - 1))
+    for first, after in reversed(runs(close_holes(held, BRIDGED_SAMPLES)).tolist()):
         test = band_from_steps(checked.op[first:after], checked.pv[first:after], integrating=checked.integrating)
         if not isinstance(test, CannotTell):
             return test, checked.when(*((first + at) * checked.interval_s for at in (test.first, test.after)))
@@ -113,9 +109,9 @@ def _is_faulty(found: MeasuredBand) -> bool:
     return found.log_odds > 0 and found.band >= _LEAST_BAND and found.misfit_ratio < _MOST_MISFIT
 
 
-def _accusation(found: MeasuredBand, method: str, source: Fact, origin: str, most: float, notes: Notes) -> ValveOpinion:
+def _accusation(found: MeasuredBand, method: str, source: Fact, origin: str, notes: Notes) -> ValveOpinion:
     fact = Fact("measured_band", source=source, found=found, worse=1 / found.misfit_ratio)
     notes.methods.append(MethodFact(method, True, found.band, fact))
-    sticky = float(np.interp(found.jump / found.band, _SLIP_SHARES, [0.05, 0.97]))
-    probability = min(float(expit(found.log_odds)), most)
-    return ValveOpinion(ValveResult(probability, found.band, found.jump, origin), sticky, (fact,))
+    sticky = float(np.interp(found.jump / found.band, _SLIP_SHARES, [1 - MOST_SURE, MOST_SURE]))
+    probability = min(float(expit(found.log_odds)), _TO_CONFIRM if origin == "model" else MOST_SURE)
+    return ValveOpinion(ValveResult(probability, found.band, found.jump, origin), (fact,), sticky)

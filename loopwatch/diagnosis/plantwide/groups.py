@@ -1,23 +1,23 @@
 """Each shared oscillation with its source and its evidence, and with its fragments and harmonics folded in."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...analysis.oscillation.bands import same_period
 from ...analysis.oscillation.harmonics import HIGHEST_HARMONIC
-from ...analysis.plantwide.grouping import NEAR_PERIOD, Member
+from ...analysis.plantwide.grouping import Member
 from ...core.types import CannotTell
 from ..facts import Fact
 from ..loop.claims import Diagnosis
+from ..loop.valve import MOST_SURE, SUSPECT_FROM
 from ..results import OscillationGroup
 from .source import weigh_hypotheses
 from .suspects import Study, Suspect
 
-NAMED_FROM = 0.55  # the probability from which a source is named
-FIGHT_FROM = 0.5
-MOST_SURE = 0.97  # the weights come from simulated plants; real ones hold surprises
+_NAMED_FROM = 0.55  # the probability from which a source, or a fight, is named
+_CLEAR_LEAD = 0.1
 _HARMONIC_TOLERANCE = 0.08
 _FRAGMENT_SHARE = 0.7  # of a smaller group's members that must be in the larger
 _SLOWEST_FRAGMENT = 2.5  # times the larger group's period
@@ -32,7 +32,6 @@ class TracedGroup:
     suspects: Mapping[str, Suspect]
     blame: Mapping[str, float]  # the probability that a loop is the source, alone or in a fight; empty if not studied
     grounds: tuple[Fact, ...]  # on where it starts, and that its members share it
-    details: tuple[Fact, ...] = ()
     clue: Fact | None = None  # where to look, if no source is named
 
 
@@ -53,10 +52,9 @@ def traced_groups(
 
 def harmonic_of(period_s: float, fundamental_s: float) -> int:
     """1 if the two periods are alike, k if the first is the kth harmonic of the second, else 0."""
-    ratio = fundamental_s / period_s
-    if abs(math.log(ratio)) < math.log(NEAR_PERIOD):
+    if same_period(period_s, fundamental_s):
         return 1
-    order = round(ratio)
+    order = round(ratio := fundamental_s / period_s)
     return order if 2 <= order <= HIGHEST_HARMONIC and abs(ratio / order - 1) < _HARMONIC_TOLERANCE else 0
 
 
@@ -65,7 +63,7 @@ def _is_part(one: TracedGroup, main: TracedGroup, loops: Mapping[str, Diagnosis]
     root, period_s = one.group.root_cause, one.group.period_s
     if root is not None and root == main.group.root_cause:
         return True
-    if root is not None and any(harmonic_of(period_s, own_s) == 1 for own_s in loops[root].periods_s):
+    if root is not None and any(same_period(period_s, own_s) for own_s in loops[root].periods_s):
         return False
     shared = sum(name in main.members for name in one.members) / len(one.members)
     is_quicker = period_s < _SLOWEST_FRAGMENT * main.group.period_s
@@ -83,7 +81,7 @@ def _joined(main: TracedGroup, part: TracedGroup) -> TracedGroup:
 def _at_fundamental(one: TracedGroup, loops: Mapping[str, Diagnosis]) -> TracedGroup:
     """With the source's own period, if the group formed around a harmonic or a side band of that."""
     own_s = loops[root].periods_s if (root := one.group.root_cause) else []
-    if not own_s or any(harmonic_of(one.group.period_s, period_s) == 1 for period_s in own_s):
+    if not own_s or any(same_period(one.group.period_s, period_s) for period_s in own_s):
         return one
     is_related = harmonic_of(one.group.period_s, own_s[0]) or loops[root or ""].verdict.is_valve_fault
     return replace(one, group=replace(one.group, period_s=own_s[0])) if is_related else one
@@ -100,28 +98,27 @@ def _trace(members: Sequence[Member], study: Study | CannotTell, loops: Mapping[
     blame = {name: sum(chance for hypothesis, chance in chances.items() if name in hypothesis) for name in suspects}
     leads = dict(zip(suspects, study.precedence.lead.mean(axis=1), strict=True))
     order = sorted(by_name, key=lambda name: (-round(blame.get(name, -1.0), 2), -leads.get(name, 0.0), name))
-    pair, fight = next(
-        ((hypothesis, chance) for hypothesis, chance in chances.items() if len(hypothesis) == 2), ((), 0.0)
-    )
-    fighting = (
-        tuple(sorted(pair, key=lambda name: (loops[name].loop.importance, -blame[name]))) if fight >= FIGHT_FROM else ()
-    )
-    order = [*fighting, *(name for name in order if name not in fighting)]
-    chance = fight if fighting else blame.get(order[0], 0.0)
-    troubled = any(loops[name].verdict.is_fault for name in by_name if name in loops)
-    root = order[0] if chance >= NAMED_FROM and troubled else None
-    clues = [] if root else _clues(study, order[0], chances)
-    if root is None:
-        grounds = [Fact("starts_outside", chance=MOST_SURE * chances[()]), *clues]
+    likeliest = max(chances, key=lambda hypothesis: chances[hypothesis])
+    fighting = likeliest if len(likeliest) == 2 and chances[likeliest] >= 1 / 2 else ()
+    fighting = tuple(sorted(fighting, key=lambda name: (loops[name].loop.importance, -blame[name])))
+    order = list(dict.fromkeys([*fighting, *order]))
+    chance = chances[likeliest] if fighting else blame.get(order[0], 0.0)
+    if not any(loops[name].verdict.is_fault for name in by_name if name in loops):
+        chance = 0.0  # a cycle that troubles no loop has no culprit
+    if chance >= _NAMED_FROM:
+        root, clue = order[0], None
+        grounds = [Fact("answer_each_other", loops=fighting)] if fighting else _source_facts(study, loops[order[0]])
     else:
-        grounds = [Fact("answer_each_other", loops=fighting)] if fighting else _source_facts(study, loops[root])
-    if 0.2 <= fight < FIGHT_FROM:
-        grounds.append(Fact("may_fight", loops=pair, chance=fight))
-    grounds.append(_locking_fact(members))
-    spectra = Fact("spectra_alike", correlation=study.spectral_correlation, share=study.first_component_share)
-    confidence = round(MOST_SURE * chance if root else min(chance, 0.5) if troubled else 0.0, 3)
-    group = OscillationGroup(period_s, tuple(order), root, confidence, fighting=fighting if root else ())
-    return TracedGroup(group, by_name, suspects, blame, tuple(grounds), (spectra,), next(iter(clues), None))
+        lead, root, fighting = study.precedence.lead, None, ()
+        earliest = study.suspects[int(np.argmin(lead.max(axis=0) - lead.mean(axis=1)))].name
+        clues = [Fact("shows_first_in", name=earliest)] if lead.max() > _CLEAR_LEAD else []
+        clues += [Fact("likeliest_loop", name=order[0])] if blame.get(order[0], 0.0) >= SUSPECT_FROM else []
+        grounds, clue = [Fact("starts_outside", chance=MOST_SURE * chances[()]), *clues], next(iter(clues), None)
+    for loop_names, odds in chances.items():
+        if len(loop_names) == 2 and odds >= SUSPECT_FROM and not fighting:
+            grounds.append(Fact("may_fight", loops=loop_names, chance=odds))
+    group = OscillationGroup(period_s, tuple(order), root, round(MOST_SURE * chance, 2), fighting=fighting)
+    return TracedGroup(group, by_name, suspects, blame, (*grounds, _locking_fact(members)), clue)
 
 
 def _locking_fact(members: Sequence[Member]) -> Fact:
@@ -135,30 +132,18 @@ def _locking_fact(members: Sequence[Member]) -> Fact:
     )
 
 
-def _clues(study: Study, likeliest: str, chances: Mapping[tuple[str, ...], float]) -> list[Fact]:
-    """Where to look for a source that cannot be named, the best first."""
-    lead, facts = study.precedence.lead, []
-    earliest = int(np.argmin(lead.max(axis=0) - lead.mean(axis=1)))
-    if lead[earliest].max() > 0.1:
-        facts.append(Fact("shows_first_in", name=study.suspects[earliest].name))
-    if chances.get((likeliest,), 0.0) >= 0.2:
-        facts.append(Fact("likeliest_loop", name=likeliest))
-    return facts
-
-
 def _source_facts(study: Study, source: Diagnosis) -> list[Fact]:
     root, facts = source.name, []
     index = [suspect.name for suspect in study.suspects].index(root)
     own, others = study.suspects[index], [one for one in study.suspects if one.name != root]
-    if led := int((study.precedence.lead[index] > 0.05).sum()):
-        several = Fact("leads_others", name=root, led=led, others=len(others))
-        facts.append(Fact("leads_one", name=root, other=others[0].name) if len(others) == 1 else several)
-    if source.valve and source.valve.fault_probability >= 0.5:
+    if led := [study.suspects[k].name for k in np.flatnonzero(study.precedence.lead[index] > _CLEAR_LEAD)]:
+        facts.append(Fact("leads_others", name=root, led=led))
+    if source.valve and source.verdict.is_valve_fault:
         facts.append(Fact("source_valve", name=root, chance=source.valve.fault_probability))
-    if own.distortion >= max(0.1, *(one.distortion for one in others if one.acts), 0.0):
-        facts.append(Fact("most_nonlinear", name=root, distortion=own.distortion))
+        if all(own.distortion >= one.distortion for one in others if one.acts):
+            facts.append(Fact("most_nonlinear", name=root, distortion=own.distortion))
     if own.purity >= max(one.purity for one in others):
         facts.append(Fact("purest", name=root, purity=own.purity))
-    if slaves := [one.name for one in others if one.following > 0.75]:
+    if slaves := [one.name for one in others if one.following > 1 / 2]:
         facts.append(Fact("reaches_by_setpoint", slaves=slaves))
     return facts

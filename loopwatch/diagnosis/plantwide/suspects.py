@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...analysis.plantwide.precedence import Precedence, precedence
-from ...analysis.plantwide.spectra import normalized_spectra, spectral_components, spectral_correlation
 from ...analysis.plantwide.waveform import phase_lag, swing, waveform
 from ...core.types import Floats
 from ...site.loops import Loop
+from ..loop.claims import DOMINANT_SHARE
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,26 +47,18 @@ class Study:
 
     suspects: tuple[Suspect, ...]
     precedence: Precedence
-    spectral_correlation: float  # the median over all pairs
-    first_component_share: float
 
 
 def study_group(members: Sequence[Signals], *, period_s: float, interval_s: float) -> Study:
     """Measure each member's waveform, and the lead and lag of each pair."""
     period = period_s / interval_s
-    pvs = np.array([member.pv for member in members])
-    power = normalized_spectra(pvs, interval_s=interval_s, longest_period_s=4 * period_s).power
-    return Study(
-        suspects=tuple(_suspect(member, period) for member in members),
-        precedence=precedence(pvs, period=period),
-        spectral_correlation=float(np.median(spectral_correlation(power)[np.triu_indices(len(members), 1)])),
-        first_component_share=float(spectral_components(power).shares[0]),
-    )
+    suspects = tuple(_suspect(member, period) for member in members)
+    return Study(suspects, precedence(np.array([member.pv for member in members]), period=period))
 
 
 def _suspect(member: Signals, period: float) -> Suspect:
     shape, loop = waveform(member.pv, period=period), member.loop
-    if loop is None or member.op is None or np.isfinite(member.op).mean() < 0.3:
+    if loop is None or member.op is None or np.isfinite(member.op).mean() < DOMINANT_SHARE:
         return Suspect(member.name, shape.distortion, shape.purity)
     error = member.pv if member.sp is None else member.pv - member.sp
     asked = 0.0 if member.sp is None else swing(member.sp, period=period)

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import compiled
-from ..core.types import Floats
-from .series import ar_model, lagged_products, levinson, lfilter, taper
+from ...core.compiled import compiled
+from ...core.types import Floats
+from ..series import ar_model, lagged_products, levinson, lfilter, taper
 
 _ORDER = 10
-LONGEST_DELAY = 10
+_LONGEST_DELAY = 10
 ANY_LAG = (0.3, 0.8, 1.5, 2.7, 5.0, 10.0, 25.0, np.inf)
 INTEGRATING = (8.0, 25.0, np.inf)
 
@@ -47,24 +47,19 @@ class LagFitter:
 
     def best(self, opening: Floats) -> LagFit:
         """The best fit over every lag and delay."""
-        return self._fit(opening, self._poles, 1, LONGEST_DELAY)
+        return LagFit(*_fit(self.output, self._own, prefiltered(opening), self.taper, self._poles, 1, _LONGEST_DELAY))
 
     def near(self, opening: Floats, fit: LagFit) -> LagFit:
         """The best fit with the pole of `fit`, and its delay or the next to either side."""
-        return self._fit(opening, np.array([fit.pole]), max(fit.delay - 1, 1), fit.delay + 1)
-
-    def _fit(self, opening: Floats, poles: Floats, first: int, last: int) -> LagFit:
+        poles, first, last = np.array([fit.pole]), max(fit.delay - 1, 1), fit.delay + 1
         return LagFit(*_fit(self.output, self._own, prefiltered(opening), self.taper, poles, first, last))
 
     def errors(self, opening: Floats, fit: LagFit) -> Floats:
         """The one-step prediction errors."""
-        disturbance = self._disturbance(opening, fit)
+        response = lfilter([fit.slope], [1.0, -fit.pole], prefiltered(opening)) * self.taper
+        disturbance = self.output - np.r_[np.zeros(fit.delay), response[: -fit.delay]]
         polynomial, _ = ar_model(lagged_products(disturbance, disturbance, 0, _ORDER))
         return np.convolve(disturbance, polynomial)[: self.size]
-
-    def _disturbance(self, opening: Floats, fit: LagFit) -> Floats:
-        response = lfilter([fit.slope], [1.0, -fit.pole], prefiltered(opening)) * self.taper
-        return self.output - np.concatenate([np.zeros(fit.delay), response[: -fit.delay]])
 
 
 @compiled
