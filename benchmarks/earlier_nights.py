@@ -14,7 +14,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from sqlalchemy import delete, insert, literal, select, update
+from sqlalchemy import insert, literal, select, update
 
 from benchmarks.scale_plant import EARLIER, FIRST_DAY
 from loopwatch.core.durations import DAY_NS
@@ -24,15 +24,16 @@ from loopwatch.findings.periods import PERIOD_NIGHTS
 from loopwatch.historian.connect import open_historian
 from loopwatch.historian.fetch import batches
 from loopwatch.historian.protocol import Historian, Unreadable
-from loopwatch.jobs.night.groups import HISTORY_DAYS
+from loopwatch.jobs.night.look_back import GROUP_DAYS
 from loopwatch.jobs.night.record import refresh_findings
 from loopwatch.site.load import load_site
 from loopwatch.store import schema
+from loopwatch.store.documents import Document
 from loopwatch.store.packing import pack, unpack
 from loopwatch.store.records import Stale
 from loopwatch.store.store import Store
 from loopwatch.store.trend_files import TAGS_PER_FILE, TrendWriter, night_tags
-from loopwatch.store.writer import new_trend_folder
+from loopwatch.store.writer import mark_stale, new_trend_folder
 
 EXPORTS_KEPT_DAYS = 60
 
@@ -44,7 +45,7 @@ def add_earlier_nights(site_file: Path, count: int) -> None:
     with Store(site) as store, closing(open_historian(site)) as source:
         source.tags()  # which indexes the exports
         for day in days:
-            read = (FIRST_DAY - day).days < HISTORY_DAYS - 1
+            read = (FIRST_DAY - day).days < GROUP_DAYS - 1
             copy_night(store, FIRST_DAY, day, trends=_add_trends(store, source, simulated, day) if read else None)
         _follow_findings(store, days[-PERIOD_NIGHTS:][0])
 
@@ -95,8 +96,6 @@ def _add_trends(store: Store, source: Historian, simulated: set[str], day: date)
 
 def _follow_findings(store: Store, first: date) -> None:
     """Start the findings afresh on `first`, so that they have a past, and each loop has a best period."""
-    documents = schema.documents.c
-    with store.database.writing() as connection:
-        connection.execute(delete(schema.documents).where(documents.kind == "tracks", documents.day < first))
-        connection.execute(update(schema.nights).where(schema.nights.c.day == first).values(stale=Stale.FINDINGS.value))
+    store.documents.put(first - timedelta(days=1), {Document.TRACKS: {}})
+    mark_stale(store.database, Stale.FINDINGS, first=first)
     refresh_findings(store)

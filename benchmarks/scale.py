@@ -24,9 +24,9 @@ import psutil
 
 from benchmarks.earlier_nights import add_earlier_nights
 from benchmarks.scale_plant import FIRST_DAY, write_plant
-from loopwatch.jobs.night.groups import HISTORY_DAYS
+from loopwatch.jobs.night.look_back import GROUP_DAYS
 from loopwatch.site.load import load_site
-from loopwatch.store.runs import Run
+from loopwatch.store.records import Run
 from loopwatch.store.store import Store
 
 INTERVAL_S = 5.0
@@ -117,7 +117,7 @@ def benchmark(folder: Path, loops: int, night: int, everything: bool) -> None:
     heads = (f"{head:>9}" for head in ("total s", "fetch s", "assess s", "store s", "rest s"))
     print(f"{'':38}{''.join(heads)}{'main MB':>10}{'worker MB':>10}{'disk MB':>10}{'assessed':>9}")
     small = show(f"{tenth} loops, 2 workers", measure(twins[0], workers=2))
-    site = write_plant(folder / "whole", loops=loops, interval_s=INTERVAL_S, days=2, earlier_days=HISTORY_DAYS - 2)
+    site = write_plant(folder / "whole", loops=loops, interval_s=INTERVAL_S, days=2, earlier_days=GROUP_DAYS - 2)
     arriving = {path: path.rename(folder / path.name) for path in sorted(site.parent.glob(f"exports/*-{SECOND_DAY}.*"))}
     two = show(f"{loops} loops, 2 workers", measure(site, workers=2))
     one = show(f"{loops} loops, 1 worker", measure(site, workers=1)) if everything else None

@@ -7,7 +7,7 @@ from dash import Input, Output, State, dcc, html, no_update
 from loopwatch.core.errors import InputError
 from loopwatch.report.wording import long_date
 from loopwatch.runtime.lock import recent_runs
-from loopwatch.store.runs import Run, RunStatus
+from loopwatch.store.records import Run, RunStatus
 
 from .parts import Part, bar, empty, notice
 from .plant import plant

@@ -17,7 +17,7 @@ from ..findings.observations import Observation
 from ..findings.records import Change
 from ..historian.protocol import RawSeries
 from ..site.load import load_site
-from ..store import queries, schema
+from ..store import schema
 from ..store.records import AreaNight
 from ..store.store import Store
 
@@ -68,15 +68,12 @@ class StoreReader:
 
     def areas(self, first: Day = None, last: Day = None) -> pd.DataFrame:
         """A row for each area and night, with its health."""
-        table = schema.area_nights
-        query = table.select().where(table.c.day.between(*_span(first, last))).order_by(table.c.day, table.c.area)
-        return _frame(self._store.database.rows(query), _names(AreaNight))
+        rows = self._store.database.read(AreaNight, schema.area_nights.c.day.between(*_span(first, last)))
+        return _frame(rows, _names(AreaNight))
 
     def history(self, first: Day = None, last: Day = None) -> pd.DataFrame:
         """A row for each loop and night, with its verdict and indices; and one for each fault of a unit or an MPC."""
-        with self._store.database.reading() as connection:
-            rows = queries.observations(connection, schema.observations.c.day.between(*_span(first, last)))
-        return _frame(rows, _OBSERVATION)
+        return _frame(self._store.observations(*_span(first, last)), _OBSERVATION)
 
     def work_list(self, night: Day = None) -> pd.DataFrame:
         """The ranked list of one night, by default the latest, with each finding's state, owner and worth a year."""
@@ -98,8 +95,7 @@ class StoreReader:
 
     def marks(self) -> pd.DataFrame:
         """The engineers' notes and decisions, oldest first."""
-        with self._store.database.reading() as connection:
-            return _frame(queries.marks(connection), _names(Mark))
+        return _frame(self._store.database.read(Mark), _names(Mark))
 
     def trends(self, tags: str | Sequence[str], first: Day = None, last: Day = None) -> pd.DataFrame:
         """The raw values that are still kept: a column for each tag, by plant time, empty where none was logged."""

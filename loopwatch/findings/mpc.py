@@ -16,14 +16,7 @@ from .money import worth_of
 from .observations import Sighting
 from .subjects import Fault
 
-_FAULTS = {  # a bad base loop is not among them: that is the loop's own finding
-    "off": Fault.MPC_OFF,
-    "model_mismatch": Fault.MODEL_MISMATCH,
-    "clamped": Fault.CLAMPED,
-    "mv_dropped": Fault.MV_DROPPED,
-    "limit_violation": Fault.LIMIT_VIOLATION,
-    "cycling": Fault.CYCLING,
-}
+_FAULTS = {fault.value: fault for fault in Fault}  # a bad base loop is not among them: that is the loop's own finding
 
 
 def mpc_sightings(result: ApplicationResult) -> Iterator[Sighting]:

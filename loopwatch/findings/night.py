@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
 from .life import Track, step
@@ -17,13 +17,12 @@ _DROPPED = (
 )
 
 
-@dataclass(slots=True)
-class Followed:
-    tracks: dict[str, Track]  # by present name; the others are by the name of that night
-    open: dict[str, OpenFinding] = field(default_factory=dict)
-    decay: dict[str, str] = field(default_factory=dict)
-    changes: list[Change] = field(default_factory=list)
-    revised: int = 0  # loops with a new stamp
+@dataclass(frozen=True, slots=True)
+class Standings:
+    """All that a work list needs of a night's tracks, by the name that each subject had that night."""
+
+    open: dict[str, OpenFinding]
+    decay: dict[str, str]
 
 
 def one_a_night(history: Iterable[Observation]) -> dict[date, Observation]:
@@ -39,31 +38,32 @@ def follow_night(
     marks: Mapping[str, Sequence[Mark]],
     renamed: Mapping[str, str],
     turnaround: date | None,
-) -> Followed:
-    """The findings and changes of the last of `days`, from the `observations` of them all and the night before's
-    `tracks`. `renamed` gives the present name for each former one."""
+) -> tuple[dict[str, Track], Standings, list[Change]]:
+    """The tracks, findings and changes of the last of `days`, from the `observations` of them all and the night
+    before's `tracks`. `renamed` gives the present name for each former one, and tracks go by that."""
+    former_last = sorted(tracks, key=renamed.__contains__)  # the longer history wins if a loop has had both names
+    tracks = {renamed.get(name, name): tracks[name] for name in former_last}
     by_name = defaultdict(list)
     for one in observations:
         by_name[renamed.get(one.subject, one.subject)].append(one)
     histories = {name: one_a_night(some) for name, some in by_name.items()}
-    day, followed = days[-1], Followed(dict(tracks))
+    day, standings, changes = days[-1], Standings({}, {}), []
     for name, history in histories.items():
         last = history[max(history)]
         if last.kind is not Kind.LOOP:
             history = {past: history.get(past) or last.healthy_on(past) for past in days}
         elif last.day < day:
             if last.day == days[-2]:
-                followed.changes.append(Change(day, last.subject, ChangeKind.DROPPED, last.area, _DROPPED))
+                changes.append(Change(day, last.subject, ChangeKind.DROPPED, last.area, _DROPPED))
             continue
         *earlier, tonight = history.values()
         track, news = step(
             tracks.get(name, Track()), earlier, tonight, marks=marks.get(name, ()), turnaround=turnaround
         )
-        followed.tracks[name] = track
-        followed.revised += track.revised_on == day
-        followed.changes += [Change(day, tonight.subject, kind, tonight.area, text) for kind, text in news]
+        tracks[name] = track
+        changes += [Change(day, tonight.subject, kind, tonight.area, text) for kind, text in news]
         if track.finding:
-            followed.open[tonight.subject] = track.finding
+            standings.open[tonight.subject] = track.finding
         if track.standing.decay:
-            followed.decay[tonight.subject] = track.standing.decay
-    return followed
+            standings.decay[tonight.subject] = track.standing.decay
+    return tracks, standings, changes

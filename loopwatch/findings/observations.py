@@ -70,7 +70,7 @@ class Observation:
         return Observation(day, self.subject, self.area, self.type, Verdict.OK, about=self.about)
 
     @classmethod
-    def of(cls, day: date, result: LoopResult, *, window_days: int, stamp: str) -> "Observation":
+    def of(cls, day: date, result: LoopResult, window_days: int, stamp: str) -> "Observation":
         statistics, valve, tuning = result.statistics, result.valve, result.tuning
         oscillation = result.oscillation if result.oscillation and result.oscillation.present else None
         in_use = tuning.in_use if tuning else None

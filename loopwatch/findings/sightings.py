@@ -2,20 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..core.durations import format_duration
 from ..diagnosis.results import PlantResult, Verdict
-from ..diagnosis.worth import Yearly
 from ..site.loops import Loop
+from ..site.models import Site
+from ..structure.inventory import check_inventories
 from ..structure.results import Advice, GroupResult, StepReview
-from .life import lasting
-from .observations import Observation, Sighting
+from .group_worth import group_worth
+from .observations import Sighting
 from .subjects import Fault
-
-if TYPE_CHECKING:
-    from ..structure.inventory import InventoryResult  # needs SciPy, which is slow to import
 
 REVIEW_NIGHTS = 7
 
@@ -30,8 +27,8 @@ def advice_of(group: Any) -> dict[Fault, Any]:
     return {Fault.PAIRING: group.pairing, Fault.VARIABLES: group.controlled_variables}
 
 
-def structure_sightings(group: GroupResult, loops: Sequence[Loop], worth: Yearly | None = None) -> Iterator[Sighting]:
-    """One for each of the two questions. `loops` are the group's, and `worth` is that of holding the best variables."""
+def structure_sightings(group: GroupResult, loops: Mapping[str, Loop], site: Site) -> Iterator[Sighting]:
+    """One for each of the two questions."""
     today, variables = group.pairing.current, group.controlled_variables.current
     figures = {
         Fault.PAIRING: next((one.rga_number for one in group.pairing.ranking if one.pairs == today), None),
@@ -47,14 +44,14 @@ def structure_sightings(group: GroupResult, loops: Sequence[Loop], worth: Yearly
             confidence=1.0 if answer.probability is None else answer.probability,
             shown=shown,
             figure=figures[fault],
-            worth=worth if shown and fault is Fault.VARIABLES else None,
-            **_weight_of(loops),
+            worth=group_worth(group, site) if shown and fault is Fault.VARIABLES else None,
+            **_weight_of((name.removesuffix(".OP") for name in group.inputs), loops),
         )
 
 
-def inventory_sightings(results: Iterable["InventoryResult"], loops: Mapping[str, Loop]) -> Iterator[Sighting]:
+def inventory_sightings(site: Site, loops: Mapping[str, Loop]) -> Iterator[Sighting]:
     """One for each unit whose flowsheet in the site file leaves an inventory not held, or held twice."""
-    for result in results:
+    for result in check_inventories(site):
         if not result.consistent:
             yield Sighting(
                 fault=Fault.INVENTORY,
@@ -62,18 +59,15 @@ def inventory_sightings(results: Iterable["InventoryResult"], loops: Mapping[str
                 summary=result.problems[0].text,
                 action=_INVENTORY_ACTION,
                 confidence=1.0,
-                **_weight_of([loops[name] for name in result.loops if name in loops]),
+                **_weight_of(result.loops, loops),
             )
 
 
-def lasting_advice(nights: Sequence[tuple[date, Mapping[Fault, Advice]]]) -> list[Fault]:
-    """The changes that a group's latest `nights` have advised for long enough to count, by `life.lasting`."""
-
-    def seen(fault: Fault) -> list[Observation]:
-        verdicts = ((day, fault if advice[fault] is Advice.CHANGE else Verdict.OK) for day, advice in nights)
-        return [Observation(day, "", "", fault.kind, verdict) for day, verdict in verdicts]
-
-    return [fault for fault in (nights[-1][1] if nights else ()) if lasting(seen(fault), first_night=len(nights) == 1)]
+def lasting_advice(nights: Sequence[Any]) -> list[Fault]:
+    """The changes that a group's latest stored `nights` have advised for long enough to count, as in `life.lasting`."""
+    advice = [advice_of(night) for night in nights]
+    faults = advice[-1] if advice else ()
+    return [fault for fault in faults if all(night[fault] is Advice.CHANGE for night in advice[-fault.nights :])]
 
 
 def reviews_to_tell(group: GroupResult, nights: Iterable[Any]) -> tuple[StepReview, ...]:
@@ -102,7 +96,7 @@ def oscillation_sightings(plant: PlantResult, loops: Mapping[str, Loop]) -> Iter
                 action=_OSCILLATION_ACTION,
                 confidence=min(disturbed[name].confidence or 0.0 for name in names),
                 severity=max(disturbed[name].severity for name in names),
-                **_weight_of([loops[name] for name in names]),
+                **_weight_of(names, loops),
             )
     return found.values()
 
@@ -117,12 +111,13 @@ def link_sightings(plant: PlantResult, loops: Mapping[str, Loop]) -> Iterator[Si
             action=link.action,
             confidence=0.95,
             severity=0.1 + 0.4 * min(link.duration_s / 86400, 1.0),
-            **_weight_of([loops[name] for name in link.members if name in loops]),
+            **_weight_of(link.members, loops),
         )
 
 
-def _weight_of(loops: Sequence[Loop]) -> dict[str, Any]:
+def _weight_of(names: Iterable[str], among: Mapping[str, Loop]) -> dict[str, Any]:
     """A subject made of loops is as important as the most important, and lies in the area that most of them do."""
+    loops = [among[name] for name in names if name in among]
     areas = Counter(loop.area or "" for loop in loops) or Counter([""])
     importance = max((loop.importance for loop in loops), default=3)
     return {"importance": importance, "loops": len(loops) or 1, "area": areas.most_common(1)[0][0]}

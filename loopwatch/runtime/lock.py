@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from filelock import FileLock, Timeout
 
 from ..core.errors import LoopwatchError
-from ..store.runs import Run, RunStatus
+from ..store.records import Run, RunStatus
 from ..store.store import Store
 
 _POLL_S = 0.25
@@ -21,7 +21,7 @@ def run_lock(store: Store, *, wait_s: float, on_wait: Callable[[], None] = lambd
             if held:
                 for run in store.runs.recent(1):
                     if run.status is RunStatus.RUNNING:
-                        store.runs.note(run.id, status=RunStatus.INTERRUPTED.value, error=run.interrupted().error)
+                        store.runs.note(run.id, status=RunStatus.INTERRUPTED, error=run.interrupted().error)
                 yield
                 return
         if attempt == 2:

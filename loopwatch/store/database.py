@@ -2,25 +2,31 @@
 
 import os
 import sqlite3
+import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 from urllib.parse import quote
 
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, inspect, make_url, text
+from sqlalchemy import URL, Connection, Engine, NullPool, Table, create_engine, event, inspect, make_url, select, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from ..core.errors import InputError, LoopwatchError
+from ..core.jsonable import field_values
 from ..core.tls import postgres_tls
 from ..site.models import Site
 from .copying import replace_rows, snapshot
-from .schema import FORMAT, metadata
+from .schema import FORMAT, TABLE_OF, metadata
+
+Record = TypeVar("Record")
 
 SQLITE_FILE = "results.sqlite"
 _BUSY_TIMEOUT_S = 60
+_DAMAGED = "The file is damaged; put a backup in its place with: loopwatch restore BACKUP --site FILE"
 _WRITE_LOCK, _RUN_LOCK = 0x4C570001, 0x4C570002  # keys of PostgreSQL's advisory locks
 
 
@@ -35,17 +41,13 @@ class Database:
     """
 
     def __init__(self, site: Site, *, read_only: bool = False) -> None:
-        self._read_only = read_only
-        if site.store.url is None:
-            self.name = str(site.resolve(site.store.path) / SQLITE_FILE)
+        self._read_only, self._is_sqlite, self._thread = read_only, site.store.url is None, threading.local()
+        self.folder = site.resolve(site.store.path)
+        self.name = site.store.url or str(self.folder / SQLITE_FILE)
+        if self._is_sqlite:
             self._engine = _sqlite_reader(Path(self.name)) if read_only else _sqlite(self.name)
         else:
-            self.name = site.store.url
             self._engine = _postgresql(site).execution_options(postgresql_readonly=read_only)
-
-    @property
-    def _is_sqlite(self) -> bool:
-        return self._engine.dialect.name == "sqlite"
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -59,20 +61,62 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """One transaction, committed when the block ends without an error."""
+        """One transaction, committed when the block ends without an error.
+
+        The thread's reads and writes inside the block are part of it, as is a block within it.
+        """
+        if connection := self._transaction:
+            yield connection
+            return
         with self._explained(), self._engine.begin() as connection:
             connection.exec_driver_sql(
                 "BEGIN IMMEDIATE" if self._is_sqlite else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
             )
-            yield connection
+            self._thread.transaction = connection
+            try:
+                yield connection
+            finally:
+                self._thread.transaction = None
+
+    @property
+    def _transaction(self) -> Connection | None:
+        return getattr(self._thread, "transaction", None)
 
     def rows(self, query: Any) -> Sequence[Any]:
-        with self.reading() as connection:
+        with self.writing() if self._transaction else self.reading() as connection:
             return connection.execute(query).all()
 
+    def values(self, query: Any) -> list[Any]:
+        return [row[0] for row in self.rows(query)]
+
     def value(self, query: Any) -> Any:
-        with self.reading() as connection:
-            return connection.scalar(query)
+        return next(iter(self.values(query)), None)
+
+    def read(self, record: type[Record], *conditions: Any, most: int | None = None) -> list[Record]:
+        """From the table of `record`, in the order of its key; with `most`, only that many of the last."""
+        table = TABLE_OF[record]
+        query = select(*(table.c[one.name] for one in fields(cast(Any, record)))).where(*conditions)
+        if most:  # only then: to save itself the sorting, SQLite may prefer the key to a far better index
+            query = query.order_by(*(column.desc() for column in table.primary_key)).limit(most)
+        return [record(*row) for row in sorted(map(tuple, self.rows(query)))]
+
+    def write(self, statement: Any) -> None:
+        with self.writing() as connection:
+            connection.execute(statement)
+
+    def add(self, record: Any, **more: Any) -> int:
+        """Insert `record` under a new id, and return that."""
+        table, row = TABLE_OF[type(record)], field_values(record) | more
+        del row["id"]
+        with self.writing() as connection:
+            return connection.execute(table.insert().returning(table.c.id), row).scalar_one()
+
+    def put(self, table: Table, rows: Iterable[dict[str, Any]], *replacing: Any) -> None:
+        """`rows` in place of those that meet the conditions."""
+        with self.writing() as connection:
+            connection.execute(table.delete().where(*replacing))
+            if rows := list(rows):
+                connection.execute(table.insert(), rows)
 
     @contextmanager
     def run_lock(self) -> Iterator[bool]:
@@ -148,17 +192,12 @@ class Database:
             yield
         except (DBAPIError, sqlite3.Error) as error:
             cause = " ".join(str(getattr(error, "orig", error)).split())
-            kind = DamagedStoreError if _is_damage(cause) else LoopwatchError
-            raise kind(f"The store at {self.name} failed: {cause}. {_remedy(cause)}") from None
-
-
-def _is_damage(cause: str) -> bool:
-    return "malformed" in cause or "not a database" in cause
+            if "malformed" in cause or "not a database" in cause:
+                raise DamagedStoreError(f"The store at {self.name} failed: {cause}. {_DAMAGED}") from None
+            raise LoopwatchError(f"The store at {self.name} failed: {cause}. {_remedy(cause)}") from None
 
 
 def _remedy(cause: str) -> str:
-    if _is_damage(cause):
-        return "The file is damaged; put a backup in its place with: loopwatch restore BACKUP --site FILE"
     if any(words in cause for words in ("full", "space", "disk I/O", "could not write", "could not extend")):
         return "Free some disk space or lower [store] keep_trends, then run again."
     if "certificate" in cause or "SSL was required" in cause:

@@ -3,12 +3,11 @@
 import json
 from collections.abc import Set
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import delete, insert, inspect, select
+from sqlalchemy import func, inspect, select
 
 from ..core.errors import InputError, LoopwatchError
 from ..core.window import Window
@@ -16,7 +15,6 @@ from ..site.load import load_site
 from ..site.models import Site
 from . import schema
 from .database import Database
-from .queries import day_before
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,10 +30,10 @@ class Origin:
 def origin(database: Database, traces: Set[str] = frozenset()) -> Origin:
     """Of a store of any format, with `traces` added to its own."""
     runs, nights, results = schema.runs.c, schema.nights.c, schema.loop_results.c
+    began = database.values(select(runs.started_at).order_by(runs.id).limit(1))
+    traces = {*traces, *map(str, began), *filter(None, database.values(select(nights.trends)))}
+    loops = {*database.values(select(results.loop).where(results.day == database.value(select(func.max(nights.day)))))}
     with database.reading() as connection:
-        began = connection.scalars(select(runs.started_at).order_by(runs.id).limit(1))
-        traces = {*traces, *map(str, began), *filter(None, connection.scalars(select(nights.trends)))}
-        loops = {*connection.scalars(select(results.loop).where(results.day == day_before(connection, None)))}
         noted = inspect(connection).has_table("facts")
     known = (noted and read_fact(database, "site")) or {}
     return Origin(known.get("name"), known.get("file"), loops, traces)
@@ -52,9 +50,7 @@ def read_fact(database: Database, name: str) -> Any:
 
 def write_fact(database: Database, name: str, value: Any) -> None:
     if read_fact(database, name) != value:
-        with database.writing() as connection:
-            connection.execute(delete(schema.facts).where(schema.facts.c.name == name))
-            connection.execute(insert(schema.facts).values(name=name, value=json.dumps(value)))
+        database.put(schema.facts, [{"name": name, "value": json.dumps(value)}], schema.facts.c.name == name)
 
 
 def record_site(database: Database, site: Site) -> None:
@@ -70,8 +66,8 @@ def adopt_site(database: Database, site: Site) -> None:
 
 def check_site(database: Database, site: Site) -> None:
     """Refuse a site file that would mix its nights with another site's, or with nights of another time zone."""
-    known = read_fact(database, "site")
-    if not known or database.value(select(schema.nights.c.day).limit(1)) is None:
+    known, days = read_fact(database, "site"), database.values(select(schema.nights.c.day))
+    if not (known and days):
         return
     if known["file"] != _place(site) and _is_another_site(known["name"], Path(known["file"]), site):
         raise InputError(
@@ -80,7 +76,6 @@ def check_site(database: Database, site: Site) -> None:
             f"site, moved, delete the old site file and keep the name {known['name']!r} for one run."
         )
     if known["timezone"] != site.site.timezone:
-        days: list[date] = [row.day for row in database.rows(select(schema.nights.c.day))]
         zone = ZoneInfo(known["timezone"])
         if any(Window.of_days(day, day, zone) != Window.of_days(day, day, site.zone) for day in days):
             raise InputError(
@@ -100,10 +95,8 @@ def _is_another_site(name: str, file: Path, site: Site) -> bool:
         other = load_site(file)
     except LoopwatchError:  # it was moved, or lies on another machine
         return name != site.site.name
-    return _store_of(other) == _store_of(site) and (_source_of(other), other.site.name) != (
-        _source_of(site),
-        site.site.name,
-    )
+    is_twin = _source_of(other) == _source_of(site) and other.site.name == site.site.name
+    return _store_of(other) == _store_of(site) and not is_twin
 
 
 def _store_of(site: Site) -> object:

@@ -6,27 +6,24 @@ from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
 
-from sqlalchemy import delete, insert
-
 from ..core.errors import InputError
 from ..core.files import replace_file
 from ..core.jsonable import jsonable
 from ..findings.marks import Mark
-from . import queries, schema
+from . import schema
 from .copying import continue_ids
 from .database import Database
 from .facts import Origin, origin
 from .packing import DamagedDocument, rebuild
 from .records import Stale
-from .writer import Writer
+from .writer import mark_stale
 
 COPIES_KEPT = 7
 
 
 def all_marks(database: Database) -> list[Mark]:
     """Oldest first, each under the name that its subject had."""
-    with database.reading() as connection:
-        return queries.marks(connection)
+    return database.read(Mark)
 
 
 def copies_of_notes(folder: Path) -> list[Path]:
@@ -59,14 +56,13 @@ def merge_marks(database: Database, marks: Iterable[Mark]) -> int:
     """Add those that the store lacks, and return how many. Marks act in the order of their ids, so they are numbered
     anew by when they were made, and the nights that they bear on become stale."""
     with database.writing() as connection:
-        stored = queries.marks(connection)
+        stored = all_marks(database)
         known = {replace(mark, id=0) for mark in stored}
         added = [mark for mark in dict.fromkeys(replace(mark, id=0) for mark in marks) if mark not in known]
         if added:
             ordered = sorted([*stored, *added], key=lambda mark: mark.made_at)
             numbered = [replace(mark, id=number) for number, mark in enumerate(ordered, start=1)]
-            connection.execute(delete(schema.marks))
-            connection.execute(insert(schema.marks), [asdict(mark) for mark in numbered])
+            database.put(schema.marks, map(asdict, numbered))
             continue_ids(connection, schema.marks)
-            Writer(connection).mark_stale(Stale.FINDINGS, first=min(mark.night for mark in {*numbered} - {*stored}))
+            mark_stale(database, Stale.FINDINGS, first=min(mark.night for mark in {*numbered} - {*stored}))
     return len(added)

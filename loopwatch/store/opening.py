@@ -1,5 +1,7 @@
 """Opening a site's database, unless that would do harm."""
 
+import tempfile
+from contextlib import closing
 from pathlib import Path
 
 from ..core.errors import InputError, LoopwatchError
@@ -18,8 +20,7 @@ def store_exists(site: Site) -> bool:
 
 def stored_format(database: Database, site: Site) -> str | None:
     """None for a new store. Raises, touching nothing, if the results are lost from a store that had nights."""
-    folder = site.resolve(site.store.path)
-    file = folder / SQLITE_FILE
+    folder, file = database.folder, database.folder / SQLITE_FILE
     empty = site.store.url is None and not (file.exists() and file.stat().st_size)  # to ask SQLite would write to it
     found = None if empty else database.stored_format()
     if found is None and has_had_nights(folder):
@@ -32,46 +33,50 @@ def stored_format(database: Database, site: Site) -> str | None:
     return found
 
 
-def open_database(site: Site, *, restoring: bool = False) -> Database:
-    """The site's database, created or upgraded. `restoring` also opens one that is lost or another site's."""
-    folder, database = site.resolve(site.store.path), Database(site)
+def prepare(database: Database, site: Site, *, restoring: bool) -> None:
+    """Create or upgrade it. `restoring` also takes one that is lost or another site's."""
     try:
         if not restoring:
             stored_format(database, site)
-        folder.mkdir(parents=True, exist_ok=True)
-        database.migrate(backups=folder / "backups")
-        if not restoring:
-            check_site(database, site)
-    except BaseException as error:
-        database.close()
-        if isinstance(error, OSError):
-            place = error.filename or folder
-            raise LoopwatchError(
-                f"Cannot write {place}: {error.strerror}. Check [store] path and the disk space."
-            ) from None
-        raise
-    return database
+        database.folder.mkdir(parents=True, exist_ok=True)
+        database.migrate(backups=database.folder / "backups")
+    except OSError as error:
+        raise _unwritable(error.filename or database.folder, error) from None
+    if not restoring:
+        check_site(database, site)
+
+
+def require_up_to_date(database: Database, site: Site) -> None:
+    """For a reader, who neither creates nor upgrades it."""
+    if site.store.url is None and not Path(database.name).is_file():
+        raise InputError(f"There is no {database.name}. `loopwatch run` makes it, with the first night.")
+    if (found := database.stored_format()) != FORMAT:
+        state = "is empty" if found is None else f"has the older format {found}, and reading changes nothing"
+        raise InputError(f"The store at {database.name} {state}. `loopwatch run` brings it up to date.")
+
+
+def check_store(site: Site) -> str:
+    """A sentence on the store if a run could write to it; else a `LoopwatchError` that says why not."""
+    with closing(Database(site)) as database:
+        nearest = next(path for path in (database.folder, *database.folder.parents) if path.exists())
+        try:
+            tempfile.TemporaryFile(dir=nearest).close()
+        except OSError as error:
+            raise _unwritable(nearest, error) from None
+        if (found := stored_format(database, site)) is None:
+            return f"The first run will create the store at {database.name}."
+        if found != FORMAT:
+            return (
+                f"The store at {database.name} answers. The next run will back it up and upgrade it to format {FORMAT}."
+            )
+        check_site(database, site)
+        return f"The store at {database.name} answers."
 
 
 def has_had_nights(folder: Path) -> bool:
-    return (
-        any(night_folders(folder / "trends"))
-        or any(folder.glob("reports/*-night.html"))
-        or any(folder.glob("backups/notes-*.json"))
-    )
+    traces = night_folders(folder / "trends"), folder.glob("reports/*-night.html"), folder.glob("backups/notes-*.json")
+    return any(map(any, traces))
 
 
-def open_for_reading(site: Site) -> Database:
-    """The site's database, which is neither created nor upgraded, and refuses every write."""
-    folder = site.resolve(site.store.path)
-    if site.store.url is None and not (folder / SQLITE_FILE).is_file():
-        raise InputError(f"There is no {SQLITE_FILE} in {folder}. `loopwatch run` makes it, with the first night.")
-    database = Database(site, read_only=True)
-    try:
-        if (found := database.stored_format()) != FORMAT:
-            state = "is empty" if found is None else f"has the older format {found}, and reading changes nothing"
-            raise InputError(f"The store at {database.name} {state}. `loopwatch run` brings it up to date.")
-    except BaseException:
-        database.close()
-        raise
-    return database
+def _unwritable(place: object, error: OSError) -> LoopwatchError:
+    return LoopwatchError(f"Cannot write to {place}: {error.strerror}. Check [store] path and the disk space.")

@@ -1,9 +1,7 @@
 """Reads over many nights and the whole plant, for the monthly review and the lists of repairs and of valves."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
 
 from sqlalchemy import case, func, select
 
@@ -13,7 +11,7 @@ from ..findings.periods import PERIOD_NIGHTS
 from ..findings.records import ChangeKind
 from ..findings.turnaround import Wear
 from ..findings.worklist import is_valve_trouble
-from . import queries, schema
+from . import schema
 from .store import Store
 
 
@@ -47,9 +45,7 @@ def repaired_subjects(store: Store, first: date, last: date) -> list[str]:
     marked = select(marks.day, marks.subject).where(marks.kind == MarkKind.FIXED.value, marks.day.between(first, last))
     kinds = [ChangeKind.BETTER.value, ChangeKind.TUNING.value]
     changed = select(changes.day, changes.subject).where(changes.day.between(first, last), changes.kind.in_(kinds))
-    with store.database.reading() as connection:
-        renamed = queries.present_names(connection)
-        rows = sorted(map(tuple, connection.execute(marked.union(changed))), reverse=True)
+    renamed, rows = store.renamed(), sorted(store.database.rows(marked.union(changed)), reverse=True)
     return list(dict.fromkeys(renamed.get(subject, subject) for _, subject in rows))
 
 
@@ -57,7 +53,7 @@ def disturbed_by(store: Store, source: str, day: date) -> list[str]:
     """The loops whose only fault that night was the oscillation of `source`."""
     table = schema.observations.c
     its = table.source.in_(store.names(source)), table.verdict == Verdict.EXTERNAL_OSCILLATION.value
-    return [row.subject for row in store.database.rows(select(table.subject).where(table.day == day, *its))]
+    return store.database.values(select(table.subject).where(table.day == day, *its))
 
 
 def valve_wear(store: Store, last: date) -> dict[str, Wear]:
@@ -68,20 +64,14 @@ def valve_wear(store: Store, last: date) -> dict[str, Wear]:
     rates = seen.travel_per_hour, seen.reversals_per_hour, seen.near_seat_share
     sums = select(func.count(), *(func.sum(rate * hours) for rate in rates), func.count(faulty), func.max(faulty))
     sums = sums.where(seen.day <= last, seen.verdict != Verdict.NOT_ASSESSED.value)
-    with store.database.reading() as connection:
-        by_name = connection.execute(sums.add_columns(seen.subject).group_by(seen.subject))
-        wear = {row.subject: _wear(None, row[:-1]) for row in by_name}
-        marks = queries.marks_by_subject(connection)
-        for name in {*marks, *queries.present_names(connection).values()}:
-            days = (mark.day for mark in standing_repairs(marks.get(name, ())) if mark.day and mark.day <= last)
-            repaired = max((day for day in days if _was_of_the_valve(store, name, day)), default=None)
-            own = sums.where(seen.subject.in_(store.names(name)), seen.day > (repaired or date.min))
-            wear[name] = _wear(repaired, connection.execute(own).one())
+    by_name = store.database.rows(sums.add_columns(seen.subject).group_by(seen.subject))
+    wear, marks = {row.subject: Wear(None, *row[:-1]) for row in by_name}, store.marks_by_subject()
+    for name in {*marks, *store.renamed().values()}:
+        days = (mark.day for mark in standing_repairs(marks.get(name, ())) if mark.day and mark.day <= last)
+        repaired = max((day for day in days if _was_of_the_valve(store, name, day)), default=None)
+        own = sums.where(seen.subject.in_(store.names(name)), seen.day > (repaired or date.min))
+        wear[name] = Wear(repaired, *store.database.rows(own)[0])
     return wear
-
-
-def _wear(repaired: date | None, sums: Sequence[Any]) -> Wear:
-    return Wear(repaired, *sums)
 
 
 def _was_of_the_valve(store: Store, loop: str, day: date) -> bool:

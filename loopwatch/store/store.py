@@ -3,38 +3,38 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
-from datetime import UTC, date, datetime, timedelta
+from dataclasses import replace
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import func, insert, select
+from sqlalchemy import func, select
 
 from ..core.errors import InputError
 from ..diagnosis.results import LoopResult, OscillationGroup
 from ..findings.life import Track
 from ..findings.marks import Entry, Mark, MarkKind, apply_marks, check_mark
-from ..findings.night import one_a_night
+from ..findings.night import Standings, one_a_night
 from ..findings.observations import Observation
 from ..findings.periods import Standing
 from ..findings.records import Change, ChangeKind, OpenFinding
 from ..findings.repairs import Repair, find_repairs
-from ..findings.sightings import advice_of, lasting_advice
+from ..findings.sightings import lasting_advice
 from ..findings.subjects import Fault
 from ..findings.worklist import WorkItem, ranked, work_item
 from ..mpc.results import ApplicationResult
 from ..site.loops import Loop
 from ..site.models import Site
 from ..structure.results import GroupResult
-from . import queries, schema
-from .documents import Documents, Standings
-from .opening import open_database, open_for_reading
+from .database import Database
+from .documents import Document, Documents
+from .opening import prepare, require_up_to_date
 from .opening import store_exists as store_exists
 from .outbox import Outbox
 from .packing import DamagedDocument
-from .records import AreaNight, DataNote, GainNight, Night, Stale, StoredReport
+from .records import AreaNight, DataNote, GainNight, Night, StoredReport
 from .runs import RunLog
-from .schema import Document
+from .schema import aliases, area_nights, changes, group_nights, loop_results, marks, nights, observations
 from .text import writable
 from .trend_files import absorbed, is_whole, night_folders
 from .trends import StoredTrends
@@ -49,15 +49,22 @@ class Store:
     """
 
     def __init__(self, site: Site, *, restoring: bool = False, read_only: bool = False) -> None:
-        self.site = site
-        self.folder = site.resolve(site.store.path)
+        self.site, self.database = site, Database(site, read_only=read_only)
+        self.folder = self.database.folder
         self.trend_root = self.folder / "trends"
         self.report_root = self.folder / "reports"
         self.backup_root = self.folder / "backups"
-        self.database = open_for_reading(site) if read_only else open_database(site, restoring=restoring)
         self.documents = Documents(self.database)
         self.runs = RunLog(self.database)
         self.outbox = Outbox(self.database)
+        try:
+            if read_only:
+                require_up_to_date(self.database, site)
+            else:
+                prepare(self.database, site, restoring=restoring)
+        except BaseException:
+            self.close()
+            raise
 
     def __enter__(self) -> Self:
         return self
@@ -70,62 +77,59 @@ class Store:
 
     def nights_revision(self) -> Hashable:
         """Differs whenever a night is stored, redone, refreshed or loses its trends: the key of a cache."""
-        nights = schema.nights.c
-        return tuple(
-            self.database.rows(select(func.max(nights.stored_at), func.count(nights.trends), func.sum(nights.stale)))[0]
-        )
+        sums = select(func.max(nights.c.stored_at), func.count(nights.c.trends), func.sum(nights.c.stale))
+        return tuple(self.database.rows(sums)[0])
 
     def marks_revision(self) -> Hashable:
-        return self.database.value(select(func.max(schema.marks.c.id)))
+        return self.database.value(select(func.max(marks.c.id)))
 
     # The plant
 
     def nights(self, first: date = date.min, last: date = date.max, *, most: int | None = None) -> list[Night]:
         """The nights from `first` to `last`, oldest first; with `most`, only that many of the latest."""
-        day = schema.nights.c.day
-        query = select(schema.nights).where(day.between(first, last)).order_by(day.desc()).limit(most)
-        return [Night(*row) for row in self.database.rows(query)][::-1]
+        return self.database.read(Night, nights.c.day.between(first, last), most=most)
 
-    def days(self, *, unreported: bool = False) -> list[date]:
+    def night(self, day: date | None = None) -> Night | None:
+        return next(iter(self.database.read(Night, nights.c.day == self._day(day))), None)
+
+    def days(self) -> list[date]:
         """Of the stored nights, oldest first."""
-        query = select(schema.nights.c.day).order_by(schema.nights.c.day)
-        return [row.day for row in self.database.rows(query.where(~schema.nights.c.reported) if unreported else query)]
+        return self.database.values(select(nights.c.day).order_by(nights.c.day))
+
+    def day_before(self, day: date = date.max) -> date | None:
+        """The latest stored night before `day`."""
+        return self.database.value(select(func.max(nights.c.day)).where(nights.c.day < day))
 
     def next_stale(self, *, after: date) -> Night | None:
-        nights = schema.nights.c
-        levels = [level.value for level in Stale if level]
-        day = self.database.value(select(func.min(nights.day)).where(nights.stale.in_(levels), nights.day > after))
+        day = self.database.value(select(func.min(nights.c.day)).where(nights.c.stale > 0, nights.c.day > after))
         return day and self.night(day)
 
     def data_note(self, day: date) -> DataNote:
         return self.documents.read(day, Document.DATA, DataNote) or DataNote()
 
-    def night(self, day: date | None = None) -> Night | None:
-        rows = self.database.rows(select(schema.nights).where(schema.nights.c.day == self._day(day)))
-        return Night(*rows[0]) if rows else None
-
     def areas(self, day: date | None = None) -> list[AreaNight]:
-        table = schema.area_nights
-        query = select(table).where(table.c.day == self._day(day)).order_by(table.c.area)
-        return [AreaNight(*row) for row in self.database.rows(query)]
+        return self.database.read(AreaNight, area_nights.c.day == self._day(day))
 
     def area_history(self, area: str, *, until: date = date.max, most: int | None = None) -> list[AreaNight]:
-        table = schema.area_nights
-        query = select(table).where(table.c.area == area, table.c.day <= until).order_by(table.c.day.desc())
-        return [AreaNight(*row) for row in self.database.rows(query.limit(most))][::-1]
+        return self.database.read(AreaNight, area_nights.c.area == area, area_nights.c.day <= until, most=most)
+
+    def observations(self, first: date, last: date, *conditions: Any) -> list[Observation]:
+        """What those nights showed, oldest first, under the names of each night."""
+        return self.database.read(Observation, observations.c.day.between(first, last), *conditions)
 
     def work_list(self, day: date | None = None) -> list[WorkItem]:
         """Every loop of the night, and every other subject with a fault or an open finding, by rank."""
-        day, table = self._day(day), schema.observations.c
+        day = self._day(day)
         texts, standings = self._texts(day), self._standings(day)
         findings = self._marked(day, standings.open)
-        nights = {night.subject: night for night in self._observations(table.day == day)}
-        for name in findings.keys() - nights.keys():
-            for last in self._observations(table.day == findings[name].last_seen, table.subject == name):
+        seen = {night.subject: night for night in self.observations(day, day)}
+        for name in findings.keys() - seen.keys():
+            last_seen = findings[name].last_seen
+            for last in self.observations(last_seen, last_seen, observations.c.subject == name):
                 if last.about is not None:
-                    nights[name] = last.healthy_on(day)
+                    seen[name] = last.healthy_on(day)
         items = []
-        for name, night in nights.items():
+        for name, night in seen.items():
             finding, tonight = findings.get(name), texts.get(name, _NO_WORDS)
             words = self._words_on(name, finding.last_seen) if finding and finding.last_seen != day else None
             items.append(work_item(night, finding, tonight, words or tonight, standings.decay.get(name)))
@@ -133,18 +137,12 @@ class Store:
 
     def changes(self, day: date | None = None, *, first: date | None = None) -> list[Change]:
         """What changed on the night of `day`, or on the nights from `first` to it. Bad news comes first."""
-        day = self._day(day)
-        found = self._changes(schema.changes.c.day.between(first or day, day))
-        order = list(ChangeKind)
+        day, order = self._day(day), list(ChangeKind)
+        found = self.database.read(Change, changes.c.day.between(first or day, day))
         return sorted(found, key=lambda change: order.index(change.kind))
 
     def oscillation_groups(self, day: date | None = None) -> list[OscillationGroup]:
         return self.documents.read(self._day(day), Document.OSCILLATIONS, list[OscillationGroup]) or []
-
-    def masters_before(self, day: date) -> dict[str, str]:
-        """By slave, the masters that the last night before `day` had learnt."""
-        nights = self.nights(last=day - timedelta(days=1), most=1)
-        return (nights and self.documents.read(nights[0].day, Document.MASTERS, dict[str, str])) or {}
 
     def applications(self, day: date | None = None) -> list[ApplicationResult]:
         """The night's predictive controllers."""
@@ -154,18 +152,9 @@ class Store:
         """Each loop's tags and settings as they were that night."""
         return self.documents.loops(self._day(day))
 
-    def loop_names(self, day: date) -> list[str]:
-        table = schema.observations.c
-        return [
-            row.subject
-            for row in self.database.rows(select(table.subject).where(table.day == day, table.about.is_(None)))
-        ]
-
     def trends(self, first: date = date.min, last: date = date.max, *, tonight: Path | None = None) -> StoredTrends:
         """The trends kept of those nights, as a historian. `tonight` is that of `last`, fetched but not yet stored."""
-        nights = schema.nights.c
-        query = select(nights.day, nights.trends).where(nights.day.between(first, last), nights.trends.is_not(None))
-        folders = {row.day: self.trend_root / row.trends for row in self.database.rows(query)}
+        folders = {night.day: self.trend_root / night.trends for night in self.nights(first, last) if night.trends}
         return StoredTrends(folders | ({last: tonight} if tonight else {}), self.site.zone)
 
     def trend_folders(self, day: date) -> list[Path]:
@@ -187,10 +176,13 @@ class Store:
 
     # One subject
 
+    def renamed(self) -> dict[str, str]:
+        """Each former name with the loop's present one."""
+        return {row.alias: row.loop for row in self.database.rows(select(aliases))}
+
     def names(self, loop: str) -> tuple[str, ...]:
         """The loop's present name, then its former ones."""
-        with self.database.reading() as connection:
-            renamed = queries.present_names(connection)
+        renamed = self.renamed()
         name = renamed.get(loop, loop)
         return name, *(alias for alias, present in renamed.items() if present == name)
 
@@ -198,27 +190,21 @@ class Store:
         """The loop's tags and settings as they were that night."""
         return self._entry(self.documents.loops(self._day(day), only=self.names(loop)), loop)
 
-    def last_settings(self, names: Sequence[str]) -> dict[str, Loop]:
-        """The settings of each of these loops on the last night on which it had just that name."""
-        table, by_day = schema.observations.c, defaultdict(list)
-        for name in names:
-            if day := self.database.value(select(func.max(table.day)).where(table.subject == name)):
-                by_day[day].append(name)
-        return {
-            name: loop for day, some in by_day.items() for name, loop in self.documents.loops(day, only=some).items()
-        }
+    def last_settings(self, name: str) -> Loop | None:
+        """The loop's settings on the last night on which it had just that name."""
+        day = self.database.value(select(func.max(observations.c.day)).where(observations.c.subject == name))
+        return day and self.documents.loops(day, only=[name]).get(name)
 
     def result(self, loop: str, day: date | None = None) -> LoopResult | None:
         """Raises a `DamagedDocument` that names it."""
-        day, table = self._day(day), schema.loop_results.c
+        day, table = self._day(day), loop_results.c
         rows = self.database.rows(select(table.content).where(table.day == day, table.loop.in_(self.names(loop))))
         results = [self.documents.decoded(row.content, LoopResult, day, f"result of {loop}") for row in rows]
         return max(results, key=lambda result: result.data.usable_share, default=None)
 
     def results(self, day: date) -> list[LoopResult]:
         """Those of the night's loops that can be read."""
-        table = schema.loop_results
-        return self.documents.readable(select(table).where(table.c.day == day), LoopResult, "result")
+        return self.documents.readable(select(loop_results).where(loop_results.c.day == day), LoopResult, "result")
 
     def readable_result(self, loop: str, day: date | None = None) -> LoopResult | None:
         with suppress(DamagedDocument):
@@ -227,11 +213,8 @@ class Store:
 
     def history(self, subject: str, *, first: date = date.min, last: date = date.max) -> list[Observation]:
         """What each night showed of it, oldest first."""
-        table = schema.observations.c
         return list(
-            one_a_night(
-                self._observations(table.subject.in_(self.names(subject)), table.day.between(first, last))
-            ).values()
+            one_a_night(self.observations(first, last, observations.c.subject.in_(self.names(subject)))).values()
         )
 
     def finding(self, subject: str, day: date | None = None) -> OpenFinding | None:
@@ -245,16 +228,21 @@ class Store:
 
     def loop_changes(self, loop: str) -> list[Change]:
         """Every change of the loop, oldest first. Those of the kind `TUNING` are its tuning log."""
-        return self._changes(schema.changes.c.subject.in_(self.names(loop)))
+        return self.database.read(Change, changes.c.subject.in_(self.names(loop)))
 
     def repairs(self, loop: str) -> list[Repair]:
         return find_repairs(self.history(loop), self.marks(loop), self.loop_changes(loop), self.finding(loop))
 
     def marks(self, subject: str) -> list[Mark]:
         """The engineers' notes and decisions on it, oldest first."""
-        names = self.names(subject)
-        with self.database.reading() as connection:
-            return queries.marks_by_subject(connection, schema.marks.c.subject.in_(names)).get(names[0], [])
+        return self.database.read(Mark, marks.c.subject.in_(self.names(subject)))
+
+    def marks_by_subject(self, first: date = date.min, last: date = date.max) -> dict[str, list[Mark]]:
+        """Those made after the nights from `first` to `last`, oldest first, under each subject's present name."""
+        renamed, found = self.renamed(), defaultdict(list)
+        for mark in self.database.read(Mark, marks.c.night.between(first, last)):
+            found[renamed.get(mark.subject, mark.subject)].append(mark)
+        return found
 
     def mark(self, subject: str, kind: MarkKind, text: str = "", *, day: date | None = None, author: str = "") -> None:
         """Record a note or a decision; see `MarkKind`. Any kind may carry a note in `text`, but for an owner or a work
@@ -263,46 +251,38 @@ class Store:
 
     def add_marks(self, subject: str, entries: Sequence[Entry], *, author: str = "") -> list[Mark]:
         """Record all of `entries`, as `mark` would, or none of them. Returns them as stored."""
-        night, now, finding = self._day(None), datetime.now(UTC), self.finding(subject)
-        days = [one.day for one in self.history(subject)]
-        if finding is None and night not in days:
-            raise InputError(f"The latest night has no loop named {subject!r}.")
-        name, today, marks = self.names(subject)[0], now.astimezone(self.site.zone).date(), []
-        for kind, text, day in entries:
-            day, text = day or (today if kind is MarkKind.FIXED else None), text.replace("\x00", "").strip()
-            marks.append(Mark(0, name, night, now, kind, writable(text), day, writable(author)))
-            check_mark(marks[-1], finding, first_night=min(days, default=night), today=today)
-        with self.database.writing() as connection:
-            night = queries.day_before(connection, None) or night  # a run may just have stored one
-            rows = [{key: value for key, value in asdict(mark).items() if key != "id"} for mark in marks]
-            added = insert(schema.marks).returning(schema.marks.c.id)
-            ids = [connection.scalar(added, row | {"night": night}) for row in rows]
-            return queries.marks(connection, schema.marks.c.id.in_(ids))
+        with self.database.writing():  # so that no run stores a night meanwhile
+            night, now, finding = self._day(None), datetime.now(UTC), self.finding(subject)
+            days = [one.day for one in self.history(subject)]
+            if finding is None and night not in days:
+                raise InputError(f"The latest night has no loop named {subject!r}.")
+            name, today, added = self.names(subject)[0], now.astimezone(self.site.zone).date(), []
+            for kind, text, day in entries:
+                day, text = day or (today if kind is MarkKind.FIXED else None), text.replace("\x00", "").strip()
+                mark = Mark(0, name, night, now, kind, writable(text), day, writable(author))
+                check_mark(mark, finding, first_night=min(days, default=night), today=today)
+                added.append(replace(mark, id=self.database.add(mark)))
+        return added
 
     # Groups
 
     def group_results(self, day: date | None = None) -> list[GroupResult]:
-        table = schema.group_nights
-        query = select(table.c.day, table.c.name, table.c.content).where(table.c.day == self._day(day))
-        return self.documents.readable(query.order_by(table.c.name), GroupResult, "result")
+        table = group_nights.c
+        query = select(table.day, table.name, table.content).where(table.day == self._day(day))
+        return self.documents.readable(query.order_by(table.name), GroupResult, "result")
 
     def gain_history(self, group: str, *, until: date = date.max, most: int | None = None) -> list[GainNight]:
         """Oldest first; with `most`, only that many of the latest."""
-        table = schema.group_nights
-        query = (
-            select(table.c.day, table.c.name, table.c.gains)
-            .where(table.c.name == group, table.c.day <= until)
-            .order_by(table.c.day.desc())
-        )
-        return self.documents.readable(query.limit(most), GainNight, "gains")[::-1]
+        table = group_nights.c
+        query = select(table.day, table.name, table.gains).where(table.name == group, table.day <= until)
+        return self.documents.readable(query.order_by(table.day.desc()).limit(most), GainNight, "gains")[::-1]
 
     def lasting_advice(self, group: str, day: date) -> list[Fault]:
         """The changes of structure that have been advised for long enough to count on `day`."""
-        nights = self.gain_history(group, until=day, most=max(fault.nights for fault in Fault))
-        return lasting_advice([(night.day, advice_of(night)) for night in nights])
+        return lasting_advice(self.gain_history(group, until=day, most=max(fault.nights for fault in Fault)))
 
     def _day(self, day: date | None) -> date:
-        return day or self.database.value(select(func.max(schema.nights.c.day))) or date.min
+        return day or self.day_before() or date.min
 
     def _texts(self, day: date) -> dict[str, tuple[str, str, str]]:
         return self.documents.read(day, Document.TEXTS, dict[str, tuple[str, str, str]]) or {}
@@ -317,24 +297,13 @@ class Store:
     def _entry(self, by_loop: dict[str, Any], loop: str) -> Any:
         return next((by_loop[name] for name in self.names(loop) if name in by_loop), None)
 
-    def _observations(self, *conditions: Any) -> list[Observation]:
-        with self.database.reading() as connection:
-            return queries.observations(connection, *conditions)
-
     def _marked(self, day: date, stored: Mapping[str, OpenFinding]) -> dict[str, OpenFinding]:
         """The `stored` findings of `day`, with the marks made since."""
-        with self.database.reading() as connection:
-            renamed, before = queries.present_names(connection), queries.day_before(connection, day)
-            marks = queries.marks_by_subject(connection, schema.marks.c.night.between(before or day, day))
-        return {name: apply_marks(finding, marks.get(renamed.get(name, name), ())) for name, finding in stored.items()}
+        renamed, made = self.renamed(), self.marks_by_subject(self.day_before(day) or day, day)
+        return {name: apply_marks(finding, made.get(renamed.get(name, name), ())) for name, finding in stored.items()}
 
     def _words_on(self, subject: str, day: date) -> Sequence[str] | None:
         """Its description, summary and action. A loop's own result is far smaller than the whole night's texts."""
         if result := self.readable_result(subject, day):
             return result.description, result.summary, result.action
         return self._texts(day).get(subject)
-
-    def _changes(self, condition: Any) -> list[Change]:
-        table = schema.changes
-        rows = self.database.rows(select(table).where(condition).order_by(table.c.day, table.c.subject))
-        return [Change(row.day, row.subject, ChangeKind(row.kind), row.area, row.text) for row in rows]

@@ -4,13 +4,10 @@ import shutil
 from contextlib import suppress
 from datetime import date, timedelta
 
-from sqlalchemy import select, update
-
-from . import schema
 from .records import Stale
 from .store import Store
 from .trend_files import absorbed, is_whole, night_folders
-from .writer import writing
+from .writer import mark_stale, note_nights
 
 
 def sweep(store: Store, *, in_hand: date | None = None) -> None:
@@ -22,27 +19,21 @@ def sweep(store: Store, *, in_hand: date | None = None) -> None:
 
     Call it only while holding the run lock. A folder that a reader has open on Windows goes on a later sweep.
     """
-    nights, latest = schema.nights.c, store.night()
-    kept_for = timedelta(days=store.site.store.trend_days)
+    latest, kept_for = store.night(), timedelta(days=store.site.store.trend_days)
     ends = [day for day in (latest and latest.day, in_hand) if day]
 
     def expired(day: date) -> bool:
         return bool(latest) and day < ends[0] and not any(end - kept_for < day <= end for end in ends)
 
-    named = {
-        row.day: row.trends
-        for row in store.database.rows(select(nights.day, nights.trends).where(nights.trends.is_not(None)))
-    }
+    named = {night.day: night.trends for night in store.nights() if night.trends}
     if old := [day for day in named if expired(day)]:
-        with store.database.writing() as connection:
-            connection.execute(update(schema.nights).where(nights.day.in_(old)).values(trends=None))
+        note_nights(store, old, trends=None)
     for day, folder in night_folders(store.trend_root):
         replaced = day in named and is_whole(kept := store.trend_root / named[day]) and folder.name in absorbed(kept)
         if expired(day) or replaced or not (named.get(day) == folder.name or is_whole(folder)):
             shutil.rmtree(folder, ignore_errors=True)
         elif named.get(day, folder.name) != folder.name:
-            with writing(store) as writer:
-                writer.mark_stale(Stale.ASSESSMENT, first=day, last=day)
+            mark_stale(store.database, Stale.ASSESSMENT, first=day, last=day)
     for draft in (*store.report_root.glob(".*.part"), *store.backup_root.glob(".notes*.part")):
         with suppress(OSError):
             draft.unlink()

@@ -44,7 +44,7 @@ def store_nights(site_file, results):
                 plant=PlantResult(tuple(store.result(name, old.day) for name in loops)),
                 loops=loops,
                 groups=[*store.group_results(old.day), group],
-                sightings=list(structure_sightings(group, [])),
+                sightings=list(structure_sightings(group, {}, store.site)),
                 trends=old.trends and store.trend_root / old.trends,
             )
             write_night(store, night)

@@ -4,13 +4,12 @@ import pytest
 
 from loopwatch.diagnosis.results import OscillationGroup, PlantResult
 from loopwatch.findings.marks import MarkKind
-from loopwatch.findings.sightings import oscillation_sightings, structure_sightings
+from loopwatch.findings.sightings import inventory_sightings, oscillation_sightings, structure_sightings
 from loopwatch.findings.worklist import to_do
-from loopwatch.jobs.night.groups import flowsheet_sightings
 from loopwatch.report.digest import Digest
 from loopwatch.report.pages import night_html
 from loopwatch.report.workbook import work_list_csv
-from loopwatch.site.loops import Layout, Loop
+from loopwatch.site.loops import Loop
 from loopwatch.structure.results import Advice, GroupResult, Pairing, RankedPairing
 from tests.conftest import ROOT
 from tests.store.nights import day, open_store, result, write
@@ -31,8 +30,14 @@ def advise(store, story, start=0):
         advice = {"C": Advice.CHANGE, "K": Advice.KEEP, "U": Advice.UNKNOWN}[letter]
         today = RankedPairing(pairs={}, rga_number=0.4 if letter == "K" else 4.4)
         pairing = Pairing(advice=advice, probability=0.98, reason="RGA < 0.", ranking=(today,))
-        group = GroupResult(name="column", outputs=(), inputs=(), pairing=pairing)
-        write(store, number, result("S"), groups=[group], sightings=[*structure_sightings(group, LOOPS)])
+        group = GroupResult(name="column", outputs=(), inputs=("TIC1.OP", "TIC2.OP"), pairing=pairing)
+        write(
+            store,
+            number,
+            result("S"),
+            groups=[group],
+            sightings=[*structure_sightings(group, {loop.name: loop for loop in LOOPS}, store.site)],
+        )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +81,7 @@ def test_a_re_pairing_is_ranked_owned_snoozed_and_closed(store):
 def test_inconsistent_inventory_control_is_a_finding_from_its_first_night_and_in_the_report(tmp_path):
     with open_store(tmp_path, (ROOT / "docs" / "examples" / "drums.toml").read_text("utf-8")) as store:
         write(store, 0, result("."))
-        write(store, 1, result("."), sightings=flowsheet_sightings(store.site, Layout({})))
+        write(store, 1, result("."), sightings=[*inventory_sightings(store.site, {})])
         assert [item.subject for item in to_do(store.work_list())] == ["drums (inventory)"]
         assert "<li>V1 and V2 are not held" in night_html(Digest(store, day(1)))
 

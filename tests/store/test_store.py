@@ -12,7 +12,7 @@ from loopwatch.findings.records import State
 from loopwatch.runtime.lock import active_run, recent_runs, run_lock
 from loopwatch.site.load import load_site
 from loopwatch.store import writer
-from loopwatch.store.check import check_store
+from loopwatch.store.opening import check_store
 from loopwatch.store.store import Store
 from loopwatch.store.sweep import sweep
 from loopwatch.store.trend_files import note_absorbed

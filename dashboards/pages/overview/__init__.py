@@ -11,8 +11,7 @@ from loopwatch.report import wording
 from loopwatch.report.money import money_range
 from loopwatch.runtime.lock import recent_runs
 from loopwatch.runtime.schedule import due_night
-from loopwatch.store.records import Night
-from loopwatch.store.runs import RunStatus
+from loopwatch.store.records import Night, RunStatus
 
 from ... import reading, words
 from ...address import Query

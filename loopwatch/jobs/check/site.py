@@ -23,9 +23,10 @@ from ...site.load import load_site
 from ...site.loop_list import LoopList, loop_list_of
 from ...site.loops import Layout
 from ...site.models import Site
-from ...store.check import check_store
+from ...store.opening import check_store
 from ..exports import no_loops_message
-from ..night.fetch import last_night_with_data, newest_event_ns, nightly_layout, tags_to_fetch
+from ..night.fetch import last_night_with_data, newest_event_ns
+from ..night.layout import nightly_layout, tags_to_fetch
 from .logging import LoggingAdvice
 from .tags import LoopCheck, TagProblem, check_loop, tag_problems
 

@@ -3,13 +3,14 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ...core.errors import InputError, LoopwatchError
 from ...core.text import some
@@ -19,29 +20,27 @@ from ...historian.splice import Spliced
 from ...runtime.lock import run_lock
 from ...runtime.pool import Processes, capacity, worker_pool
 from ...site.discovery import find_loops
-from ...site.loops import Layout
 from ...site.models import Site
 from ...store.facts import record_site
 from ...store.notes import copy_notes
-from ...store.records import Night, Stale
-from ...store.runs import RunStatus
+from ...store.records import Night, RunStatus, Stale
 from ...store.store import Store
 from ...store.sweep import sweep
 from ...store.text import writable
 from ...store.trends import StoredTrends, day_bounds_ns
 from ..exports import no_loops_message
+from .context import Cost, KeptNight, RunContext, StageProgress
 from .due import Request as Request
 from .due import awaited_days, check_dates, due_days, has_data, has_grown
-from .fetch import last_night_with_data, newest_event_ns, nightly_layout
-from .layout import FormerTags, former_tags, without_former_names
+from .fetch import NoDataError, last_night_with_data, newest_event_ns
+from .layout import former_tags, nightly_layout
 from .mail import deliver, report_failure
-from .one_night import Cost, KeptNight, NoDataError, RunContext, StageProgress, load_code, run_night
-from .outage import Outage
+from .one_night import load_code, run_night
+from .outage import outage_failure
 from .publish import publish, write_reports
 from .record import refresh_findings, refresh_night
 
 LOCK_WAIT_S = 1800.0
-_DAY = timedelta(days=1)
 _LOGGED_EVERY_S = 1.0
 _MOST_PROBLEMS_LOGGED = 5
 _log = logging.getLogger(__name__)
@@ -66,7 +65,7 @@ class Outcome:
 def run_site(site: Site, request: Request, listener: Listener | None = None, *, now: datetime | None = None) -> Outcome:
     """Do what is due, and whatever an earlier run left undone. A failure is logged, mailed and then raised."""
     listener = listener or Listener()
-    yesterday = (now or datetime.now(UTC)).astimezone(site.zone).date() - _DAY
+    yesterday = (now or datetime.now(UTC)).astimezone(site.zone).date() - timedelta(1)
     check_dates(request, yesterday)
     with ExitStack() as held:
         try:
@@ -80,13 +79,16 @@ def run_site(site: Site, request: Request, listener: Listener | None = None, *, 
         return run.run()
 
 
+@dataclass
 class _Run:
-    def __init__(self, store: Store, request: Request, listener: Listener, yesterday: date) -> None:
-        self._store, self._request, self._listener = store, request, listener
-        self._yesterday = yesterday
-        self._stored_before = set(store.days())
-        self._days = due_days(self._stored_before, request, yesterday)
-        self._to_the_present = request.first is None and (request.last or yesterday) >= yesterday - _DAY
+    store: Store
+    request: Request
+    listener: Listener
+    yesterday: date
+
+    def __post_init__(self) -> None:
+        self._stored_before = set(self.store.days())
+        self._days = due_days(self._stored_before, self.request, self.yesterday)
         self._outcome = Outcome(were_due=bool(self._days))
         self._errors: list[LoopwatchError] = []
         self._empty: dict[date, NoDataError] = {}
@@ -97,107 +99,107 @@ class _Run:
         self._logged: tuple[date | None, str, float] = (None, "", 0.0)
 
     def run(self) -> Outcome:
-        store, say = self._store, self._listener.say
-        for sentence in store.site.warnings:
-            say(f"Warning: {sentence}")
-        self._attempt(lambda: sweep(store, in_hand=self._days[0] if self._days else None))
-        self._attempt(self._keep_records)
+        store = self.store
+        self._warn(*store.site.warnings)
+        self._attempt(sweep, store, in_hand=min(self._days, default=None))
+        self._attempt(record_site, store.database, store.site)
+        self._attempt(copy_notes, store.database, store.backup_root, self.yesterday + timedelta(1))
         self._attempt(self._do_nights)
-        self._attempt(lambda: refresh_findings(store))
-        self._attempt(lambda: sweep(store))
-        self._attempt(lambda: publish(store, written=self._written))
+        self._attempt(refresh_findings, store)
+        self._attempt(sweep, store)
+        self._attempt(publish, store, written=self._written)
         self._attempt(self._tell_of_failures)
-        self._attempt(self._deliver)
-        for sentence in store.documents.damage():
-            say(f"Warning: {sentence}")
+        self._outcome.mails_sent = self._attempt(deliver, store, warn=self.listener.say) or 0
+        self._warn(*store.documents.damage())
         if self._run_id is not None:
-            self._attempt(partial(self._log_the_end, self._run_id))
+            self._attempt(self._log_the_end, self._run_id)
         if self._errors:
             raise (InputError if isinstance(self._errors[0], InputError) else LoopwatchError)(self._causes())
         if self._outcome.days:
             self._outcome.report = store.report_path(self._outcome.days[-1], "night")
         return self._outcome
 
-    def _log_the_end(self, run_id: int) -> None:
-        done, problems = self._outcome.days, [*filter(None, [self._causes()]), *self._kept]
-        if not problems:
-            nights = {"first_day": min(done), "last_day": max(done)} if done else {}
-            return self._store.runs.finish(run_id, RunStatus.DONE, None, **asdict(self._outcome.cost), **nights)
-        status = RunStatus.PARTLY_DONE if done else RunStatus.FAILED if self._errors else RunStatus.NOTHING_STORED
-        stored = [f"Stored: {some([str(day) for day in done])}."] if done else []
-        told = writable("\n".join([*problems[:_MOST_PROBLEMS_LOGGED], *stored]))
-        return self._store.runs.finish(run_id, status, told, **asdict(self._outcome.cost))
-
-    def _keep_records(self) -> None:
-        store = self._store
-        record_site(store.database, store.site)
-        copy_notes(store.database, store.backup_root, self._yesterday + _DAY)
-
-    def _attempt(self, step: Callable[[], object]) -> None:
+    def _attempt(self, step: Callable[..., Any], *arguments: object, **options: object) -> Any:
         """What fails is noted, and the later steps still get their turn."""
         try:
-            step()
+            return step(*arguments, **options)
         except LoopwatchError as error:
             self._errors.append(error)
         except OSError as error:
-            place = error.filename or self._store.folder
             remedy = "Check the free disk space and the permissions, then run again."
-            self._errors.append(LoopwatchError(f"{place}: {error.strerror or error}. {remedy}"))
+            self._errors.append(
+                LoopwatchError(f"{error.filename or self.store.folder}: {error.strerror or error}. {remedy}")
+            )
         except Exception as error:
-            self._errors.append(_own_fault(error))
+            self._own_fault(error)
+
+    def _own_fault(self, error: Exception, where: str = "") -> None:
+        _log.exception("Loopwatch met a fault of its own; please report it with this trace.")
+        self._errors.append(LoopwatchError(f"Loopwatch met a fault of its own{where}: {error!r}"))
+
+    def _warn(self, *sentences: object) -> None:
+        for sentence in sentences:
+            self.listener.say(f"Warning: {sentence}")
 
     def _causes(self) -> str:
         return writable("\n".join(dict.fromkeys(map(str, self._errors))))
 
+    def _log_the_end(self, run_id: int) -> None:
+        done, problems = self._outcome.days, [*filter(None, [self._causes()]), *self._kept]
+        end: dict[str, Any] = {"status": RunStatus.DONE, **asdict(self._outcome.cost)}
+        if problems:
+            stored = [f"Stored: {some([str(day) for day in done])}."] if done else []
+            failed = RunStatus.FAILED if self._errors else RunStatus.NOTHING_STORED
+            end["status"] = RunStatus.PARTLY_DONE if done else failed
+            end["error"] = writable("\n".join([*problems[:_MOST_PROBLEMS_LOGGED], *stored]))
+        elif done:
+            end |= {"first_day": min(done), "last_day": max(done)}
+        self.store.runs.note(run_id, finished_at=datetime.now(UTC), **end)
+
     def _tell_of_failures(self) -> None:
         """Whoever fills in or redoes old nights sees the error; nobody else is waiting for them."""
-        store, latest = self._store, max(self._stored_before, default=date.min)
-        day, failed = (
-            self._days[-1] if self._days else max(self._stored_before, default=self._yesterday),
-            bool(self._errors),
-        )
-        try:
-            if self._empty and (outage := Outage.of(store, self._empty)).planned:
-                self._listener.say(outage.note)
-                outage.mail_note(store)
-            elif self._empty:
-                self._errors[:0] = [outage.error, *map(LoopwatchError, self._warnings[:3])]  # they name a broken export
-                day = day if failed else outage.mail_day
-        finally:
-            if self._errors and (not self._days or self._days[-1] > latest):
-                report_failure(store.site, day, self._causes(), store)
+        day = max(self._days or self._stored_before, default=self.yesterday)
+        if self._empty and (outage := self._attempt(outage_failure, self.store, self._empty, self.listener.say)):
+            day = day if self._errors else outage[1]
+            self._errors[:0] = [outage[0], *map(LoopwatchError, self._warnings[:3])]  # they name a broken export
+        if self._errors and (not self._days or self._days[-1] > max(self._stored_before, default=date.min)):
+            report_failure(self.store.site, day, self._causes(), self.store)
 
-    def _deliver(self) -> None:
-        self._outcome.mails_sent = deliver(self._store, warn=self._listener.say)
+    def _tell_of_repeated_deaths(self) -> None:
+        """A run that is killed cannot report it. Once may be a restart; twice needs a person."""
+        if [run.status for run in self.store.runs.recent(2)] == [RunStatus.INTERRUPTED] * 2:
+            cause = "The last two runs were stopped before they finished. Check the machine's memory and time limits."
+            report_failure(self.store.site, self._days[-1], cause, self.store)
+            with suppress(LoopwatchError):
+                deliver(self.store, warn=self.listener.say)
 
     def _do_nights(self) -> None:
-        store, request, cost = self._store, self._request, self._outcome.cost
-        awaited = {*awaited_days(store, self._stored_before, request, self._yesterday)} - {*self._days}
+        awaited = {*awaited_days(self.store, self._stored_before, self.request, self.yesterday)} - {*self._days}
         if self._days:
             self._tell_of_repeated_deaths()
             self._progress(self._days[0], "Finding loops", 0, 1)
-        elif not awaited and not store.next_stale(after=date.min):
+        elif not awaited and not self.store.next_stale(after=date.min):
             return
         with ExitStack() as held:
             try:
-                executor = held.enter_context(worker_pool(request.workers, request.scheduler))
+                executor = held.enter_context(worker_pool(self.request.workers, self.request.scheduler))
                 for _ in range(capacity(executor) if self._days else 0):
                     executor.submit(load_code)  # the workers start while the tags are listed
-                with cost.timing("fetch_s"):
-                    source, layout, former = self._open_source(held, executor)
-                    late = [day for day in sorted(awaited) if has_grown(source, layout, store, day)]
+                with self._outcome.cost.timing("fetch_s"):
+                    run = self._open_source(held, executor)
+                    late = [day for day in sorted(awaited) if has_grown(run, day)]
             except LoopwatchError as error:
                 if self._days:
                     raise
-                self._listener.say(f"Warning: could not look for late data. {error}")
+                self._warn(f"could not look for late data. {error}")
                 return
             for day in late:
-                self._listener.say(f"More data has come for {day}.")
-            self._go_through(RunContext(store, source, layout, former, executor, cost, self._progress), late)
+                self.listener.say(f"More data has come for {day}.")
+            self._go_through(run, deque(sorted({*self._days, *late})))
 
-    def _open_source(self, held: ExitStack, executor: Executor) -> tuple[Historian, Layout, FormerTags]:
+    def _open_source(self, held: ExitStack, executor: Executor) -> RunContext:
         """Nights that the store has can be done again from it alone, when their exports have been archived."""
-        store, site = self._store, self._store.site
+        store, site = self.store, self.store.site
         try:
             source = held.enter_context(closing(open_historian(site)))
             held.callback(self._pass_on_warnings, source)
@@ -210,96 +212,77 @@ class _Run:
             if not all(day in self._stored_before or store.trend_folders(day) for day in self._days):
                 raise
             if self._days:
-                self._listener.say(f"Warning: {error} Only the stored trends are used.")
+                self._warn(f"{error} Only the stored trends are used.")
             source, tags, found = StoredTrends({}, site.zone), [], find_loops([], site)
-        layout = nightly_layout(without_former_names(found, site), site)
-        former = former_tags(layout, tags, store)
-        return Spliced(source, former=former) if former else source, layout, former
+        layout = nightly_layout(found, site)
+        if former := former_tags(layout, tags, store):
+            source = Spliced(source, former=former)
+        return RunContext(store, source, layout, former, executor, self._outcome.cost, self._progress)
 
     def _pass_on_warnings(self, source: Historian) -> None:
         self._warnings = list(source.warnings)
-        for warning in self._warnings if self._run_id is not None else ():
-            self._listener.say(f"Warning: {warning}")
+        if self._run_id is not None:
+            self._warn(*self._warnings)
 
-    def _tell_of_repeated_deaths(self) -> None:
-        """A run that is killed cannot report it. Once may be a restart; twice needs a person."""
-        if [run.status for run in self._store.runs.recent(2)] == [RunStatus.INTERRUPTED] * 2:
-            cause = "The last two runs were stopped before they finished. Check the machine's memory and time limits."
-            report_failure(self._store.site, self._days[-1], cause, self._store)
-            with suppress(LoopwatchError):
-                deliver(self._store, warn=self._listener.say)
-
-    def _go_through(self, work: RunContext, late: Sequence[date]) -> None:
-        """The nights that are due or `late`, oldest first, and among them those that they make stale.
+    def _go_through(self, run: RunContext, waiting: deque[date]) -> None:
+        """The `waiting` nights, oldest first, and among them those that they make stale.
 
         What fails for one night's data alone is reported, and the rest go on. A failure of the historian or the store
         stops the run, so that the next one starts there.
         """
-        store, day = self._store, date.min
-        waiting = deque(sorted({*self._days, *late}))
+        store, day = self.store, date.min
         while (stale := store.next_stale(after=day)) or waiting:
             asked = bool(waiting) and not (stale and stale.day < waiting[0])
             day = waiting.popleft() if asked or stale is None else stale.day
             try:
                 if asked or (stale and stale.stale == Stale.ASSESSMENT):
-                    self._do_night(work, day, asked=asked)
+                    self._do_night(run, day, asked=asked)
             except NoDataError as error:
-                self._pass_over(work, day, error, waiting)
+                if day in self._days and day not in self._stored_before:
+                    self._pass_over(run, day, error, waiting)
             except KeptNight as reason:
                 if asked:
-                    self._listener.say(f"Warning: {reason}")
+                    self._warn(reason)
                     self._kept += [str(reason)] * (day in self._days)
             except (LoopwatchError, OSError):
                 raise
             except Exception as error:
-                self._errors.append(_own_fault(error, f" in the night of {day}"))
+                self._own_fault(error, f" in the night of {day}")
             if (night := store.night(day)) and night.stale:
                 self._progress(day, "Updating later nights", 0, 1)
                 refresh_night(store, day)
 
-    def _pass_over(self, work: RunContext, day: date, error: NoDataError, waiting: deque[date]) -> None:
+    def _pass_over(self, run: RunContext, day: date, error: NoDataError, waiting: deque[date]) -> None:
         """Note a night without data, and take those after it that have none either off `waiting`."""
-        store = self._store
-        if day not in self._days or day in self._stored_before:
-            return
-        self._empty[day] = error
-        newest = self._last_day_with_data(work)
-        if newest and newest < day and self._to_the_present and not self._stored_before:
-            self._listener.say(f"The data ends on {newest}, so that is the latest night.")
+        self._empty[day], zone = error, self.store.site.zone
+        newest_ns = newest_event_ns(run.source, run.layout, before_ns=day_bounds_ns(self._days[-1], zone)[1])
+        newest = date.max if newest_ns is None else last_night_with_data(newest_ns, zone)
+        to_the_present = self.request.first is None and self._days[-1] >= self.yesterday - timedelta(1)
+        if newest < day and to_the_present and not self._stored_before:
+            self.listener.say(f"The data ends on {newest}, so that is the latest night.")
             self._empty.clear()
-            self._do_night(work, newest, asked=True)
-        while waiting and waiting[0] not in self._stored_before and not store.trend_folders(waiting[0]):
-            if not (newest and newest < waiting[0]) and has_data(work.source, work.layout, waiting[0], store):
+            self._do_night(run, newest, asked=True)
+        while waiting and waiting[0] not in self._stored_before and not self.store.trend_folders(waiting[0]):
+            if waiting[0] <= newest and has_data(run, waiting[0]):
                 break
             self._empty[waiting.popleft()] = error
 
-    def _do_night(self, work: RunContext, day: date, *, asked: bool) -> None:
-        run_night(work, day)
+    def _do_night(self, run: RunContext, day: date, *, asked: bool) -> None:
+        run_night(run, day)
         self._progress(day, "Writing the report", 0, 1)
         with suppress(Exception):  # `publish` tries again and reports it; a report must not hold up later nights
-            write_reports(self._store, day)
+            write_reports(self.store, day)
             self._written.add(day)
-        if asked and (night := self._store.night(day)):
+        if asked and (night := self.store.night(day)):
             self._outcome.days.append(day)
-            self._listener.stored(night)
-
-    def _last_day_with_data(self, work: RunContext) -> date | None:
-        """The last day, among those due or before, that has enough data for a night."""
-        zone = self._store.site.zone
-        newest_ns = newest_event_ns(work.source, work.layout, before_ns=day_bounds_ns(self._days[-1], zone)[1])
-        return None if newest_ns is None else last_night_with_data(newest_ns, zone)
+            self.listener.stored(night)
 
     def _progress(self, day: date, stage: str, done: int, total: int) -> None:
-        self._listener.progress(day, stage, done, total)
+        self.listener.progress(day, stage, done, total)
         if self._run_id is None:  # a run is logged once it has something to do
             days = self._days or [day]
-            self._run_id = self._store.runs.begin(self._request.started_by, days[0], days[-1], redo=self._request.redo)
+            self._run_id = self.store.runs.begin(self.request.started_by, days[0], days[-1], redo=self.request.redo)
         moment = time.monotonic()
         if self._logged[:2] != (day, stage) or moment - self._logged[2] > _LOGGED_EVERY_S:
             self._logged = day, stage, moment
-            self._store.runs.note(self._run_id, day=day, stage=stage, done=done, total=total)
-
-
-def _own_fault(error: Exception, where: str = "") -> LoopwatchError:
-    _log.exception("Loopwatch met a fault of its own; please report it with this trace.")
-    return LoopwatchError(f"Loopwatch met a fault of its own{where}: {error!r}")
+            self.store.runs.note(self._run_id, day=day, stage=stage, done=done, total=total)

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.window import Window
-from ...historian.protocol import Historian
 from ...historian.splice import good_times_ns
-from ...site.loops import Layout
 from ...store.store import Store
+from .context import RunContext
 from .fetch import last_night_with_data, spread
 
 MOST_NIGHTS = 1100  # that --from and --to may span
@@ -69,10 +68,11 @@ def awaited_days(store: Store, stored: Collection[date], request: Request, yeste
     return [day for day in _days(first, last) if lacks_data(day)]
 
 
-def has_grown(source: Historian, layout: Layout, store: Store, day: date) -> bool:
+def has_grown(run: RunContext, day: date) -> bool:
     """Whether the historian now has values for `day` that the store lacks, judging by a sample of the PVs."""
+    store, layout = run.store, run.layout
     if store.night(day) is None:
-        return has_data(source, layout, day, store)
+        return has_data(run, day)
     window, then = Window.of_days(day, day, store.site.zone), store.loops(day)
     now = {alias: loop for loop in layout.loops.values() for alias in loop.aliases} | layout.loops
     awaited = []
@@ -80,7 +80,7 @@ def has_grown(source: Historian, layout: Layout, store: Store, day: date) -> boo
         name, _, role = signal.rpartition(".")
         if tag := getattr(now.get(name), role, None):
             awaited.append((tag, getattr(then.get(name), role, None) or tag, count))
-    readings = source.read([tag for tag, _, _ in awaited], window)
+    readings = run.source.read([tag for tag, _, _ in awaited], window)
     stored = store.trends(day, day).read([was for _, was, _ in awaited], window)
     for tag, was, count in awaited:
         new, old = good_times_ns(readings.get(tag), window), good_times_ns(stored.get(was), window)
@@ -89,11 +89,11 @@ def has_grown(source: Historian, layout: Layout, store: Store, day: date) -> boo
     return False
 
 
-def has_data(source: Historian, layout: Layout, day: date, store: Store) -> bool:
+def has_data(run: RunContext, day: date) -> bool:
     """Whether a sample of the PVs reaches far enough into `day` to make a night."""
-    zone = store.site.zone
+    zone = run.store.site.zone
     window = Window.of_days(day, day, zone)
-    readings = source.read(spread([loop.pv for loop in layout.loops.values() if loop.pv]), window)
+    readings = run.source.read(spread([loop.pv for loop in run.layout.loops.values() if loop.pv]), window)
     ends_ns = [int(times_ns[-1]) for one in readings.values() if (times_ns := good_times_ns(one, window)).size]
     return bool(ends_ns) and last_night_with_data(max(ends_ns), zone) >= day
 

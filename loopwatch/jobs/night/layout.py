@@ -1,36 +1,60 @@
-"""Which loops a night has, where loops have been renamed or removed since the exports began."""
+"""Which loops and tags a night has, also where loops have been renamed or removed since the exports began."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 
 from ...core.errors import LoopwatchError
-from ...site.discovery import find_loops
+from ...mpc.record import tags_of
+from ...site.discovery import find_loops, signal_tag
 from ...site.loops import Layout, Loop
 from ...site.models import Site
 from ...site.tagnames import ROLES, TagInfo
 from ...store.store import Store
-from .fetch import tags_to_fetch
+from ...store.text import writable
+
+_MEASUREMENTS_PER_LOOP = 3
+_MEASUREMENTS_ALWAYS_TAKEN = 200
 
 FormerTags = Mapping[str, Sequence[str]]
 """For a tag of a renamed loop, the tags that the same signal has had."""
 
 
-def without_former_names(layout: Layout, site: Site) -> Layout:
-    """Old exports show a renamed loop once more, under its alias. A name that the site file has given anew is kept."""
-    former = {alias.casefold() for loop in site.loops.values() for alias in loop.aliases}
-    loops = {name: loop for name, loop in layout.loops.items() if name in site.loops or name.casefold() not in former}
-    return replace(layout, loops=loops)
+def nightly_layout(layout: Layout, site: Site) -> Layout:
+    """`layout` without its excluded loops, and without the bulk of a large historian's other tags.
+
+    Old exports show a renamed loop once more, under its alias; that goes too, unless the site file has given it anew.
+    Plain measurements take part in the plant-wide analysis. Where they far outnumber the loops, the source is a whole
+    plant's historian rather than a chosen export, and only those that a group names are read.
+    """
+    loops, former = {}, {alias.casefold() for loop in site.loops.values() for alias in loop.aliases}
+    for loop in layout.loops.values():
+        if not loop.exclude and (loop.name in site.loops or loop.name.casefold() not in former):
+            name = writable(loop.name)  # it may be that of a file, which need not be valid text
+            loops[name] = loop.model_copy(update={"name": name, "area": loop.area and writable(loop.area)})
+    measurements = layout.measurements
+    if len(measurements) > max(_MEASUREMENTS_ALWAYS_TAKEN, _MEASUREMENTS_PER_LOOP * len(loops)):
+        named = set(_group_tags(layout, site))
+        measurements = tuple(tag for tag in measurements if tag in named)
+    return Layout(loops, measurements, labels=layout.labels)
+
+
+def tags_to_fetch(layout: Layout, site: Site) -> list[str]:
+    of_loops = (tag for loop in layout.loops.values() for tag in loop.tags)
+    of_mpcs = (tag for settings in site.mpc.values() for tag in tags_of(settings, layout.loops))
+    return list(dict.fromkeys([*of_loops, *layout.measurements, *_group_tags(layout, site), *of_mpcs]))
+
+
+def _group_tags(layout: Layout, site: Site) -> list[str]:
+    return [signal_tag(name, layout) for group in site.groups.values() for name in group.other_signals]
 
 
 def former_tags(layout: Layout, tags: Sequence[TagInfo], store: Store) -> FormerTags:
     """As the historian's `tags` show them, and as they were stored."""
     renamed = [(loop, alias) for loop in layout.loops.values() for alias in loop.aliases if alias not in layout.loops]
     unlisted = {name.casefold(): loop for name, loop in find_loops(tags, Site()).loops.items()} if renamed else {}
-    stored, in_use = store.last_settings([alias for _, alias in renamed]), _tags_of(layout)
-    former: dict[str, list[str]] = {}
+    in_use, former = _tags_of(layout), dict[str, list[str]]()
     for loop, alias in renamed:
-        for old in filter(None, (unlisted.get(alias.casefold()), stored.get(alias))):
+        for old in filter(None, (unlisted.get(alias.casefold()), store.last_settings(alias))):
             for role in ROLES:
                 tag, was = getattr(loop, role), getattr(old, role)
                 # Once the newer exports are archived, the loop is read under its alias, and stored under later names.

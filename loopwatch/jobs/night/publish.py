@@ -14,9 +14,8 @@ from ...report.workbook import night_workbook, work_list_csv
 from ...site.models import Site
 from ...site.operations import WEEKDAYS
 from ...store.facts import read_fact, write_fact
-from ...store.records import Night
 from ...store.store import Store, store_exists
-from ...store.writer import writing
+from ...store.writer import note_nights
 from .mail import queue_night, queue_week
 
 _MOST_NIGHTS_IN_A_MAIL = 7
@@ -34,36 +33,31 @@ def write_reports(store: Store, day: date) -> None:
 
 def publish(store: Store, *, written: Collection[date]) -> None:
     """Finish the nights that are stored but not yet reported. After a catch-up, one mail covers them all."""
-    days, latest = store.days(unreported=True), store.night()
+    days, latest = [night.day for night in store.nights() if not night.reported], store.day_before()
     for day in days:
         if day not in written:
             write_reports(store, day)
-    if latest and latest.day in days:
+    if latest and latest in days:
         _queue_mail(store, latest)
-    with writing(store) as writer:
-        for day in days:
-            writer.note(day, reported=True)
+    if days:
+        note_nights(store, days, reported=True)
 
 
-def _queue_mail(store: Store, latest: Night) -> None:
-    told = read_fact(store.database, _TOLD) or {"day": str(date.min), "faults": {}}
+def _queue_mail(store: Store, day: date) -> None:
+    """Stiction and backlash are one fault, as in `findings.life`."""
+    told, renamed = read_fact(store.database, _TOLD) or {"day": str(date.min), "faults": {}}, store.renamed()
     until = date.fromisoformat(told["day"])
-    known = {(store.names(name)[0], fault) for name, fault in told["faults"].items()}
-    untold = [name for name, fault in _faults(store, latest.day).items() if (name, fault) not in known]
-    first = max(until + timedelta(days=1), latest.day - timedelta(days=_MOST_NIGHTS_IN_A_MAIL - 1))
-    still_down = not untold and store.night(until) and not any(night.assessed for night in store.nights(until))
-    if latest.day <= until or still_down:
-        return
-    queue_night(store, latest.day, first=first, untold=untold)
-    if (end := _week_end(store, latest.day)) and until < end:
-        queue_week(store, end)
-    write_fact(store.database, _TOLD, {"day": str(latest.day), "faults": _faults(store, latest.day)})
-
-
-def _faults(store: Store, day: date) -> dict[str, str]:
-    """The open findings, by subject. Stiction and backlash are one fault, as in `findings.life`."""
+    known = {(renamed.get(name, name), fault) for name, fault in told["faults"].items()}
     items = (item for item in store.work_list(day) if item.finding)
-    return {item.subject: "valve" if item.verdict.is_valve_fault else item.verdict.value for item in items}
+    faults = {item.subject: "valve" if item.verdict.is_valve_fault else item.verdict.value for item in items}
+    untold = [name for name, fault in faults.items() if (name, fault) not in known]
+    still_down = not untold and store.night(until) and not any(night.assessed for night in store.nights(until))
+    if day <= until or still_down:
+        return
+    queue_night(store, day, first=max(until + timedelta(1), day - timedelta(_MOST_NIGHTS_IN_A_MAIL - 1)), untold=untold)
+    if (end := _week_end(store, day)) and until < end:
+        queue_week(store, end)
+    write_fact(store.database, _TOLD, {"day": str(day), "faults": faults})
 
 
 def _week_end(store: Store, day: date) -> date | None:

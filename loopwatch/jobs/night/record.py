@@ -6,35 +6,39 @@ the one after it stale: a redo of many nights goes through each of them once.
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from sqlalchemy import Table, func, select
+
+from ...core.jsonable import field_values, jsonable
 from ...diagnosis.results import LoopResult, PlantResult
 from ...diagnosis.wiring.unit import learnt_masters
-from ...findings.life import REMEMBERED_NIGHTS
+from ...findings.life import REMEMBERED_NIGHTS, Track
 from ...findings.night import follow_night
 from ...findings.observations import Observation, Sighting
 from ...findings.periods import METHOD_VERSION, stamp
 from ...findings.ranking import plant_health, tally
 from ...mpc.results import ApplicationResult
 from ...site.loops import Loop
-from ...store import queries
+from ...store import schema
+from ...store.documents import Document
 from ...store.memory import NightFigures
 from ...store.packing import pack
-from ...store.records import AreaNight, DataNote, Night, Stale
-from ...store.schema import Document
+from ...store.records import DataNote, GainNight, Night, Stale
 from ...store.store import Store
-from ...store.writer import Writer, writing
+from ...store.writer import mark_stale, note_nights
 from ...structure.results import GroupResult
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class NightResults:
     day: date
-    version: str  # of the package
+    version: str = metadata.version("loopwatch")
     method: str = METHOD_VERSION
     plant: PlantResult
     loops: Mapping[str, Loop]
@@ -52,26 +56,36 @@ class NightResults:
 def write_night(store: Store, night: NightResults) -> None:
     """Store `night` in place of any earlier one of its day. Later nights become stale."""
     day, results = night.day, night.plant.loops
-    observations = [
+    seen = [
         Observation.of(
-            day,
-            result,
-            window_days=night.window_days.get(result.name, 1),
-            stamp=stamp(night.method, night.loops[result.name], store.site),
+            day, one, night.window_days.get(one.name, 1), stamp(night.method, night.loops[one.name], store.site)
         )
-        for result in results
+        for one in results
     ]
-    observations += [sighting.on(day) for sighting in night.sightings]
-    packed, old = {result.name: pack(result) for result in results}, store.night(day)
-    with writing(store) as writer:
-        writer.put_night(_night(night), _areas(night), observations, packed, night.groups)
-        writer.put_documents(day, _documents(night))
-        _update_aliases(writer, night)
-        step_findings(writer, day, store.site.schedule.turnaround)
-        writer.settle(day)
+    seen += [sighting.on(day) for sighting in night.sightings]
+    trends, old = night.trends and night.trends.name, store.night(day)
+    summary = {"coverage": night.coverage, "checksum": night.checksum, **_counts(results)}
+    rows: dict[Table, Iterable[dict[str, Any]]] = {
+        schema.nights: [
+            field_values(Night(day, datetime.now(UTC), night.version, trends, False, revised=0, **summary))
+        ],
+        schema.area_nights: _areas(results),
+        schema.observations: map(jsonable, seen),
+        schema.loop_results: [{"loop": one.name, "content": pack(one)} for one in results],
+        schema.group_nights: [
+            {"name": one.name, "gains": pack(GainNight.of(day, one)), "content": pack(one)} for one in night.groups
+        ],
+    }
+    with store.database.writing():
+        for table, some in rows.items():
+            store.database.put(table, (row | {"day": day} for row in some), table.c.day == day)
+        store.documents.put(day, _documents(night))
+        _update_aliases(store, night)
+        refresh_night(store, day)
         if old is None or old.checksum != night.checksum:
-            first, last = (day + timedelta(days=days) for days in (1, night.looks_back_days))
-            writer.mark_stale(Stale.ASSESSMENT, first=first, last=last)
+            mark_stale(
+                store.database, Stale.ASSESSMENT, first=day + timedelta(1), last=day + timedelta(night.looks_back_days)
+            )
 
 
 def refresh_findings(store: Store) -> None:
@@ -83,23 +97,29 @@ def refresh_findings(store: Store) -> None:
 
 
 def refresh_night(store: Store, day: date, *, keep: Stale = Stale.NO) -> None:
-    with writing(store) as writer:
-        step_findings(writer, day, store.site.schedule.turnaround)
-        writer.settle(day, keep=keep)
+    """Bring `day` up to date, but for `keep`. It is then the next night's turn."""
+    with store.database.writing():
+        step_findings(store, day)
+        note_nights(store, [day], stale=keep.value)
+        mark_stale(store.database, Stale.FINDINGS, first=day + timedelta(1))
 
 
-def step_findings(writer: Writer, day: date, turnaround: date | None) -> None:
+def step_findings(store: Store, day: date) -> None:
     """Store what `follow_night` makes of `day`. Tracks of earlier nights that are damaged are made again first."""
-    connection, days = writer.connection, [day]
-    while (tracks := queries.tracks(connection, before := queries.day_before(connection, days[-1]))) is None:
-        assert before is not None
+    days, tracks = [day], None
+    while (before := store.day_before(days[-1])) and (
+        tracks := store.documents.read(before, Document.TRACKS, dict[str, Track])
+    ) is None:
         days.append(before)
     for one in reversed(days):
-        recent, observations, marks = queries.latest_nights(connection, one, REMEMBERED_NIGHTS + 1)
-        renamed = queries.present_names(connection)
-        followed = follow_night(recent, observations, tracks, marks=marks, renamed=renamed, turnaround=turnaround)
-        writer.put_findings(one, followed)
-        tracks = followed.tracks
+        recent = [night.day for night in store.nights(last=one, most=REMEMBERED_NIGHTS + 1)]
+        seen, marks = store.observations(recent[0], one), store.marks_by_subject(recent[0], one - timedelta(1))
+        tracks, standings, changes = follow_night(
+            recent, seen, tracks or {}, marks=marks, renamed=store.renamed(), turnaround=store.site.schedule.turnaround
+        )
+        store.documents.put(one, {Document.TRACKS: tracks, Document.FINDINGS: standings})
+        store.database.put(schema.changes, map(field_values, changes), schema.changes.c.day == one)
+        note_nights(store, [one], revised=sum(track.revised_on == one for track in tracks.values()))
 
 
 def _counts(results: Sequence[LoopResult]) -> dict[str, Any]:
@@ -108,28 +128,12 @@ def _counts(results: Sequence[LoopResult]) -> dict[str, Any]:
     return counts | {"health": None if math.isnan(health) else health}
 
 
-def _night(night: NightResults) -> Night:
-    return Night(
-        night.day,
-        datetime.now(UTC),
-        night.version,
-        night.trends.name if night.trends else None,
-        reported=False,
-        revised=0,
-        coverage=night.coverage,
-        checksum=night.checksum,
-        **_counts(night.plant.loops),
-    )
-
-
-def _areas(night: NightResults) -> list[AreaNight]:
+def _areas(results: Sequence[LoopResult]) -> Iterator[dict[str, Any]]:
     by_area = defaultdict(list)
-    for result in night.plant.loops:
+    for result in results:
         by_area[result.area or ""].append(result)
-    return [
-        AreaNight(night.day, area, importance=sum(result.importance for result in results), **_counts(results))
-        for area, results in by_area.items()
-    ]
+    for area, some in by_area.items():
+        yield {"area": area, "importance": sum(result.importance for result in some), **_counts(some)}
 
 
 def _documents(night: NightResults) -> dict[Document, Any]:
@@ -147,15 +151,16 @@ def _documents(night: NightResults) -> dict[Document, Any]:
     }
 
 
-def _update_aliases(writer: Writer, night: NightResults) -> None:
+def _update_aliases(store: Store, night: NightResults) -> None:
     """A former name stays known after it leaves the site file, until a loop bears it again on the latest night."""
-    loops, known = night.loops, queries.present_names(writer.connection)
+    loops, known = night.loops, store.renamed()
     given = {alias: name for name, loop in loops.items() for alias in loop.aliases if alias not in loops}
-    is_latest = queries.day_before(writer.connection, None) == night.day
+    is_latest = store.day_before() == night.day
     kept = {alias: given.get(name, name) for alias, name in known.items() if not (is_latest and alias in loops)}
     present = {alias: name for alias, name in (kept | given).items() if alias != name}
     if present != known:
-        writer.put_aliases(present)
-        since = queries.first_night(writer.connection, {name for _, name in present.items() ^ known.items()})
+        store.database.put(schema.aliases, ({"alias": alias, "loop": name} for alias, name in present.items()))
+        seen, names = schema.observations.c, {name for _, name in present.items() ^ known.items()}
+        since = store.database.value(select(func.min(seen.day)).where(seen.subject.in_(names)))
         if since and since < night.day:  # nights were stored before the alias was written down
-            writer.mark_stale(Stale.FINDINGS, first=since)
+            mark_stale(store.database, Stale.FINDINGS, first=since)

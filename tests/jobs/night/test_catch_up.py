@@ -13,8 +13,8 @@ from loopwatch.core.jsonable import jsonable
 from loopwatch.core.window import Window
 from loopwatch.historian.connect import open_historian
 from loopwatch.jobs.assess.plant import assess_plant
-from loopwatch.jobs.night import fetch
 from loopwatch.jobs.night.due import Request, due_days
+from loopwatch.jobs.night.layout import nightly_layout
 from loopwatch.runtime.background import start_run
 from loopwatch.runtime.lock import active_run
 from loopwatch.site.discovery import find_loops
@@ -172,8 +172,8 @@ def test_a_group_that_cannot_be_checked_does_not_stop_the_night(tmp_path):
 def test_a_whole_historians_other_tags_are_left_alone():
     layout = Layout({"A": Loop(name="A"), "B": Loop(name="B", exclude=True)}, tuple(f"T{n}" for n in range(300)))
     site = Site.model_validate({"groups": {"g": {"loops": ["A"], "disturbances": ["T7"]}}})
-    assert fetch.nightly_layout(layout, site) == Layout({"A": layout.loops["A"]}, ("T7",))
-    assert len(fetch.nightly_layout(replace(layout, measurements=("T1", "T2")), site).measurements) == 2
+    assert nightly_layout(layout, site) == Layout({"A": layout.loops["A"]}, ("T7",))
+    assert len(nightly_layout(replace(layout, measurements=("T1", "T2")), site).measurements) == 2
 
 
 def test_a_run_in_the_background_shows_in_the_log(tmp_path):

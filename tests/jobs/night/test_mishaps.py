@@ -10,6 +10,7 @@ import threading
 from contextlib import closing
 
 import pytest
+from sqlalchemy import text
 
 from loopwatch.core.errors import LoopwatchError
 from loopwatch.core.jsonable import jsonable
@@ -75,7 +76,7 @@ def test_kill_after_kill_leaves_whole_nights_and_the_next_run_finishes_the_job(s
     assert kill("loopwatch.store.trend_files._column_for", 1) == unharmed[1]  # with a Parquet file open
     assert kill("loopwatch.findings.night.step", 1) == unharmed[1]  # late in the transaction
     assert kill("os.replace", 1) == unharmed[2]  # with the report in its draft
-    assert kill("loopwatch.jobs.night.publish.writing", 1) == unharmed[2]  # with the mail queued
+    assert kill("loopwatch.jobs.night.publish.note_nights", 1) == unharmed[2]  # with the mail queued
     assert kill("loopwatch.jobs.night.mail.send", 1) == unharmed[2]  # with the mail server on the line
 
     run(site, 1)
@@ -149,9 +150,9 @@ def test_after_files_cannot_grow_the_next_run_finishes_the_job(site, unharmed, m
 def test_after_the_database_servers_disk_is_full_the_next_run_finishes_the_job(
     site, unharmed, mail_server, postgres_server, monkeypatch
 ):
-    def fill_the_disk(writer, *arguments):
-        postgres_server.forbid_writes(writer.connection.exec_driver_sql("SELECT pg_backend_pid()").scalar())
-        usual_step(writer, *arguments)
+    def fill_the_disk(store, *arguments):
+        postgres_server.forbid_writes(store.database.value(text("SELECT pg_backend_pid()")))
+        usual_step(store, *arguments)
 
     run(site, 0)
     usual_step = record.step_findings

@@ -13,7 +13,7 @@ from loopwatch.jobs.night import one_night, record
 from loopwatch.jobs.night.publish import export_report
 from loopwatch.site.load import load_site
 from loopwatch.store import schema
-from loopwatch.store.check import check_store
+from loopwatch.store.opening import check_store
 from loopwatch.store.store import Store
 from tests.store.nights import day
 from tests.support.changing_plant import ChangingPlant
