@@ -8,6 +8,7 @@ from typing import get_args, get_type_hints
 import pytest
 
 import loopwatch
+from loopwatch.api.reading import ReadOptions
 from loopwatch.conditioning.resample import MAX_SAMPLES
 from loopwatch.diagnosis.results import PlantResult
 from loopwatch.historian.files import options
@@ -34,7 +35,8 @@ def json_keys(kind):
 def test_every_json_key_verdict_and_argument():
     keys = json_keys(PlantResult)
     assert {"fault_probability", "variance_share"} <= keys
-    assert missing({*keys, *inspect.signature(loopwatch.assess).parameters}, "python.md") == []
+    arguments = {*inspect.signature(loopwatch.assess).parameters, *ReadOptions.__annotations__} - {"options"}
+    assert missing(keys | arguments, "python.md") == []
 
 
 @pytest.mark.parametrize("table", [SiteSettings, LoopSettings, PidSettings, SystemSettings, Running])

@@ -1,18 +1,16 @@
 """`loopwatch.assess`, and what it returns."""
 
-from collections.abc import Sequence
-from datetime import date, timedelta
-from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ..core.errors import InputError
 from ..core.jsonable import jsonable
 from ..core.types import CannotTell
-from ..diagnosis.results import LoopResult, PlantResult
+from ..diagnosis.results import PlantResult
 from ..findings.ranking import plant_health
 from ..jobs.assess.assessment import assess_exports, draw_group, draw_loop, report_html
 from ..jobs.exports import Exports
-from .reading import Data, SiteLike, read_data
+from ..site.problems import nearest
+from .reading import Data, ReadOptions, SiteLike, read_data
 from .tables import notebook_table
 
 if TYPE_CHECKING:
@@ -74,7 +72,9 @@ class Assessment:
 
         if kind not in (*LOOP_KINDS, *GROUP_KINDS):
             raise InputError(f"There is no plot of kind {kind!r}; choose from {', '.join(LOOP_KINDS + GROUP_KINDS)}.")
-        data, result = self._exports, self._loop(loop)
+        data, by_name = self._exports, {one.name: one for one in self._plant.loops}
+        if (result := by_name.get(next(iter(by_name), "") if loop is None else loop)) is None:
+            raise InputError(f"There is no loop {loop!r}. {nearest(str(loop), by_name)}".strip())
         group = next((group for group in self._plant.oscillation_groups if result.name in group.members), None)
         figures = draw_loop(data, result) if kind in LOOP_KINDS else draw_group(data, self._plant, group)
         if isinstance(figures, CannotTell):
@@ -91,35 +91,18 @@ class Assessment:
     def _repr_html_(self) -> str:
         return notebook_table(self.to_frame()[["rank", "verdict", "confidence", "source", "summary", "action"]])
 
-    def _loop(self, name: str | None) -> LoopResult:
-        by_name = {loop.name: loop for loop in self._plant.loops}
-        if name is None and by_name:
-            return self._plant.loops[0]
-        if name not in by_name:
-            near = get_close_matches(str(name).upper(), by_name, n=1)
-            raise InputError(f"There is no loop {name!r}." + (f" Did you mean {near[0]}?" if near else ""))
-        return by_name[name]
 
-
-def assess(
-    data: Data,
-    *,
-    site: SiteLike | None = None,
-    first: str | date | None = None,
-    last: str | date | None = None,
-    loops: str | Sequence[str] | None = None,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    interval: str | float | timedelta | None = None,
-    quality: str | None = None,
-    workers: int = 1,
-) -> Assessment:
+def assess(data: Data, *, site: SiteLike | None = None, workers: int = 1, **options: Unpack[ReadOptions]) -> Assessment:
     """Diagnose and rank the loops in `data`. Nothing is stored, and `data` is left as it was.
 
     Args:
         data: A DataFrame laid out as an export would be, with its times in the index or a column; or the path of a
             file or folder, or several.
         site: The path of a site file, or its tables as a dict.
+        workers: How many processes to use. With more than one, a script needs `if __name__ == "__main__":`.
+        **options: How to read the data, as below.
+
+    Keyword Args:
         first: The first day, or a time.
         last: The last day, which is included, or a time.
         loops: Only these loops; `*` is a wildcard.
@@ -127,22 +110,11 @@ def assess(
         date_order: "dmy", "mdy" or "ymd", for dates written as text.
         interval: The time between rows, such as "20s", for data with no times.
         quality: What the numbers in a quality column mean, such as "opc".
-        workers: How many processes to use. With more than one, a script needs `if __name__ == "__main__":`.
 
     Raises:
         InputError: The data cannot be read or holds no loop; the message says what to change.
     """
-    exports = read_data(
-        data,
-        site,
-        first=first,
-        last=last,
-        loops=loops,
-        timezone=timezone,
-        date_order=date_order,
-        interval=interval,
-        quality=quality,
-    )
+    exports = read_data(data, site, **options)
     return Assessment(assess_exports(exports, workers=workers), exports)
 
 

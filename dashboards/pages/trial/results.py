@@ -1,16 +1,24 @@
-"""The diagnosis of an uploaded file."""
+"""The diagnosis of an uploaded file, and the button that makes a site of it."""
+
+from pathlib import Path
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, dcc
 
 from loopwatch.diagnosis.results import LoopResult
 from loopwatch.findings.ranking import tally
 from loopwatch.jobs.assess.trials import Trial
+from loopwatch.jobs.setup.from_trial import FOLDER, export_name, first_night, make_site, site_archive
+from loopwatch.site.load import load_site
 
 from ... import words
 from ...address import href
 from ...grids import Row, ranked_grid
 from ...parts import Part, box, card, heading, link_button, tone_of
+from ...plant import plant
+from ...wiring import go, on, tell, trigger
 from ..oscillations import PlantData, chosen_group, group_details, group_list
 from .confirm import file_names, warnings_card
-from .make_site import make_site_button
 
 
 def results_page(trial: Trial) -> Part:
@@ -25,12 +33,12 @@ def results_page(trial: Trial) -> Part:
         and link_button(words.count(len(groups), "shared oscillation"), href("/try", file=trial.id, group=1)),
         link_button("Download the report", f"/download/trial/{trial.id}"),
         link_button("Change the loops", href("/try", file=trial.id, confirm=1)),
-        *make_site_button(trial),
+        dmc.Button("Make a site of these files", id={"make-site": trial.id}),
         link_button("Try another file", "/try"),
     )
     rows = [_row(trial, loop) for loop in result.loops]
     listed = card(None, ranked_grid("trial-list", rows, nightly=False), style="work-list")
-    return box("stack overview", head, listed, warnings_card(trial))
+    return box("stack overview", head, listed, warnings_card(trial), dcc.Download("site-archive"))
 
 
 def oscillation_page(trial: Trial, number: str) -> Part:
@@ -62,3 +70,20 @@ def _row(trial: Trial, loop: LoopResult) -> Row:
         "summary": loop.summary,
         "action": loop.action,
     }
+
+
+@on(Output("site-archive", "data"), Input({"make-site": ALL}, "n_clicks"))
+def _make_site(_clicks: list[int]) -> object:
+    """A dashboard with no site takes the new one. One that serves a plant keeps it, and hands the new one over."""
+    trial = plant().trials.get(trigger()["make-site"])
+    night = first_night(trial)
+    odd = next((path for path in trial.files if export_name(path) != path.name), None)
+    renamed = f" A site passes over a name like {odd.name}: name later files like {export_name(odd)}." if odd else ""
+    if plant().site.file:
+        tell(f"Unpack {FOLDER}.zip, and in its folder run: loopwatch serve --site site.toml\n{renamed}".strip())
+        return dcc.send_bytes(site_archive(trial), f"{FOLDER}.zip")
+    site_file = make_site(trial, Path.cwd())
+    plant().adopt(load_site(site_file))
+    tell(f"The site is {site_file}. Its first run will do the night of {night}.{renamed}")
+    go("/setup")
+    return None

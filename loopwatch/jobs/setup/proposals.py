@@ -7,7 +7,6 @@ from dataclasses import replace
 from difflib import SequenceMatcher
 
 import numpy as np
-import tomlkit
 
 from ...analysis.roles import Roles, likely_loops, pid_fit
 from ...conditioning.resample import choose_grid, resample
@@ -118,6 +117,8 @@ def in_words(roles: Roles) -> str:
 
 def question(proposals: Sequence[Roles]) -> str:
     """For someone who cannot be asked directly: the proposals, and what to put in a site file if they are right."""
+    import tomlkit  # which `assess` otherwise does without
+
     tables = {one.pv: tags_of(one) for one in proposals}
     return (
         f"\nBy the way the signals move, a loop may be: {'; '.join(map(in_words, proposals))}. Is that right? Then put "
