@@ -60,7 +60,7 @@ class Description:
         """The name, with those notes, or else with its description and unit."""
         label = self.label(name)
         note = " · ".join(filter(None, notes or (label.description, label.unit)))
-        return Cell(name, note, page=self.page_of(label.loop), strong=strong)
+        return Cell(name, note, page=self.page_of(label.loop or name.rpartition(".")[0]), strong=strong)
 
     def answers(self) -> Iterator[Section]:
         for title, one in (("Pairing", self.group.pairing), ("Controlled variables", self.group.controlled_variables)):

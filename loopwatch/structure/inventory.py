@@ -1,18 +1,21 @@
-"""The consistency of a unit's inventory control, from its flowsheet alone (Hovd's process control notes, 3.8)."""
+"""The consistency of a unit's inventory control, from its flowsheet alone, by Aske's rule.
+
+Every part of a process needs a flow in or out that depends on its inventory (Hovd's process control notes, 3.8).
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import compress
 
 import numpy as np
 
 from ..core.text import some
-from ..core.types import Mask
+from ..core.types import Floats, Mask
 from ..site.inventories import InventorySettings
 from ..site.loops import LoopSettings
 from ..site.models import Site
 from ..site.topology import Topology
-from .methods.balances import drifting, joined_parts
 
 
 class Flaw(StrEnum):
@@ -47,7 +50,10 @@ def check_inventories(site: Site) -> tuple[InventoryResult, ...]:
 
 
 class _Flowsheet:
-    """Matrices have a row per vessel and a column per stream."""
+    """Matrices have a row per vessel and a column per stream.
+
+    `incidence` is 1 where a stream enters and -1 where it leaves. `follows` marks those that depend on an inventory.
+    """
 
     def __init__(self, settings: InventorySettings, loops: Mapping[str, LoopSettings]) -> None:
         self.settings, self.vessels, self.streams = settings, list(settings.vessels), list(settings.streams)
@@ -67,28 +73,30 @@ class _Flowsheet:
         self.masters = {loop: set(topology.above(loop)) for held in self.holders for loop in held}
 
     def checked(self, name: str) -> InventoryResult:
-        problems = [
-            one for part in joined_parts((self.incidence != 0) | self.follows) for one in self._balance_problems(part)
-        ]
-        problems += [*self._conflicts(), *self._throughput_problems(), *self._remote()]
+        touches = (self.incidence != 0) | self.follows
+        joined = np.linalg.matrix_power(touches @ touches.T | np.eye(len(touches), dtype=bool), len(touches))
+        problems = [one for part in np.unique(joined, axis=0)[::-1] for one in self._balance_problems(part)]
+        problems += [*self._conflicts(), *self._remote()]
         named = (*self.settings.vessels.values(), *(stream.loop for stream in self.settings.streams.values()))
         return InventoryResult(
             name=name,
             consistent=all(problem.code is Flaw.NOT_LOCAL for problem in problems),
             throughput=self.settings.throughput_stream,
-            held_by={vessel: self._streams(row) for vessel, row in zip(self.vessels, self.follows, strict=True)},
+            held_by={
+                vessel: _chosen(self.streams, row) for vessel, row in zip(self.vessels, self.follows, strict=True)
+            },
             loops=tuple(dict.fromkeys(loop for loops in named for loop in loops)),
             problems=tuple(problems),
         )
 
     def _balance_problems(self, part: Mask) -> Iterator[InventoryProblem]:
         """In a closed system the total is fixed, so exactly one inventory must be left to take up the rest."""
-        drifts, ways = drifting(self.incidence[part], self.follows[part])
+        drifts, ways = _drifting(self.incidence[part], self.follows[part])
         loose = np.zeros_like(part)
         loose[part] = drifts
         is_closed = not self.incidence[part].sum(axis=0).any()
         if is_closed and all(self._integrating(row) for row in np.flatnonzero(part).tolist()):
-            names = self._vessels(part)
+            names = _chosen(self.vessels, part)
             text = (
                 f"Nothing enters or leaves {some(names)}, so their total is fixed, and with every level held the "
                 "loops fight. Leave the largest vessel uncontrolled."
@@ -100,32 +108,27 @@ class _Flowsheet:
         spare = " One vessel of a closed system may be left so, but no more." * is_closed
         for row in np.flatnonzero(unwatched).tolist():
             vessel, loops = self.vessels[row], self.settings.vessels[self.vessels[row]]
-            why = (
-                f"no stream lists {some(loops)} or a slave as its loop" if loops else "no flow in or out depends on it"
-            )
+            why = f"no stream lists {some(loops)} or a slave as its loop" if loops else "no flow depends on it"
             remedy = self._remedy(np.arange(len(part)) == row)
             text = f"{vessel} is not held: {why}, so it fills or empties.{spare} {remedy}"
             yield InventoryProblem(Flaw.NOT_HELD, (vessel,), text)
         if ways > unwatched.sum() and (shared := loose & ~unwatched).any():
-            names, used = self._vessels(shared), self._streams(self.follows[shared].max(axis=0))
-            why = (
-                f"they share {some(used)}, which can hold fewer inventories than that"
-                if len(used) < len(names)
-                else f"{some(used)} only move material among them, and no flow in or out depends on their total"
-            )
+            names, used = _chosen(self.vessels, shared), _chosen(self.streams, self.follows[shared].max(axis=0))
+            why = f"are not held: {some(used)} only move material among them, and no flow depends on their total"
             if len(names) == 1:
-                why = f"it moves {some(used)}, which cannot change it"
-            text = f"{some(names)} {'is' if len(names) == 1 else 'are'} not held: {why}. {self._remedy(shared)}"
-            yield InventoryProblem(Flaw.NOT_HELD, names, text)
+                why = f"is not held: it moves {some(used)}, which cannot change it"
+            elif len(used) < len(names):
+                why = f"are not held: they share {some(used)}, which can hold fewer inventories than that"
+            yield InventoryProblem(Flaw.NOT_HELD, names, f"{some(names)} {why}. {self._remedy(shared)}")
 
     def _remedy(self, loose: Mask) -> str:
         """A stream that is free to take, and that would stop one of the ways to drift."""
-        ways = drifting(self.incidence, self.follows)[1]
+        ways = _drifting(self.incidence, self.follows)[1]
         is_free = ~self.follows.any(axis=0) & (np.array(self.streams) != self.settings.throughput_stream)
         for row, column in np.argwhere(loose[:, None] & is_free & (self.incidence != 0)).tolist():
             trial = self.follows.copy()
             trial[row] = np.arange(len(self.streams)) == column
-            if drifting(self.incidence, trial)[1] < ways:
+            if _drifting(self.incidence, trial)[1] < ways:
                 return f"Hold {self.vessels[row]} with the stream {self.streams[column]}."
         if throughput := self.settings.throughput_stream:
             return (
@@ -135,6 +138,7 @@ class _Flowsheet:
         return "No stream is free for it; add a valve, or turn a neighbour's loop to its other stream."
 
     def _conflicts(self) -> Iterator[InventoryProblem]:
+        """Two loops on one vessel, or a vessel's loop on the throughput."""
         for row, vessel in enumerate(self.vessels):
             if len(loops := self._integrating(row)) > 1:
                 text = (
@@ -143,10 +147,8 @@ class _Flowsheet:
                     "proportional only, or use one controller with a split range."
                 )
                 yield InventoryProblem(Flaw.HELD_TWICE, (vessel,), text)
-
-    def _throughput_problems(self) -> Iterator[InventoryProblem]:
         stream = self.settings.throughput_stream
-        if stream and (names := self._vessels(self.follows[:, self.streams.index(stream)])):
+        if stream and (names := _chosen(self.vessels, self.follows[:, self.streams.index(stream)])):
             text = (
                 f"The stream {stream} should set the throughput, but it follows the inventory of {some(names)}, so it "
                 "cannot be set. Hold that with another stream, or name another throughput manipulator."
@@ -155,10 +157,10 @@ class _Flowsheet:
 
     def _remote(self) -> Iterator[InventoryProblem]:
         remote = self.follows.any(axis=1) & ~(self.follows & (self.incidence != 0)).any(axis=1)
-        for row in np.flatnonzero(remote & ~drifting(self.incidence, self.follows)[0]).tolist():
+        for row in np.flatnonzero(remote & ~_drifting(self.incidence, self.follows)[0]).tolist():
             text = (
-                f"{self.vessels[row]} is held by {some(self._streams(self.follows[row]))}, which neither enters nor "
-                "leaves it. That works only while the loops in between stay in automatic, and it is slow."
+                f"{self.vessels[row]} is held by {some(_chosen(self.streams, self.follows[row]))}, which neither "
+                "enters nor leaves it. That is slow, and works only while the loops in between stay in automatic."
             )
             yield InventoryProblem(Flaw.NOT_LOCAL, (self.vessels[row],), text)
 
@@ -169,8 +171,18 @@ class _Flowsheet:
             loop for loop in held if loop not in self.settings.proportional_only and self.masters[loop].isdisjoint(held)
         ]
 
-    def _vessels(self, chosen: Mask) -> tuple[str, ...]:
-        return tuple(self.vessels[row] for row in np.flatnonzero(chosen))
 
-    def _streams(self, chosen: Mask) -> tuple[str, ...]:
-        return tuple(self.streams[column] for column in np.flatnonzero(chosen))
+def _chosen(names: list[str], mask: Mask) -> tuple[str, ...]:
+    return tuple(compress(names, mask))
+
+
+def _drifting(incidence: Floats, follows: Mask) -> tuple[Mask, int]:
+    """The inventories that can drift with no flow to bring them back, and in how many independent ways.
+
+    The balances are dx/dt = N Kᵀ x, and what drifts is the null space of N Kᵀ for gains K of any size. Unrelated sizes
+    stand for all, so that none cancel by chance; each has the sign that opposes its own inventory.
+    """
+    gains = follows * np.random.default_rng(0).uniform(1, 2, follows.shape) * np.where(incidence > 0, -1.0, 1.0)
+    _, sizes, directions = np.linalg.svd(incidence @ gains.T)
+    ways = directions[sizes <= 1e-10 * sizes[0]]
+    return np.abs(ways).max(axis=0, initial=0.0) > 1e-8, len(ways)

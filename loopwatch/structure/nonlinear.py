@@ -7,15 +7,16 @@ section 10.3.5. Unlike the local methods, this finds the sets that become infeas
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations, product
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from scipy import optimize
 
 from ..core.errors import InputError
 from ..core.jsonable import jsonable
 from ..core.types import Floats
-from .methods.steady_model import Limit, SteadyModel
 from .validation import as_names, as_number, as_sizes, require_known
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 MAX_CASES = 20_000  # sets × scenarios, each a nonlinear solve
 
 _MAX_CORNER_SIZES = 6
+_TOLERANCE = 1e-6  # of a variable's scale
+_INWARDS = np.array([[1.0], [-1.0]])  # from the low and the high limits
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -83,90 +86,185 @@ def check_nonlinear(
     active constraint is held `back_off` inside its limit, by default its error. Every input and measurement is a
     candidate unless `candidates` lists some.
     """
-    steady = SteadyModel(model, _values("inputs", inputs), _values("disturbances", disturbances or {}))
-    names, loads = steady.names[1:], list(steady.disturbances)
+    steady = _SteadyModel(model, _values("inputs", inputs), _values("disturbances", disturbances or {}))
+    names, loads = steady.names, list(steady.disturbances)
     spans = dict.fromkeys(loads, 1.0) | as_sizes("magnitudes", magnitudes, loads, zero_ok=loads)
-    noise = as_sizes("errors", errors, names, zero_ok=names)
-    margins = noise | as_sizes("back_off", back_off, names, zero_ok=names)
-    bounds = _limits(limits or {}, steady.names)
-
-    best = steady.required_optimum(bounds, "at the nominal disturbances")
-    active = steady.active(best, bounds)
-    backed = {limit: limit.tightened(margins.get(steady.names[limit.row], 0.0)) for limit in active}
-    start = steady.required_optimum([backed.get(limit, limit) for limit in bounds], "after backing off", best)
-    held = [limit.row for limit in active]
+    noise = as_sizes("errors", errors, names[1:], zero_ok=names)
+    margins = noise | as_sizes("back_off", back_off, names[1:], zero_ok=names)
+    bounds = _limits(limits or {}, names)
     pool = [
-        steady.names.index(name) for name in as_names("candidates", names if candidates is None else candidates, names)
+        names.index(name) for name in as_names("candidates", names[1:] if candidates is None else candidates, names[1:])
     ]
-    pool, free = [row for row in pool if row not in held], max(len(best) - len(held), 0)
+
+    best = steady.required_optimum(bounds, steady.guess, steady.nominal, "at the nominal disturbances")
+    is_active = steady.room(steady.evaluate(best), bounds) < _TOLERANCE
+    backed = bounds + _INWARDS * is_active * [margins.get(name, 0.0) for name in names]
+    start = steady.required_optimum(backed, best, steady.nominal, "after backing off")
+    active = np.argwhere(is_active.T).tolist()
+    held = [row for row, _ in active][: len(best)]
+    pool, free = [row for row in pool if row not in held], len(best) - len(held)
     if len(pool) < free:
         raise InputError(f"The {free} unconstrained inputs need as many `candidates`, and there are {len(pool)}.")
     cases = math.comb(len(pool), free) * len(_corners([*spans.values(), *[1.0] * len(best)]))
     if cases > MAX_CASES:
         raise InputError(f"That is {cases:,} nonlinear solves and the limit is {MAX_CASES:,}; list fewer `candidates`.")
-    trial = _Trial(steady, bounds, start, spans, noise)
-    ranking = [trial.loss([*held[: len(best)], *rest]) for rest in combinations(pool, free)]
+    setpoints = steady.evaluate(start)
+
+    @cache
+    def least_cost(where: str, *upset: float) -> float:
+        return steady.evaluate(steady.required_optimum(bounds, start, np.array(upset), where), np.array(upset))[0]
+
+    def direct_loss(rows: list[int]) -> DirectLoss:
+        """From holding those variables at their setpoints through the scenarios."""
+        variables, losses = tuple(names[row] for row in rows), []
+        if not steady.independent(rows, start):
+            return DirectLoss(variables=variables, reason="The inputs cannot move these variables independently.")
+        for corner in _corners([*spans.values(), *(noise.get(name, 0.0) for name in variables)]):
+            upset, offsets = steady.nominal + corner[: len(loads)], corner[len(loads) :]
+            where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(loads, upset, strict=True))
+            where = f"at {where}" if where else "under their errors"
+            least, values = least_cost(where, *upset), steady.held(rows, setpoints[rows] + offsets, upset, start)
+            if values is None:
+                return DirectLoss(variables=variables, reason=f"No inputs were found that hold the setpoints {where}.")
+            if (room := steady.room(values, bounds).min(axis=0)).min() < -_TOLERANCE:
+                return DirectLoss(variables=variables, reason=f"{names[room.argmin()]} passes its limit {where}.")
+            losses.append(max(float(values[0] - least), 0.0))
+        return DirectLoss(variables=variables, average_loss=float(np.mean(losses)), worst_case_loss=max(losses))
+
+    ranking = [direct_loss([*held, *rest]) for rest in combinations(pool, free)]
     return NonlinearResult(
-        optimum=dict(zip(steady.names, steady.evaluate(best).tolist(), strict=True)),
-        setpoints=dict(zip(steady.names, steady.evaluate(start).tolist(), strict=True)),
-        active_constraints=tuple(_priced(steady, best, bounds, limit, backed[limit]) for limit in active),
-        ranking=tuple(
-            sorted(ranking, key=lambda entry: math.inf if entry.average_loss is None else entry.average_loss)
+        optimum=dict(zip(names, steady.evaluate(best).tolist(), strict=True)),
+        setpoints=dict(zip(names, setpoints.tolist(), strict=True)),
+        active_constraints=tuple(
+            steady.priced(best, bounds, side, row, margins.get(names[row], 0.0)) for row, side in active
         ),
+        ranking=tuple(sorted(ranking, key=lambda entry: (bool(entry.reason), entry.average_loss or 0.0))),
     )
 
 
-class _Trial:
-    """Holds sets of variables at their setpoints through the scenarios."""
+class _SteadyModel:
+    """Values come as one vector in the order of `names`: the cost, the inputs, then the measurements.
+
+    Limits have those columns, and a row each for the low and the high ones.
+    """
 
     def __init__(
-        self, steady: SteadyModel, limits: list[Limit], start: Floats, spans: dict[str, float], noise: dict[str, float]
+        self, model: Callable[..., Mapping[str, float]], inputs: dict[str, float], disturbances: dict[str, float]
     ) -> None:
-        self.steady, self.limits, self.start, self.spans, self.noise = steady, limits, start, spans, noise
-        self.setpoints = steady.evaluate(start)
-        self.least_costs: dict[tuple[float, ...], float] = {}
+        self.model, self.inputs, self.disturbances = model, inputs, disturbances
+        self.guess, self.nominal = np.array(list(inputs.values())), np.array(list(disturbances.values()))
+        as_names("inputs and disturbances", ["cost", *inputs, *disturbances])
+        if not inputs or not callable(model):
+            raise InputError("Give the model as a function, and at least one of its `inputs`.")
+        try:
+            first = model(**inputs, **disturbances)
+        except (ArithmeticError, TypeError, ValueError) as error:
+            raise InputError(f"The model fails at the first guess of `inputs`: {error}") from error
+        if not isinstance(first, Mapping) or "cost" not in first:
+            raise InputError('The model must return its measurements by name, with the cost: {"cost": ..., "y": ...}.')
+        for name, value in first.items():
+            as_number(f"the model's {name} at the first guess", value)
+        self.names = tuple(dict.fromkeys(["cost", *inputs, *first]))
+        self.units = np.where(self.guess != 0, np.abs(self.guess), 1.0)
+        # A variable's scale is how far it moves when the inputs move by their own size.
+        self.scales = np.abs(self._slopes(self.guess)).sum(axis=1) + np.abs(self._slopes(self.guess, 0.1)).sum(axis=1)
+        self.scales[self.scales == 0] = 1.0
 
-    def loss(self, rows: list[int]) -> DirectLoss:
-        steady, losses = self.steady, []
-        names = tuple(steady.names[row] for row in rows)
-        if not steady.independent(rows, self.start):
-            return DirectLoss(variables=names, reason="The inputs cannot move these variables independently.")
-        for corner in _corners([*self.spans.values(), *(self.noise.get(name, 0.0) for name in names)]):
-            loads, offsets = steady.nominal + corner[: len(self.spans)], corner[len(self.spans) :]
-            where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(self.spans, loads, strict=True))
-            where = f"at {where}" if where else "under their errors"
-            least = self._least_cost(loads, where)
-            moves = steady.hold(rows, self.setpoints[rows] + offsets, loads, self.start)
-            if moves is None:
-                return DirectLoss(variables=names, reason=f"No inputs were found that hold the setpoints {where}.")
-            values = steady.evaluate(moves, loads)
-            if (broken := steady.broken(values, self.limits)) is not None:
-                return DirectLoss(variables=names, reason=f"{steady.names[broken.row]} passes its limit {where}.")
-            losses.append(max(float(values[0]) - least, 0.0))
-        return DirectLoss(variables=names, average_loss=float(np.mean(losses)), worst_case_loss=max(losses))
+    def evaluate(self, moves: Floats, loads: Floats | None = None) -> Floats:
+        """NaN where the model's arithmetic fails, which a search takes as out of bounds."""
+        given = dict(zip(self.inputs, moves.tolist(), strict=True))
+        upsets = dict(zip(self.disturbances, (self.nominal if loads is None else loads).tolist(), strict=True))
+        try:
+            with np.errstate(all="ignore"):
+                values = {**self.model(**given, **upsets), **given}
+            return np.array([float(values[name]) for name in self.names])
+        except (ArithmeticError, TypeError, ValueError):  # TypeError: a negative base makes a power complex
+            return np.full(len(self.names), np.nan)
 
-    def _least_cost(self, loads: Floats, where: str) -> float:
-        if (key := tuple(loads)) not in self.least_costs:
-            best = self.steady.required_optimum(self.limits, where, self.start, loads)
-            self.least_costs[key] = float(self.steady.evaluate(best, loads)[0])
-        return self.least_costs[key]
+    def optimum(self, limits: Floats, start: Floats, loads: Floats) -> Floats | None:
+        """The inputs of least cost within `limits`, by sequential quadratic programming; None if none is found."""
+        offset, ranges = np.nan_to_num(self.evaluate(start, loads)[0]), limits[:, 1 : len(start) + 1] / self.units
+        if (limits[0] > limits[1]).any():
+            return None
 
+        def cost(x: Floats) -> float:
+            return float(np.nan_to_num((self.evaluate(x * self.units, loads)[0] - offset) / self.scales[0], nan=1e6))
 
-def _priced(steady: SteadyModel, best: Floats, limits: list[Limit], limit: Limit, backed: Limit) -> ActiveConstraint:
-    def cost_with(moved: Limit) -> float | None:
-        found = steady.optimum([moved if other == limit else other for other in limits], best, steady.nominal)
-        return None if found is None else max(float(steady.evaluate(found)[0] - steady.evaluate(best)[0]), 0.0)
+        def room(x: Floats) -> Floats:
+            return self.room(self.evaluate(x * self.units, loads), limits)[np.isfinite(limits)]
 
-    nudge = 1e-4 * float(steady.scales[limit.row])
-    near, far = cost_with(limit.tightened(nudge)), cost_with(limit.tightened(2 * nudge))
-    return ActiveConstraint(
-        variable=steady.names[limit.row],
-        side="high" if limit.sign > 0 else "low",
-        limit=limit.value,
-        price=None if near is None or far is None else max((4 * near - far) / (2 * nudge), 0.0),
-        back_off=abs(backed.value - limit.value),
-        back_off_cost=cost_with(backed) or 0.0,
-    )
+        for tolerance in (1e-14, 1e-10):  # a model with noisy last digits cannot meet the first
+            found = optimize.minimize(
+                cost,
+                np.clip(start / self.units, *ranges),
+                method="SLSQP",
+                jac="3-point",
+                bounds=ranges.T,
+                constraints=[{"type": "ineq", "fun": room}] if np.isfinite(limits).any() else [],
+                options={"ftol": tolerance, "maxiter": 300},
+            )
+            is_within = self.room(self.evaluate(found.x * self.units, loads), limits).min() > -_TOLERANCE
+            if found.success and is_within and np.abs(found.x).max() < 1e9:
+                return found.x * self.units
+        return None
+
+    def required_optimum(self, limits: Floats, start: Floats, loads: Floats, where: str) -> Floats:
+        if (found := self.optimum(limits, start, loads)) is None:
+            raise InputError(
+                f"No optimum within the limits was found {where}. Check that the limits can be met and that the cost "
+                "has a minimum, or give a nearer first guess in `inputs`."
+            )
+        return found
+
+    def priced(self, best: Floats, limits: Floats, side: int, row: int, back_off: float) -> ActiveConstraint:
+        """One limit that is active at the inputs `best`."""
+
+        def cost_of(margin: float) -> float | None:
+            tightened = limits.copy()
+            tightened[side, row] += -margin if side else margin
+            found = self.optimum(tightened, best, self.nominal)
+            return None if found is None else max(float(self.evaluate(found)[0] - self.evaluate(best)[0]), 0.0)
+
+        nudge = 1e-4 * float(self.scales[row])
+        near, far = cost_of(nudge), cost_of(2 * nudge)
+        return ActiveConstraint(
+            variable=self.names[row],
+            side="high" if side else "low",
+            limit=float(limits[side, row]),
+            price=None if near is None or far is None else max((4 * near - far) / (2 * nudge), 0.0),
+            back_off=back_off,
+            back_off_cost=cost_of(back_off) or 0.0,
+        )
+
+    def held(self, rows: list[int], setpoints: Floats, loads: Floats, start: Floats) -> Floats | None:
+        """The values with the variables `rows` at `setpoints`; None if no inputs are found that put them there."""
+
+        def values(x: Floats) -> Floats:  # the solver sizes its steps by the distance from zero, so `start` is at one
+            return self.evaluate(start + (x - 1) * self.units, loads)
+
+        def miss(x: Floats) -> Floats:
+            return np.nan_to_num((values(x)[rows] - setpoints) / self.scales[rows], nan=1e6)
+
+        for method in ("hybr", "lm"):
+            found = optimize.root(miss, np.ones(len(start)), method=method, tol=1e-12).x
+            if np.abs(miss(found)).max() < _TOLERANCE / 10 and np.isfinite(values(found)).all():
+                return values(found)
+        return None
+
+    def independent(self, rows: list[int], moves: Floats) -> bool:
+        slopes = self._slopes(moves, 1e-7)[rows] / self.scales[rows, None]
+        return bool(np.linalg.matrix_rank(slopes, tol=_TOLERANCE) == len(rows))
+
+    def room(self, values: Floats, limits: Floats) -> Floats:
+        """How far inside each limit the values are, in their scales; far outside where the model fails."""
+        return np.where(np.isfinite(values), _INWARDS * (np.nan_to_num(values) - limits) / self.scales, -1e6)
+
+    def _slopes(self, moves: Floats, step: float = 1e-4) -> Floats:
+        """Each variable's change per unit of each scaled input: forward, or backward where the model fails ahead."""
+        here, steps = self.evaluate(moves), np.diag(self.units * step)
+        ahead = np.array([self.evaluate(moves + move) - here for move in steps])
+        behind = np.array([here - self.evaluate(moves - move) for move in steps])
+        return np.nan_to_num(np.where(np.isfinite(ahead), ahead, behind)).T / step
 
 
 def _corners(sizes: Sequence[float]) -> Floats:
@@ -182,15 +280,15 @@ def _values(key: str, values: Mapping[str, float]) -> dict[str, float]:
     return {name: as_number(f"{key}.{name}", values[name]) for name in as_names(key, list(values))}
 
 
-def _limits(limits: Mapping[str, Any], names: Sequence[str]) -> list[Limit]:
+def _limits(limits: Mapping[str, Any], names: Sequence[str]) -> Floats:
     if not isinstance(limits, Mapping):
         raise InputError('`limits` must give (low, high) for each name, such as {"flow": (0.0, None)}.')
-    found = []
+    found = np.full(len(names), -np.inf) * _INWARDS
     for name, pair in limits.items():
         require_known("limits", name, names[1:])
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise InputError(f"`limits.{name}` must be (low, high), with None for an open side.")
-        for sign, value in zip((-1, 1), pair, strict=True):
-            if value is not None and value != sign * math.inf:
-                found.append(Limit(names.index(name), sign, as_number(f"limits.{name}", value)))
+        for side, value in zip(found, pair, strict=True):
+            if value is not None and value != side[0]:
+                side[names.index(name)] = as_number(f"limits.{name}", value)
     return found

@@ -21,7 +21,7 @@ from ...parts import Part, box, card, link_button, notice, quiet, table
 from ...plant import plant
 from ...wiring import on, redraw, tell, trigger
 from .panels import section_card, sheet_address
-from .question import Question, labelled, loop_pages
+from .question import Question, loop_pages
 
 _MOST_EXPLAINED = 3
 
@@ -31,7 +31,7 @@ def never_manual_card(day: date, first: str) -> Part:
     lines, others, pages = list[Part](), list[Part](), loop_pages(day)
     for group in sorted(reading.groups(day), key=lambda group: group.name != first):
         for name in group.never_manual:
-            signal = Description(labelled(group, day), page_of=pages).signal(name)
+            signal = Description(group, page_of=pages).signal(name)
             link = html.A(name, href=signal.page or None)
             if len(lines) < _MOST_EXPLAINED:
                 why = f"{signal.note} ({group.name}): {wording.never_manual(group, name)}"
@@ -89,7 +89,7 @@ def step_test_cards(question: Question) -> list[Part]:
 
 def before_and_after_cards(question: Question) -> Iterator[Part]:
     """For the latest change of each kind up to this night: the figure that called for it, and each loop's error."""
-    store, described = plant().store, question.description
+    store, loops = plant().store, reading.loops(question.day)
 
     def errors(before: Period, after: Period | None, unit: str = "") -> list[str]:
         return [words.number(before.error, unit), words.number(after.error if after else None, unit)]
@@ -100,8 +100,8 @@ def before_and_after_cards(question: Question) -> Iterator[Part]:
             rows = [[Cell(f"The {fault.figure}", strong=True), *errors(repair.before, repair.after)]]
             for loop in question.stored.loops:
                 if sides := sides_of(repair, store.history(loop)):
-                    name = Cell(f"Mean absolute error of {loop}.PV", page=described.page_of(loop))
-                    rows.append([name, *errors(*sides, described.label(f"{loop}.PV").unit)])
+                    name = Cell(f"Mean absolute error of {loop}.PV", page=loop_pages(question.day)(loop))
+                    rows.append([name, *errors(*sides, loops[loop].unit if loop in loops else "")])
             periods = ", and of ".join(dates(side) for side in (repair.before, repair.after) if side)
             yield card(
                 f"Before and after: {fault.label.lower()}",

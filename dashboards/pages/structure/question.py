@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 from loopwatch.core.errors import InputError
 from loopwatch.report.structure_sections import Description
 from loopwatch.structure import what_if
-from loopwatch.structure.results import GroupResult, Label
+from loopwatch.structure.results import GroupResult
 
 from ... import reading
 from ...address import Query, href, loop_path
@@ -38,7 +38,7 @@ class Question:
         pairing = stored.pairing.current | pairs
         if len(set(pairing.values())) < len(pairing):
             raise InputError("Two loops cannot share an input. Give each one of its own.")
-        stored = group = labelled(stored, day)
+        group = stored
         if pairs or sizes or errors:
             group = what_if(stored, magnitudes=sizes, errors=errors, pairing=pairing or None)
         return cls(day, stored, group, query)
@@ -51,17 +51,6 @@ class Question:
     def description(self) -> Description:
         today = "Today" if self.group.pairing.current == self.stored.pairing.current else "Supposed"
         return Description(self.group, plant().site_now(), today, loop_pages(self.day))
-
-
-def labelled(group: GroupResult, day: date) -> GroupResult:
-    """A night that an earlier version stored has no labels, so its loops' settings stand in."""
-    loops = reading.loops(day)
-    found = {
-        name: Label(description=loop.description, unit=loop.unit * name.endswith(".PV"), loop=loop.name)
-        for name in group.signals
-        if (loop := loops.get(name) or loops.get(name.rpartition(".")[0]))
-    }
-    return replace(group, labels=found | group.labels)
 
 
 def loop_pages(day: date) -> Callable[[str], str]:

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from ...core.runs import runs
 from ...core.types import CannotTell, Floats
 from ...store.records import GainNight
 from ...structure import views
@@ -16,6 +15,7 @@ from .style import ABNORMAL, INK, LEFT_OUT_WASH, PALE, new_figure, night_axis, n
 
 _TODAY = {"color": INK, "width": 1.6}
 _OTHER = {"color": ABNORMAL, "width": 1.6, "dash": "dash"}
+_DAY_MS = 86_400_000
 _SETTLED = 0.03  # of the step
 
 
@@ -93,14 +93,7 @@ def gain_history_figure(nights: Sequence[GainNight], output: str, column: str) -
     gains, low, high = np.array([[entry(one, m) for m in (one.gain, one.gain_low, one.gain_high)] for one in nights]).T
     yaxis = {"title": plain(f"Per unit of {column}"), "rangemode": "tozero"}
     figure = new_figure(f"From {column}", height=250, xaxis=night_axis(nights[0].day, nights[-1].day), yaxis=yaxis)
-    # One outline for each unbroken run of nights. A night's interval reaches half a day to either side.
-    edges = (days.astype("datetime64[h]")[:, None] + np.array([-12, 12], "timedelta64[h]")).astype("datetime64[m]")
-    x, y = [], []
-    for first, after in runs(np.isfinite(high - low)):
-        along = edges[first:after].ravel().astype(str).tolist()
-        x += [*along, *along[::-1], None]
-        y += [*high[first:after].repeat(2), *low[first:after].repeat(2)[::-1], np.nan]
-    wash = {"mode": "none", "fill": "toself", "fillcolor": LEFT_OUT_WASH, "hoverinfo": "skip"}
-    figure.add_scatter(x=np.array(x, dtype=object), y=np.array(y), name="95% interval", **wash)
+    wash = {"marker": {"color": LEFT_OUT_WASH, "line_width": 0}, "width": _DAY_MS, "hoverinfo": "skip"}
+    figure.add_bar(x=days, y=high - low, base=low, name="95% interval", **wash)
     hover = "%{x|%-d %b %Y}: %{y:.3~g}<extra></extra>"
     return figure.add_scatter(x=days, y=gains, name="Gain", hovertemplate=hover, **night_line(gains))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Literal, get_args
 
@@ -13,7 +14,7 @@ from .. import views
 from ..methods import loss
 from ..methods.relative_gains import is_singular
 from ..methods.subsets import best_subsets
-from ..results import Combination, GroupResult, StateDrift
+from ..results import Combination, GroupResult, Pairing, StateDrift
 from ..validation import as_names, require_known
 from .variables import Choice, candidates_of, choice_of
 
@@ -86,12 +87,13 @@ def state_drift(group: GroupResult, *, states: Sequence[str] | None = None) -> t
             f"State drift is searched for at most {MAX_DRIFT_INPUTS} inputs and {MAX_DRIFT_STRUCTURES:,} choices of "
             "loops; drop some inputs or candidates."
         )
-    weights = np.sqrt([group.weights.get(name, 1.0) for name in names])
-    drifting = weights[:, None] * gain[views.rows_of(group, names)]
-    drifting[:, inputs:] *= views.magnitudes(group)[inputs:]
-    found = [StateDrift(loops=0, outputs=(), inputs=(), drift=float(np.linalg.norm(drifting[:, inputs:])))]
-    for count in range(1, inputs + 1):
-        options = (_best_loops(group, drifting, list(columns)) for columns in combinations(range(inputs), count))
+    costed = replace(group, primary=names, pairing=Pairing())
+    candidates = [name for name in group.outputs if name not in group.primary]
+    pushed = gain[views.rows_of(group, names), inputs:] * views.magnitudes(group)[inputs:]
+    uncontrolled = float(np.sum([group.weights.get(name, 1.0) for name in names] @ pushed**2))
+    found = [StateDrift(loops=0, outputs=(), inputs=(), drift=math.sqrt(uncontrolled))]
+    for count in range(1, min(inputs, len(candidates)) + 1):
+        options = (_best_loops(costed, moved, candidates, uncontrolled) for moved in combinations(group.inputs, count))
         found += sorted(filter(None, options), key=lambda option: option.drift)[:1]
     return tuple(found)
 
@@ -101,28 +103,14 @@ def drift_structures(group: GroupResult) -> int:
     return math.comb(len(group.inputs) + len(group.outputs) - len(group.primary), len(group.inputs))
 
 
-def _best_loops(group: GroupResult, drifting: Floats, columns: list[int]) -> StateDrift | None:
-    """The drift splits into what these inputs could never remove and the loss from holding measurements."""
-    inputs, gain = len(group.inputs), views.gains(group)
-    rows = [row for row, name in enumerate(group.outputs) if name not in group.primary]
-    moved, pushed = drifting[:, columns], drifting[:, inputs:]
-    juu, jud = loss.primary_cost(moved, pushed, np.ones(len(moved)))
-    if len(rows) < len(columns) or not loss.is_positive_definite(juu):
+def _best_loops(
+    group: GroupResult, moved: tuple[str, ...], candidates: list[str], uncontrolled: float
+) -> StateDrift | None:
+    """The `uncontrolled` sum of squares, less the most that these inputs could remove, plus the best set's loss."""
+    columns = np.isin(group.inputs + group.disturbances, moved + group.disturbances)
+    if isinstance(choice := choice_of(replace(group, inputs=moved, gain=views.gains(group)[:, columns])), CannotTell):
         return None
-    problem = loss.LossProblem(
-        gain=gain[np.ix_(rows, columns)],
-        disturbance_gain=gain[rows, inputs:] * views.magnitudes(group)[inputs:],
-        juu=juu,
-        jud=jud,
-        magnitudes=np.ones(len(group.disturbances)),
-        errors=views.errors(group)[rows],
-    )
-    if not (best := best_subsets(problem, count=1)):
-        return None
-    (average_loss, held), unavoidable = best[0], pushed - moved @ np.linalg.solve(juu, jud)
-    return StateDrift(
-        loops=len(columns),
-        outputs=tuple(group.outputs[rows[i]] for i in held),
-        inputs=tuple(group.inputs[column] for column in columns),
-        drift=math.sqrt(np.sum(unavoidable**2) + average_loss),
-    )
+    for loss_left, rows in best_subsets(choice.among(candidates).problem, count=1):
+        drift = math.sqrt(max(uncontrolled - choice.problem.idle_loss, 0.0) + loss_left)
+        return StateDrift(loops=len(moved), outputs=tuple(candidates[row] for row in rows), inputs=moved, drift=drift)
+    return None

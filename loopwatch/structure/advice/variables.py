@@ -20,6 +20,7 @@ from ..results import MOST_SURE, Advice, Combination, ControlledVariables, Group
 WORTH_CHANGING = 1.5  # today's loss over the best
 SURE = 0.975  # share of the draws that must agree with `keep` or `change`
 
+_ROUNDING = 1e-18  # of the loss from leaving the inputs alone: less cannot be told from zero
 _SHOWN = 10
 _COMPARED = 16  # sets that today's is compared with in each draw
 _SPARE_SETS = 50  # ranked beyond those, since forbidden pairs may rule some out
@@ -150,9 +151,8 @@ def advise_variables(
     result = replace(result, ranking=compared[:_SHOWN])
     if isinstance(drawn := choice if draws is None else choice_of(group, draws, costs), CannotTell):
         return replace(result, reason=drawn.reason)
-    today = tuple(group.pairing.current)
-    shares = _shares(drawn, today, compared, _rounding(problem))
-    advice, share, reason = _decide(result.current, compared[0], today, kept, shares, sure_to_keep)
+    keep, change = _shares(drawn, list(group.pairing.current), compared, _ROUNDING * problem.idle_loss)
+    advice, share, reason = _decide(group, result, kept, keep if keep >= sure_to_keep else 0.0, change)
     if exact := [name for name, error in zip(candidates.names, problem.errors, strict=True) if not error]:
         reason += f" {exact[0]} is given no measurement error, which flatters it and any combination; set `errors`."
     probability = None if draws is None or advice is Advice.UNKNOWN else min(share, MOST_SURE)
@@ -174,15 +174,10 @@ def _shares(drawn: Choice, today: Sequence[str], sets: Sequence[RankedVariables]
 
 
 def _decide(
-    current: RankedVariables | None,
-    best: RankedVariables,
-    today: Sequence[str],
-    kept: Sequence[str],
-    shares: tuple[float, float],
-    sure_to_keep: float,
+    group: GroupResult, ranked: ControlledVariables, kept: Sequence[str], keep: float, change: float
 ) -> tuple[Advice, float, str]:
-    """The advice, the share of the draws that agree with it, and its reason."""
-    keep, change = shares
+    """The advice, the share of the draws that agree with it, and its reason. `keep` is 0 if too few agree with that."""
+    today, current, best = tuple(group.pairing.current), ranked.current, ranked.ranking[0]
     new, old = (some([n for n in a if n not in b]) for a, b in ((best.variables, today), (today, best.variables)))
     swap = f"Control {new} in place of {old}"
     if current is None:
@@ -192,7 +187,7 @@ def _decide(
         return Advice.CHANGE, 1.0, f"{swap}, since {missing[0]} must be controlled: the average loss goes {losses}."
     if change >= SURE:
         return Advice.CHANGE, change, f"{swap}: the average loss falls {losses}."
-    if keep >= sure_to_keep:
+    if keep:
         excess = current.average_loss / best.average_loss - 1 if best.average_loss else 0.0
         standing = f"within {excess:.0%} of the best set's loss" if 1e-9 < excess < WORTH_CHANGING else "the best set"
         return Advice.KEEP, keep, f"Keep today's variables: they are {standing}."
@@ -211,12 +206,6 @@ def _ranked(group: GroupResult, choice: Choice, variables: Sequence[str]) -> Ran
         worst_case_loss=float(found.worst_case),
         maximum_gain_loss=float(loss.maximum_gain_loss(problem, rows)),
     )
-
-
-def _rounding(problem: LossProblem) -> float:
-    """A loss too small to tell from zero, next to that of leaving the inputs alone."""
-    pull = problem.jud * problem.magnitudes
-    return 1e-18 * float(np.sum(pull * np.linalg.solve(problem.juu, pull)))
 
 
 def _why_flat(group: GroupResult, inputs: int) -> str:

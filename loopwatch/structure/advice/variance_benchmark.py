@@ -1,4 +1,9 @@
-"""The multivariable minimum-variance benchmark of a group's loops, from its model and their control errors."""
+"""The multivariable minimum-variance benchmark (Hovd's process control notes, section 7.6).
+
+Feedback adds to the outputs' response to a shock only what the inputs can produce through the plant's Markov
+parameters. The part of the response that lies outside that range is the same under every controller, and its energy
+is the least variance. This projection equals filtering by a unitary interactor matrix, without forming one.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,13 +15,14 @@ from scipy import linalg
 from ...conditioning.checks import BRIDGED_SAMPLES, bridged
 from ...core.errors import InputError
 from ...core.runs import close_holes, longest_run
+from ...core.text import some
 from ...core.types import Floats
 from ...identification.group.signals import GroupSignals
 from .. import views
-from ..methods.minimum_variance import AR_ORDER, least_variances
 from ..results import GroupResult, VarianceBenchmark
-from ..validation import as_number
+from ..validation import as_matrix, as_number
 
+AR_ORDER = 15  # of the vector autoregression
 MAX_DELAY_TERMS = 400  # delay in samples × loops
 
 
@@ -31,13 +37,27 @@ def minimum_variance_benchmark(
     if as_number("interval_s", interval_s) <= 0:
         raise InputError("`interval_s` must be above zero.")
     loops = list(group.pairing.current)
-    errors = _as_series(control_errors, loops) / views.output_scales(group)[views.loop_rows(group)]
-    least, delay = least_variances(errors, _markov_parameters(group, interval_s, MAX_DELAY_TERMS // len(loops)))
-    actual = (errors**2).mean(axis=0)
+    labelled = set(loops) <= set(getattr(control_errors, "columns", ()))
+    given = control_errors[loops] if labelled else control_errors  # type: ignore[call-overload,index]
+    errors = as_matrix(
+        "control_errors", given, (np.size(given) // len(loops), len(loops)), f"a column for each of {some(loops)}"
+    )
+    return _benchmark(group, errors, interval_s)
+
+
+def _benchmark(group: GroupResult, errors: Floats, interval_s: float) -> VarianceBenchmark:
+    loops, rows = list(group.pairing.current), views.loop_rows(group)
+    fixed = _beyond_reach(_markov_parameters(group, interval_s, MAX_DELAY_TERMS // len(loops)))
+    delay, errors = len(fixed) // len(loops), errors / views.output_scales(group)[rows]
+    if len(errors) < (needed := 10 * (AR_ORDER * len(loops) + delay)):
+        raise InputError(f"`control_errors` has {len(errors)} samples, and the fit needs {needed}.")
+    if not (ranges := np.ptp(errors, axis=0)).all():
+        raise InputError(f"The error of {loops[int(ranges.argmin())]} never moves; check its sensor.")
+    left = fixed @ fixed.T @ _shock_response(errors - errors.mean(axis=0), delay)
+    least, actual = (left**2).sum(axis=1).reshape(delay, -1).sum(axis=0), (errors**2).mean(axis=0)
+    by_output = dict(zip(loops, (least / actual).tolist(), strict=True))
     return VarianceBenchmark(
-        index=min(float(least.sum() / actual.sum()), 1.0),
-        by_output=dict(zip(loops, (least / actual).tolist(), strict=True)),
-        delay_samples=delay,
+        index=min(float(least.sum() / actual.sum()), 1.0), by_output=by_output, delay_samples=delay
     )
 
 
@@ -59,23 +79,8 @@ def benchmark_in_service(group: GroupResult, signals: GroupSignals) -> VarianceB
     every = max(int(plant.dead_times_s.max() / signals.interval_s / AR_ORDER), 1)
     series = np.column_stack([bridged(error)[::every] for error in errors[:, stretch]])
     with suppress(InputError):  # too short a stretch, or a gain that is not known
-        return minimum_variance_benchmark(group, series, interval_s=every * signals.interval_s)
+        return _benchmark(group, series, every * signals.interval_s)
     return None
-
-
-def _as_series(values: ArrayLike, loops: list[str]) -> Floats:
-    if set(loops) <= set(getattr(values, "columns", ())):
-        values = values[loops]  # type: ignore[call-overload,index]
-    try:
-        series = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        series = np.zeros(())
-    series = series[:, None] if series.ndim == 1 else series
-    if series.ndim != 2 or series.shape[1] != len(loops) or not len(series) or not (np.abs(series) < 1e30).all():
-        raise InputError(f"`control_errors` must be finite numbers, with a column for each of {', '.join(loops)}.")
-    if not np.ptp(series, axis=0).all():
-        raise InputError(f"The error of {loops[int(np.ptp(series, axis=0).argmin())]} never moves; check its sensor.")
-    return series
 
 
 def _markov_parameters(group: GroupResult, interval_s: float, count: int) -> Floats:
@@ -98,3 +103,39 @@ def _markov_parameters(group: GroupResult, interval_s: float, count: int) -> Flo
     steps = 1 - np.exp(-age * interval_s / np.maximum(plant.time_constants_s, interval_s / 1000))
     steps = np.where(plant.integrating[:, None], age * interval_s - plant.time_constants_s * steps, steps)
     return np.diff(steps, axis=0) * views.loop_block(group, views.gains(group)) * (plant.gain != 0)
+
+
+def _beyond_reach(markov: Floats) -> Floats:
+    """An orthonormal basis of the output sequences, from the shock on, that no input sequence can produce.
+
+    The horizon is long enough once one more sample adds no such sequence.
+    """
+    count, loops, inputs = markov.shape
+    basis = np.eye(loops)  # at the shock's own sample nothing can act yet
+    reach = np.zeros((loops, 0))
+    for horizon in range(1, count + 1):
+        newest = np.hstack(list(markov[:horizon][::-1]))
+        reach = np.block([[reach, np.zeros((len(reach), inputs))], [newest]])
+        sizes = np.abs(reach).max(axis=0)
+        longer = linalg.null_space((reach / np.where(sizes > 0, sizes, 1.0)).T, rcond=1e-10)
+        if longer.shape[1] == basis.shape[1]:
+            return basis
+        basis = longer
+    raise InputError(
+        f"The inputs do not reach every output within {count} samples: the plant is singular, or `interval_s` is too "
+        "short for its dead times. Sample more slowly."
+    )
+
+
+def _shock_response(errors: Floats, count: int) -> Floats:
+    """The first `count` terms of the response to independent unit shocks, stacked, from a vector autoregression."""
+    loops, sizes = errors.shape[1], errors.std(axis=0)
+    errors = errors / sizes
+    past = np.hstack([errors[AR_ORDER - lag : -lag] for lag in range(1, AR_ORDER + 1)])
+    weights = np.linalg.lstsq(past, errors[AR_ORDER:], rcond=None)[0]
+    shocks = errors[AR_ORDER:] - past @ weights
+    values, vectors = np.linalg.eigh(shocks.T @ shocks / (len(shocks) - past.shape[1]))
+    terms, by_lag = [vectors * np.sqrt(np.maximum(values, 0.0))], weights.reshape(AR_ORDER, loops, loops)
+    while len(terms) < count:
+        terms.append(sum(weight.T @ term for weight, term in zip(by_lag, terms[::-1], strict=False)))
+    return np.vstack([sizes[:, None] * term for term in terms])

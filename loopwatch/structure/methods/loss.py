@@ -62,6 +62,11 @@ class LossProblem:
         noise = np.broadcast_to(self.errors[..., None] * np.eye(count), (*drift.shape[:-1], count))
         return np.concatenate([drift, noise], axis=-1)
 
+    @property
+    def idle_loss(self) -> float:
+        """The average loss of one problem, not a stack, from leaving the inputs alone."""
+        return float(np.sum((self._inverse_root.T @ self.jud * self.magnitudes) ** 2)) / 2
+
 
 def is_positive_definite(juu: Floats) -> Mask:
     """Whether each symmetric matrix curves upward in every direction, whatever the inputs' units."""

@@ -26,6 +26,7 @@ _BRANCH_WORK = 30
 _LEAF_SUBSETS = 12  # a branch this small is quicker to evaluate than to bound
 _SLACK = 1.001  # rounding in a bound must never prune a set that belongs in the answer
 _LEAST_ERROR_SHARE = 1e-6
+_NO_LIMIT = 1e250  # beyond any loss but that of a set which the inputs cannot hold
 
 
 Subset = tuple[float, tuple[int, ...]]  # the average loss of those rows
@@ -52,93 +53,72 @@ def best_subsets(
             f"Choosing {size} of {candidates} candidates is too large a search: the limits are {MAX_CANDIDATES} "
             f"candidates and {MAX_SUBSETS:.0e} possible sets. Keep some variables or drop some candidates."
         )
-    search = _Search(problem, size, count)
     if total <= EXHAUSTIVE_SUBSETS:
-        search.evaluate(fixed, free)
-    else:
-        search.run(fixed, free)
-    return search.best
+        return heapq.nsmallest(count, _completions(problem, fixed, free, size))
+    return _branch_and_bound(problem, fixed, free, size, count)
 
 
-class _Search:
-    def __init__(self, problem: LossProblem, size: int, count: int) -> None:
-        self.problem, self.size, self.count = problem, size, count
-        self.best: list[Subset] = []
-        self.length = np.linalg.norm(problem.spread, axis=1, keepdims=True)
-        scale = np.where(self.length > 0, self.length, 1.0)
-        self.gain, spread = problem.scaled_gain / scale, problem.spread / scale
-        self.covariance = spread @ spread.T
+def _completions(problem: LossProblem, fixed: tuple[int, ...], free: Ints, size: int) -> list[Subset]:
+    rows = np.sort([fixed + rest for rest in combinations(free.tolist(), size - len(fixed))], axis=1)
+    losses = subset_loss(problem, rows).average
+    return [(float(losses[i]), tuple(rows[i].tolist())) for i in np.flatnonzero(losses < _NO_LIMIT)]
 
-    @property
-    def limit(self) -> float:
-        """The loss that a branch must be able to beat."""
-        return self.best[-1][0] * _SLACK if len(self.best) == self.count else 1e250
 
-    def evaluate(self, fixed: tuple[int, ...], free: Ints) -> None:
-        """Try every way to complete `fixed` from `free`."""
-        rows = np.sort([fixed + rest for rest in combinations(free.tolist(), self.size - len(fixed))], axis=1)
-        losses = subset_loss(self.problem, rows).average
-        found = ((float(losses[i]), tuple(rows[i].tolist())) for i in np.flatnonzero(losses < self.limit))
-        self.best = heapq.nsmallest(self.count, [*self.best, *found])
-
-    def run(self, fixed: tuple[int, ...], free: Ints) -> None:
-        if np.any(self.problem.errors <= _LEAST_ERROR_SHARE * self.length[:, 0]):
+def _branch_and_bound(problem: LossProblem, fixed: tuple[int, ...], free: Ints, size: int, count: int) -> list[Subset]:
+    length = np.linalg.norm(problem.spread, axis=1, keepdims=True)
+    if np.any(problem.errors <= _LEAST_ERROR_SHARE * length[:, 0]):
+        raise InputError(
+            "A search this large needs a measurement error for every candidate, of at least a millionth of its "
+            "optimal variation. Set `errors`."
+        )
+    gain, covariance = problem.scaled_gain / length, problem.spread @ problem.spread.T / length / length.T
+    best, stack, work = list[Subset](), [(fixed, free)], 0
+    while stack:
+        fixed, free = stack.pop()
+        if (work := work + len(free) + _BRANCH_WORK) > MAX_WORK:
             raise InputError(
-                "A search this large needs a measurement error for every candidate, of at least a millionth of its "
-                "optimal variation. Set `errors`."
+                f"The search for the best {size} of {len(gain)} candidates gave up at its limit of work: too many "
+                "sets are about equally good. Keep some variables or drop some candidates."
             )
-        stack, work = [(fixed, free)], 0
-        while stack:
-            fixed, free = stack.pop()
-            if (work := work + len(free) + _BRANCH_WORK) > MAX_WORK:
-                raise InputError(
-                    f"The search for the best {self.size} of {len(self.gain)} candidates gave up at its limit of work: "
-                    "too many sets are about equally good. Keep some variables or drop some candidates."
-                )
-            stack.extend(self._branches(fixed, free))
+        if not 0 <= (missing := size - len(fixed)) <= len(free):
+            continue
+        if missing == 1 or math.comb(len(free), missing) <= _LEAF_SUBSETS:
+            best = heapq.nsmallest(count, best + _completions(problem, fixed, free, size))
+            continue
+        rows = [*fixed, *free]
+        if_in, if_out = _bounds(gain[rows], covariance[np.ix_(rows, rows)], len(fixed), missing)
+        limit = best[-1][0] * _SLACK if len(best) == count else _NO_LIMIT
+        useless, needed = if_in > limit, if_out > limit
+        if not (useless | needed).any():
+            pick = int(free[np.argmax(if_out)])
+            stack += [(fixed, free[free != pick]), ((*fixed, pick), free[free != pick])]
+        elif not (useless & needed).any():
+            stack.append((fixed + tuple(free[needed].tolist()), free[~useless & ~needed]))
+    return best
 
-    def _branches(self, fixed: tuple[int, ...], free: Ints) -> list[tuple[tuple[int, ...], Ints]]:
-        """What is left to search below this node; the last is taken first."""
-        missing = self.size - len(fixed)
-        if not 0 <= missing <= len(free):
-            return []
-        if math.comb(len(free), missing) <= _LEAF_SUBSETS:
-            self.evaluate(fixed, free)
-            return []
-        if_in, if_out = self._bounds(fixed, free, missing)
-        useless, needed = if_in > self.limit, if_out > self.limit
-        if (useless & needed).any():
-            return []
-        if useless.any() or needed.any():
-            return [(fixed + tuple(free[needed].tolist()), free[~useless & ~needed])]
-        if missing == 1:
-            self.evaluate(fixed, free)
-            return []
-        pick = int(np.argmax(if_out))
-        rest = np.delete(free, pick)
-        return [(fixed, rest), ((*fixed, int(free[pick])), rest)]
 
-    def _bounds(self, fixed: tuple[int, ...], free: Ints, missing: int) -> Floats:
-        """For each free candidate, the least loss of any completion with it, and of any without it."""
-        rows, held = np.concatenate([np.array(fixed, dtype=int), free]), len(fixed)
-        covariance, gain = self.covariance[np.ix_(rows, rows)], self.gain[rows]
-        inverse = np.linalg.inv(covariance)
-        weights = inverse @ gain
-        whole = gain.T @ weights
-        removed = weights[held:] / np.sqrt(np.diag(inverse)[held:, None])
+def _bounds(gain: Floats, covariance: Floats, held: int, missing: int) -> Floats:
+    """For each free candidate, the least loss of any completion with it, and of any without it.
 
-        lower = np.linalg.cholesky(covariance[:held, :held])
-        white = np.linalg.solve(lower, np.hstack([gain[:held], covariance[:held, held:]]))
-        known, overlap = white[:, : gain.shape[1]], white[:, gain.shape[1] :]
-        start = known.T @ known
-        added = (gain[held:] - overlap.T @ known) / np.sqrt(1 - (overlap**2).sum(axis=0))[:, None]
+    The first `held` rows are fixed, and `missing` more are to be chosen.
+    """
+    inverse = np.linalg.inv(covariance)
+    weights = inverse @ gain
+    whole = gain.T @ weights
+    removed = weights[held:] / np.sqrt(np.diag(inverse)[held:, None])
 
-        ends = np.linalg.eigvalsh(np.stack([whole, start]))
-        with_each = np.linalg.eigvalsh(start + added[:, :, None] * added[:, None, :])
-        without_each = np.linalg.eigvalsh(whole - removed[:, :, None] * removed[:, None, :])
-        rounding = 1e-13 * ends[0, -1]
-        bounds = np.minimum(ends[0], _after(with_each, missing - 1)), np.minimum(without_each, _after(ends[1], missing))
-        return (0.5 / np.maximum(np.array(bounds) + rounding, 1e-290)).sum(axis=-1)
+    lower = np.linalg.cholesky(covariance[:held, :held])
+    white = np.linalg.solve(lower, np.hstack([gain[:held], covariance[:held, held:]]))
+    known, overlap = white[:, : gain.shape[1]], white[:, gain.shape[1] :]
+    start = known.T @ known
+    added = (gain[held:] - overlap.T @ known) / np.sqrt(1 - (overlap**2).sum(axis=0))[:, None]
+
+    ends = np.linalg.eigvalsh(np.stack([whole, start]))
+    with_each = np.linalg.eigvalsh(start + added[:, :, None] * added[:, None, :])
+    without_each = np.linalg.eigvalsh(whole - removed[:, :, None] * removed[:, None, :])
+    rounding = 1e-13 * ends[0, -1]
+    bounds = np.minimum(ends[0], _after(with_each, missing - 1)), np.minimum(without_each, _after(ends[1], missing))
+    return (0.5 / np.maximum(np.array(bounds) + rounding, 1e-290)).sum(axis=-1)
 
 
 def _after(eigenvalues: Floats, additions: int) -> Floats:
