@@ -16,9 +16,10 @@ from .modes import modes_on_grid
 from .record import Grid, LoopRecord, Mode
 from .resample import choose_grid, resample, resample_setpoint, silent
 from .switches import state_codes, switch_states
+from .yardsticks import Samples, Share, Times, quantile
 
-_REST_SAMPLES = 20  # a value that lasts so long is at rest
 _ROUND_STEP_PCT = 0.5
+_MOST_NAMED = 5  # in a message
 
 
 def loop_record(
@@ -62,14 +63,14 @@ def loop_record(
         mode, unknown = modes_on_grid(logged, chosen, site.historian.modes, site.conventions)
         if unknown:
             notes.append(
-                f"The meaning of mode {', '.join(unknown[:5])} is not known; give it under `modes` in [historian]."
+                f"The meaning of mode {', '.join(unknown[:_MOST_NAMED])} is not known; give it under `modes` in [historian]."
             )
     elif logged is not None:
         notes.append(f"Its mode tag {loop.mode} could not be read: {logged.reason}")
 
     manual = np.zeros(chosen.size, dtype=bool) if mode is None else mode == Mode.MANUAL
     pv_silent, op_silent = silent(pv, chosen), silent(op, chosen)
-    measured = _steady_through(pv, chosen, pv_silent & ~op_silent, step=0.0)
+    measured = _steady_through(pv, chosen, pv_silent & ~op_silent)
     output = _output(op, chosen, op_silent & ~pv_silent, manual)
     measured, output = _through_over_range((pv, op), (measured, output), chosen, pv_silent)
     sp = optional("SP", loop.sp)
@@ -95,7 +96,7 @@ def loop_record(
 
 
 def unknown_states(tag: str, words: Sequence[str]) -> str:
-    return f"Its running tag {tag} holds {', '.join(words[:5])}; list the states that mean running under on_values."
+    return f"Its running tag {tag} holds {', '.join(words[:_MOST_NAMED])}; list the states that mean running under on_values."
 
 
 def _numbers(role: str, tag: str | None, readings: Mapping[str, Reading]) -> RawSeries | CannotTell:
@@ -112,16 +113,16 @@ def _numbers(role: str, tag: str | None, readings: Mapping[str, Reading]) -> Raw
 def _without_dropouts(series: RawSeries, *, may_start_at_zero: bool) -> RawSeries:
     """The series with NaN for each leap to exactly 0 and straight back: some historians write 0 for no value."""
     values = series.values
-    if values.size < 30 or not (zero := values == 0).any():
+    if values.size < Samples.ENOUGH or not (zero := values == 0).any():
         return series
     steps = np.abs(np.diff(values[~zero & np.isfinite(values)]))
     if not steps.size:
         return series
     spans = runs(zero)[int(may_start_at_zero and zero[0]) :]
     around = np.abs(np.pad(values, 1, constant_values=np.inf))
-    leaps = np.fmin(around[spans[:, 0]], around[spans[:, 1] + 1]) > 10 * np.quantile(steps, 0.99)
-    dropped = mask_of(spans[leaps & (spans[:, 1] - spans[:, 0] <= 3)], values.size)
-    if not 0 < dropped.sum() <= 0.1 * values.size:
+    leaps = np.fmin(around[spans[:, 0]], around[spans[:, 1] + 1]) > Times.FAR * quantile(steps, 1 - Share.STRAY)
+    dropped = mask_of(spans[leaps & (spans[:, 1] - spans[:, 0] <= Samples.GLITCH)], values.size)
+    if not 0 < dropped.sum() <= Share.NOTABLE * values.size:
         return series
     bad_words = {**series.bad_words, "dropout to 0": int(dropped.sum())}
     return replace(series, values=np.where(dropped, np.nan, values), bad_words=bad_words)
@@ -143,7 +144,7 @@ def _output(op: RawSeries, grid: Grid, silent_alone: Mask, manual: Mask) -> Floa
     """The OP on the grid. Unless its source says otherwise, an operator's moves are steps and the rest are lines."""
     if op.stepped is None and _is_typed_in(op, grid):
         op = replace(op, stepped=True)
-    values = _steady_through(op, grid, silent_alone, step=_usual_step(op), known=manual)
+    values = _steady_through(op, grid, silent_alone, manual)
     if op.stepped is None and manual.any():
         return np.where(manual & np.isfinite(values), resample(op, grid, hold=True), values)
     return values
@@ -157,43 +158,38 @@ def _is_typed_in(op: RawSeries, grid: Grid) -> bool:
     if op.times_ns.size > grid.size / 2:
         return False
     steps = np.abs(np.diff(op.values)) * (100 if np.nanmax(op.values, initial=0.0) <= 1 else 1) / _ROUND_STEP_PCT
-    rested = (np.diff(op.times_ns) >= _REST_SAMPLES * grid.interval_ns) & (steps > 0.5)
+    rested = (np.diff(op.times_ns) >= Samples.ENOUGH * grid.interval_ns) & (np.round(steps) > 0)
     is_round = np.abs(steps - np.round(steps)) < 1e-3
-    only_rounded = np.count_nonzero(steps > 0) >= _REST_SAMPLES and is_round.all()  # as some systems log every OP
-    return bool(rested.any() and is_round[rested].mean() > 0.8 and not only_rounded)
+    only_rounded = np.count_nonzero(steps > 0) >= Samples.ENOUGH and is_round.all()  # as some systems log every OP
+    return bool(rested.any() and is_round[rested].mean() > Share.MOST and not only_rounded)
 
 
 def _from_the_start(sp: Floats, logged: Reading, pv: Floats, grid: Grid) -> Floats:
     """A setpoint that is stored on change, with its value before the export's first: that, or else where the PV lay."""
-    if not np.isnan(sp[0]) or not isinstance(logged, RawSeries) or logged.times_ns.size > grid.size / _REST_SAMPLES:
+    if not np.isnan(sp[0]) or not isinstance(logged, RawSeries) or logged.times_ns.size > grid.size / Samples.ENOUGH:
         return sp
     first = int(np.isfinite(sp).argmax())
     before = pv[:first][np.isfinite(pv[:first])]
     if before.size and logged.times_ns[0] > grid.times_ns[first - 1]:  # not if a bad value says that it was unknown
-        low, usual, high = np.quantile(before, [0.1, 0.5, 0.9])
+        low, usual, high = np.quantile(before, [1 - Share.NEARLY_ALL, Share.HALF, Share.NEARLY_ALL])
         sp[:first] = sp[first] if low <= sp[first] <= high else usual
     return sp
 
 
-def _usual_step(series: RawSeries) -> float:
-    steps = np.abs(np.diff(series.values[:5000]))
-    steps = steps[np.isfinite(steps)]
-    return 4 * float(steps.mean()) if steps.size else 0.0
-
-
-def _steady_through(series: RawSeries, grid: Grid, alone: Mask, *, step: float, known: Mask | None = None) -> Floats:
+def _steady_through(series: RawSeries, grid: Grid, alone: Mask, manual: Mask | None = None) -> Floats:
     """The resampled series, held through the silences in which it was steady rather than missing.
 
-    A tag logged on change falls silent `alone`, while its partner goes on, and resumes within `step` of where it
-    stopped. Silence at a valve's end stop, or where a steady value is `known`, counts too.
+    A tag logged on change falls silent `alone`, while its partner goes on, and resumes where it stopped.
+    An OP, for which `manual` is given, may resume a usual step away, and may rest at an end stop or in manual.
     """
     values = resample(series, grid)
     if not alone.any():
         return values
     held = resample(series, grid, hold=True)
+    step = 0.0 if manual is None else Times.CLEARLY * np.nan_to_num(np.abs(np.diff(series.values))).mean()
     for first, after in runs(alone):
         resumed = after < grid.size and abs(held[after] - held[first]) <= step
-        at_stop = known is not None and (held[first] in (0.0, 100.0) or known[first:after].mean() > 0.5)
+        at_stop = manual is not None and (held[first] in (0.0, 100.0) or manual[first:after].mean() > Share.HALF)
         if resumed or at_stop or series.stepped:
             values[first:after] = held[first:after]
     return values

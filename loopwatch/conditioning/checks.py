@@ -15,11 +15,9 @@ from .readings import noise_level
 from .record import LoopRecord, Mode
 from .still_op import find_gap, guessed_manual, is_switched_by_hand
 from .stops import find_stops, parked, start_up, with_transients
+from .yardsticks import Events, Samples, Seconds, Share
 
-BRIDGED_SAMPLES = 3
-"""A gap of at most this many samples is bridged by a straight line, and does not end a stretch."""
-
-_IDLE_S = 900.0  # a valve that is shut for less may be at the trough of a cycle
+BRIDGED_SAMPLES = Samples.GLITCH
 _REASONS = ("gap", "shutdown", "spike", "frozen", "idle", "manual", "approach", "saturated")
 
 
@@ -92,7 +90,7 @@ def check_record(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACT
     elif loop.role is None and sp is not None and scale.origin != "centred":
         down |= limits.shut_without_error(error, pv, shut, live)
         if facts.rests_shut:
-            idle |= long_runs(shut, round(_IDLE_S / grid.interval_s))
+            idle |= long_runs(shut, round(Seconds.SPELL / grid.interval_s))
     # An analyzer's controller acts only on a new result, so its OP stops with a stalled PV too.
     stale = _together(stuck, op) & ~limited & ~in_manual & ~down & (loop.type != "analyzer")
 
@@ -143,14 +141,15 @@ def bridged(values: Floats) -> Floats:
 def _together(stuck: Mask, op: Floats) -> Mask:
     """Where the OP stopped with the PV: the link to the historian has failed, not the sensor."""
     spans = runs(stuck)
-    inner = (op[first + (after - first) // 20 : after - (after - first) // 20] for first, after in spans)
+    edges = (Share.RARE * np.diff(spans)[:, 0]).astype(int)
+    inner = (op[first + edge : after - edge] for (first, after), edge in zip(spans, edges, strict=True))
     return mask_of(spans[[np.ptp(values) == 0 for values in inner]], stuck.size)
 
 
 def _overlong(limited: Mask, op: Floats) -> Mask:
-    """Where an on-off controller stays on or off for five times its usual cycle."""
+    """Where an on-off controller stays on or off for several times its usual cycle."""
     switches = np.flatnonzero(np.diff(op) != 0)
-    if switches.size < 3:
+    if switches.size < Events.REPEATED:
         return limited
     cycle = np.median(switches[2:] - switches[:-2])
-    return limited & long_runs(np.r_[False, np.diff(op) == 0], round(5 * cycle))
+    return limited & long_runs(np.r_[False, np.diff(op) == 0], round(Events.REPEATED * cycle))

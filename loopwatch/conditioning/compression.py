@@ -1,11 +1,10 @@
 """What storage did to a signal: rounding, compression, and holding a slow record on a fast grid."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..core.types import Floats
 from .record import LoopRecord
+from .yardsticks import Events, Samples, Share, Times
 
 TRUSTED_COMPRESSION = 3.0
 """Above this factor, variances and nonlinearity tests mislead (Thornhill, Choudhury and Shah, 2004)."""
@@ -30,7 +29,8 @@ def quantum(values: Floats) -> float:
     steps = steps[-count:]
     usual = float(steps[(count - 1) // 4])
     multiples = steps / usual
-    on_lattice = np.count_nonzero((np.abs(multiples - np.rint(multiples)) < 0.15) & (multiples > 0.5)) > 0.8 * count
+    whole = np.rint(multiples)
+    on_lattice = np.count_nonzero((np.abs(multiples - whole) < Share.NOTABLE) & (whole > 0)) > Share.MOST * count
     return usual if on_lattice else float(steps[0])
 
 
@@ -44,13 +44,13 @@ def compression_factor(values: Floats, *, step: float | None = None) -> float:
     """
     bends = np.abs(np.diff(values, 2))
     moving = (np.diff(values)[1:] != 0) & np.isfinite(bends)
-    if moving.sum() < 20:
+    if moving.sum() < Samples.ENOUGH:
         return 1.0
     bends = bends[moving]
     step = quantum(values) if step is None else step
     rounding = 2.01 * max(step, 1e-7 * float(np.nanmax(values) - np.nanmin(values)))
     corners = bends[bends > rounding]
-    if corners.size < 5 or 2 * np.count_nonzero(corners < 4 * rounding) > corners.size:
+    if corners.size < Samples.HELD or np.mean(corners < 4 * rounding) > Share.HALF:
         return 1.0
     return float(bends.size / corners.size)
 
@@ -62,16 +62,16 @@ def hold_length(values: Floats) -> float:
     """
     steps = np.diff(values)
     changes = np.flatnonzero((steps != 0) & np.isfinite(steps))
-    if not 20 <= changes.size <= 0.55 * values.size:
+    if not Events.MANY <= changes.size <= values.size / Times.DIFFERENT:
         return 1.0
     lengths = np.diff(changes)
-    usual = int(np.bincount(lengths).argmax())
-    if usual < 2 or np.mean(lengths < max(usual - 1, 2)) > 0.02 or np.unique(values[changes]).size < 8:
+    usual, levels = int(np.bincount(lengths).argmax()), np.unique(values[changes]).size
+    if usual < 2 or np.mean(lengths < max(usual - 1, 2)) > Share.RARE or levels < Samples.RUN:
         return 1.0
-    if np.mean(lengths % usual == 0) >= 0.9:
+    if np.mean(lengths % usual == 0) >= Share.NEARLY_ALL:
         return float(usual)
     near = np.abs(lengths - usual) <= 1
-    return float(lengths[near].mean()) if near.mean() >= 0.8 else 1.0
+    return float(lengths[near].mean()) if near.mean() >= Share.MOST else 1.0
 
 
 def thinned(record: LoopRecord, length: float) -> LoopRecord:
@@ -79,20 +79,5 @@ def thinned(record: LoopRecord, length: float) -> LoopRecord:
     steps = np.diff(record.pv)
     first = int((np.flatnonzero((steps != 0) & np.isfinite(steps))[0] + 1) % length)
     picks = np.ceil(np.arange(first, record.grid.size - 1, length)).astype(np.int64)
-    grid = record.grid
-    signals = {
-        name: values[picks]
-        for name in ("pv", "op", "sp", "mode", "position", "running", "state")
-        if (values := getattr(record, name)) is not None
-    }
-    return replace(
-        record,
-        grid=replace(
-            grid,
-            start_ns=grid.start_ns + first * grid.interval_ns,
-            interval_ns=round(grid.interval_ns * length),
-            size=picks.size,
-        ),
-        disturbances={tag: values[picks] for tag, values in record.disturbances.items()},
-        **signals,
-    )
+    start_ns, interval_ns = record.grid.start_ns, record.grid.interval_ns
+    return record.taken(picks, start_ns=start_ns + first * interval_ns, interval_ns=round(interval_ns * length))

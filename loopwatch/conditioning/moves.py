@@ -7,23 +7,22 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
-from ..core.runs import close_holes, mask_of, runs
+from ..core.runs import close_holes, long_runs, mask_of, runs
 from ..core.types import Floats, Mask
-from .checks import BRIDGED_SAMPLES, DataChecks
+from .checks import DataChecks
 from .record import LoopRecord, Mode
 from .still_op import is_switched_by_hand
+from .yardsticks import Samples, Share, Times, quantile
 
 MoveKind = Literal["bump", "setpoint_step"]
 
-_HELD = 5  # samples for which a signal must rest after it has moved, to count as a step
-_CLEAR = 4.0  # standard deviations of the error: a setpoint step of this size stands clear of the everyday upsets
-_LEAST_STEP = 1.0  # a smaller one tells nothing
-_LEAP = 5.0  # with no mode logged, a bump must exceed the controller's usual move by this factor
-_TRIM = 0.05  # of the largest bump: a smaller move is a trim, and no test
 _MOST_MOVES = 60  # the largest ones; more add time and little information
+_CLEAR = 4.0  # standard deviations of the error: a setpoint step of this size stands clear of the everyday upsets
+_LEAP = 5.0  # with no mode logged, a bump must exceed the controller's usual move by this factor
 _RISE_TIMES = 8  # a test lasts this many times the PV's rise to 63%
-_LEAST_AFTER, _LEAST_BEFORE = 40, 15  # samples
+_LEAST_AFTER = 40  # samples
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,14 +41,14 @@ def find_moves(record: LoopRecord, checks: DataChecks) -> list[Move]:
     if not bumps and not steps:
         return []
     largest = max((abs(size) for _, size in bumps), default=0.0)
-    bumps = [bump for bump in bumps if abs(bump[1]) > _TRIM * largest]
+    bumps = [bump for bump in bumps if abs(bump[1]) > Share.RARE * largest]  # a smaller one is a trim
     starts = np.array(sorted({at for at, *_ in (*bumps, *steps)} | {record.grid.size}))
     moves = []
     for at, size in sorted(bumps, key=lambda bump: -abs(bump[1]))[:_MOST_MOVES]:
-        end = min(int(starts[np.searchsorted(starts, at, side="right")]), _end_of_rest(record.op, at + _HELD - 1))
+        end = min(int(starts[starts > at][0]), _end_of_rest(record.op, at + Samples.HELD - 1))
         moves.append(Move("bump", at, size, _rise(record.pv[at - 1 : end], None)))
     for at, size, clear, faint in steps[:_MOST_MOVES]:
-        end = int(starts[np.searchsorted(starts, at, side="right")])
+        end = int(starts[starts > at][0])
         moves.append(Move("setpoint_step", at, size, _rise(record.pv[at - 1 : end], size), clear, faint))
     return sorted(moves, key=lambda move: move.at)
 
@@ -57,13 +56,13 @@ def find_moves(record: LoopRecord, checks: DataChecks) -> list[Move]:
 def stretches_of(moves: list[Move], record: LoopRecord, checks: DataChecks) -> list[slice]:
     """The unbroken stretches that hold the moves, the PV's answer to them and a little of what went before."""
     rise, size = int(np.median([move.rise for move in moves])), record.grid.size
-    before, after = max(2 * rise, _LEAST_BEFORE), max(_RISE_TIMES * rise, _LEAST_AFTER)
+    before, after = max(2 * rise, Samples.ENOUGH // 2), max(_RISE_TIMES * rise, _LEAST_AFTER)
     wanted = np.zeros(size, dtype=bool)
     for move in moves:
         wanted[max(move.at - before, 0) : move.at + after] = True
     faint = any(move.faint for move in moves)  # they need the time between them, to be told from a drift
     spans = runs(close_holes(wanted, 3 * after if faint else after // 2) & _readable(record, checks))
-    return [slice(a, b) for a, b in spans.tolist() if any(a < move.at < b - _HELD for move in moves)]
+    return [slice(a, b) for a, b in spans.tolist() if any(a < move.at < b - Samples.HELD for move in moves)]
 
 
 def controller_sign(moves: list[Move], op: Floats) -> int:
@@ -76,9 +75,9 @@ def controller_sign(moves: list[Move], op: Floats) -> int:
 def _readable(record: LoopRecord, checks: DataChecks) -> Mask:
     """Where the PV shows the process. A PV that rests is frozen only if the OP keeps moving meanwhile."""
     resting = runs(checks.frozen)
-    frozen = resting[[np.mean(np.diff(record.op[a:b]) != 0) > 0.5 for a, b in resting]] if len(resting) else resting
+    frozen = resting[[np.mean(np.diff(record.op[a:b]) != 0) > Share.HALF for a, b in resting]]
     known = np.isfinite(record.pv) & np.isfinite(record.op) & ~checks.shutdown & ~mask_of(frozen, record.grid.size)
-    return close_holes(known, BRIDGED_SAMPLES)
+    return close_holes(known, Samples.GLITCH)
 
 
 def _steps(values: Floats) -> list[tuple[int, int, float]]:
@@ -86,29 +85,28 @@ def _steps(values: Floats) -> list[tuple[int, int, float]]:
     moving = np.abs(np.diff(values)) > 0
     if not moving.any() or moving.all():
         return []
-    spans = runs(close_holes(moving, _HELD - 1))
-    spans = spans[spans[:, 1] < values.size - _HELD]
+    spans = runs(close_holes(moving, Samples.HELD - 1))
+    spans = spans[spans[:, 1] < values.size - Samples.HELD]
     travel = np.r_[0.0, np.nancumsum(np.abs(np.diff(values)))]
     size = values[spans[:, 1]] - values[spans[:, 0]]
-    direct = np.abs(size) > 0.6 * (travel[spans[:, 1]] - travel[spans[:, 0]])
+    direct = np.abs(size) > (travel[spans[:, 1]] - travel[spans[:, 0]]) / Times.DIFFERENT
     return [(a + 1, b, x) for (a, b), x in zip(spans[direct].tolist(), size[direct].tolist(), strict=True)]
 
 
 def _bumps(record: LoopRecord, checks: DataChecks) -> list[tuple[int, float]]:
     op = record.op
     change = np.diff(op)
-    still = change == 0
-    if not (still[:-3] & still[1:-2] & still[2:-1] & still[3:]).any():
+    if not long_runs(change == 0, Samples.HELD - 1).any():
         return []
     mode = np.zeros(op.size, dtype=np.int8) if record.mode is None else record.mode
     moved = np.abs(change[np.abs(change) > 0])
-    leap = _LEAP * np.median(moved[:: moved.size // 500 + 1]) if moved.size > _MOST_MOVES else np.inf
+    leap = _LEAP * quantile(moved, Share.HALF) if moved.size > _MOST_MOVES else np.inf
     ever_manual = checks.manual.any() or (mode == Mode.MANUAL).any()
     if not ever_manual and leap < np.inf and (moved.max() <= leap or Mode.UNKNOWN not in mode):
         return []
     if moved.size > op.size / 2 or np.isin(mode, (Mode.AUTO, Mode.CASCADE)).any():
         # Leave out the controller's moves: a bump may follow the last of them at once
-        manual = close_holes(checks.manual, BRIDGED_SAMPLES)  # one that is inferred has a hole at each move
+        manual = close_holes(checks.manual, Samples.GLITCH)  # one that is inferred has a hole at each move
         by_hand = (np.abs(change) > leap) | (manual[1:] & manual[:-1] & np.isfinite(change))
         op = np.r_[0.0, np.cumsum(np.where(by_hand, change, 0.0))]
     only_jumps = leap == np.inf and is_switched_by_hand(op[np.isfinite(op)])
@@ -116,7 +114,7 @@ def _bumps(record: LoopRecord, checks: DataChecks) -> list[tuple[int, float]]:
     for first, last, size in _steps(op):
         if not ever_manual and abs(size) <= leap < np.inf:  # a rounded OP makes thousands of these
             continue
-        held = slice(last, last + _HELD)
+        held = slice(last, last + Samples.HELD)
         if np.ptp(record.op[held]) != 0 or checks.shutdown[first - 1 : held.stop].any():
             continue
         if checks.manual[held].any() or mode[held.stop - 1] == Mode.MANUAL:
@@ -130,8 +128,8 @@ def _bumps(record: LoopRecord, checks: DataChecks) -> list[tuple[int, float]]:
 
 def _leaves(record: LoopRecord, first: int, last: int) -> bool:
     """Whether the PV goes far from where it was while the OP rests. No controller would let it."""
-    before, during = record.pv[max(first - 30, 0) : first], record.pv[last : _end_of_rest(record.op, last)]
-    return bool(abs(np.mean(during[-_HELD:]) - np.mean(before)) > 3 * _CLEAR * np.std(before))
+    before, during = record.pv[max(first - Samples.ENOUGH, 0) : first], record.pv[last : _end_of_rest(record.op, last)]
+    return bool(abs(np.mean(during[-Samples.HELD :]) - np.mean(before)) > Times.CLEARLY * _CLEAR * np.std(before))
 
 
 def _end_of_rest(op: Floats, start: int) -> int:
@@ -149,14 +147,14 @@ def _setpoint_steps(record: LoopRecord, checks: DataChecks) -> list[tuple[int, f
     acting = ~(checks.manual | checks.shutdown) & np.isfinite(error)
     if not acting.any():
         return []
-    quartiles = np.quantile(error[acting][:: error.size // 500 + 1], [0.25, 0.75])
-    usual = (quartiles[1] - quartiles[0]) / 1.35  # a standard deviation that the steps themselves do not swell
+    low, high = quantile(error[acting], 1 - Share.MOST), quantile(error[acting], Share.MOST)
+    usual = (high - low) / 1.35  # a standard deviation that the steps themselves do not swell
     steps = []
     for first, last, size in found:
         before = error[max(first - 100, 0) : first]
-        spread = min(float(np.std(before)), usual) if np.isfinite(before).all() and before.size >= _HELD else usual
-        answered = acting[first : last + _HELD].all() and np.ptp(record.op[first - 1 : last + _HELD]) > 0
-        if answered and abs(size) > _LEAST_STEP * spread:
+        spread = float(np.fmin(np.std(before), usual)) if before.size >= Samples.HELD else usual
+        answered = acting[first : last + Samples.HELD].all() and np.ptp(record.op[first - 1 : last + Samples.HELD]) > 0
+        if answered and abs(size) > spread:
             steps.append((first, size, abs(size) > _CLEAR * spread, abs(size) < _CLEAR * usual))
     least = min((abs(size) for _, size, clear, _ in steps if clear), default=0.0)
     return [step for step in steps if abs(step[1]) >= least / 2]
@@ -165,6 +163,7 @@ def _setpoint_steps(record: LoopRecord, checks: DataChecks) -> list[tuple[int, f
 def _rise(pv: Floats, way: float | None) -> int:
     """Samples until the PV, smoothed, has gone 63% of `way`, or of its largest excursion."""
     gone = np.nan_to_num(pv - pv[0])
-    gone = np.convolve(gone, np.ones(3) / 3, "same") if gone.size > 3 else gone
-    reached = np.abs(gone) >= 0.63 * np.abs(gone).max() if way is None else gone / way >= 0.63
+    gone = uniform_filter1d(gone, Samples.GLITCH, mode="constant")
+    gone, way = (np.abs(gone), np.abs(gone).max() or 1.0) if way is None else (gone, way)
+    reached = gone / way >= 1 - 1 / np.e
     return max(int(np.argmax(reached)), 1) if reached.any() else gone.size

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core.types import Floats, Mask
 from ..site.loops import Loop
+from .yardsticks import Samples, Share
 
-_OVERRANGE = 10.0  # percent by which control systems drive an output past its ends
-_STRAY_SHARE = 0.005
-_RESTING_SAMPLES = 5
+OVERRANGE_PCT = 10.0  # percent by which control systems drive an output past its ends
+_MILLIAMPERES = 4.0, 20.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +45,7 @@ def op_scale(op: Floats, loop: Loop) -> OpScale:
     if loop.final_element != "slave" or shown.origin == "site" or loop.slave_span == (shown.low, shown.high):
         return shown
     low, high = loop.slave_span or (-np.inf, np.inf)
-    if np.mean((op < low) | (op > high)) > _STRAY_SHARE:
+    if np.mean((op < low) | (op > high)) > Share.STRAY:
         return shown
     return OpScale(low, high, "site") if loop.slave_span and not shown.known else replace(shown, ambiguous=True)
 
@@ -57,29 +57,29 @@ def _shown(op: Floats, loop: Loop) -> OpScale:
     values = op[np.isfinite(op)]
     if not values.size:
         return OpScale()
-    low, high = float(values.min()), float(values.max())
-    if low >= -_OVERRANGE and 21 < high <= 100 + _OVERRANGE:
+    least_ma, most_ma = _MILLIAMPERES[0] - 1, _MILLIAMPERES[1] + 1  # a current is driven a little past its ends too
+    if values.min() >= -OVERRANGE_PCT and most_ma < values.max() <= 100 + OVERRANGE_PCT:
         return OpScale()
-    low, high = np.quantile(values, [_STRAY_SHARE, 1 - _STRAY_SHARE], method="nearest").tolist()
+    low, high = np.quantile(values, [Share.STRAY, 1 - Share.STRAY], method="nearest").tolist()
 
     def rests_at(*ends: float) -> bool:
-        return any(np.count_nonzero(np.abs(values - end) < 1e-6) >= _RESTING_SAMPLES for end in ends)
+        return any(np.count_nonzero(np.isclose(values, end)) >= Samples.HELD for end in ends)
 
-    if low >= 0 and high <= 1 and (rests_at(1.0) or (high > 0 and np.median(values[values > 0]) > 0.05)):
+    if low >= 0 and high <= 1 and (rests_at(1.0) or (high > 0 and np.median(values[values > 0]) > Share.RARE)):
         return OpScale(0.0, 1.0, "data")
-    if low >= 3.6 and high <= 21 and low < high and rests_at(*{4.0, 20.0} & {low, high}):
-        return OpScale(4.0, 20.0, "data")
+    if least_ma <= low < high <= most_ma and rests_at(*{*_MILLIAMPERES} & {low, high}):
+        return OpScale(*_MILLIAMPERES, "data")
     if low == -100 and high <= 100:
         return OpScale(-100.0, 100.0, "data")
-    if low < -_OVERRANGE or (low < 0 and high < 21 and not rests_at(round(low, 1))):
+    if low < -OVERRANGE_PCT or (low < 0 and high < most_ma and not rests_at(round(low, 1))):
         return OpScale(origin="centred")
-    if high > 100 + _OVERRANGE:
-        decade = 10.0 ** math.floor(math.log10(high))
-        return OpScale(0.0, next(step * decade for step in (1.5, 2, 3, 5, 10, 15) if step * decade > high), "guessed")
+    if high > 100 + OVERRANGE_PCT:
+        step = 10.0 ** math.floor(math.log10(high)) / 2
+        return OpScale(0.0, step * (high // step + 1), "guessed")
     return OpScale()
 
 
 def stray_samples(percent: Floats, scale: OpScale) -> Mask:
     """The few values, if any, that lie far outside the OP's range."""
-    outside = np.abs(percent - 50) > 50 + _OVERRANGE
-    return outside if scale.known and outside.mean() <= _STRAY_SHARE else np.zeros_like(outside)
+    outside = (percent < -OVERRANGE_PCT) | (percent > 100 + OVERRANGE_PCT)
+    return outside if scale.known and outside.mean() <= Share.STRAY else np.zeros_like(outside)

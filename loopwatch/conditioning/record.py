@@ -67,7 +67,12 @@ class LoopRecord:
         first, after = np.searchsorted(self.grid.times_ns, [window.start_ns or 0, window.end_ns or self.grid.end_ns])
         if window == ALL_TIME or first >= after:
             return self
-        signals = {name: one[first:after] for name, one in field_values(self).items() if isinstance(one, np.ndarray)}
-        grid = replace(self.grid, start_ns=int(self.grid.times_ns[first]), size=int(after - first))
-        loads = {tag: values[first:after] for tag, values in self.disturbances.items()}
+        start_ns = self.grid.start_ns + int(first) * self.grid.interval_ns
+        return self.taken(np.arange(first, after), start_ns=start_ns, interval_ns=self.grid.interval_ns)
+
+    def taken(self, picks: Ints, *, start_ns: int, interval_ns: int) -> "LoopRecord":
+        """The samples `picks`, on a grid of their own."""
+        signals = {name: one[picks] for name, one in field_values(self).items() if isinstance(one, np.ndarray)}
+        loads = {tag: values[picks] for tag, values in self.disturbances.items()}
+        grid = Grid(start_ns, interval_ns, picks.size, self.grid.clock)
         return replace(self, grid=grid, disturbances=loads, **signals)  # type: ignore[arg-type]

@@ -11,18 +11,14 @@ from ..core.types import CannotTell, Floats, Ints, Mask
 from ..core.window import ALL_TIME, Window
 from ..historian.protocol import RawSeries
 from .record import Grid
+from .yardsticks import Events, Samples, Share, Times
 
 MAX_SAMPLES = 5_000_000
 """The longest resampled series: 57 days at one second."""
 
-_DENSE_EVENTS = 30
-_STRAY_SHARE = 0.01
-_STEADY_EVENTS = 12  # in a row at one spacing, to make a logging rate
 _JITTER_SHARE = 0.1  # of the spacing, by which even logging may vary
-_SLOW_SHARE = 0.2  # of the time; a shorter stretch of slower logging is left out rather than coarsen all the rest
-_SCANS_S = (60, 30, 20, 15, 10, 5, 4, 3, 2)
+_SCANS_S = [seconds for seconds in range(60, 1, -1) if 60 % seconds == 0]  # a scan divides the minute
 _MOST_SAMPLES_PER_EVENT = 15
-_CORNERS = 2  # steps that are stored with both ends; one may be chance
 _HUGE = 1e30
 _FOREVER_NS = 2**63 - 1
 
@@ -40,14 +36,14 @@ def choose_grid(series: Sequence[RawSeries], window: Window = ALL_TIME) -> Grid 
     if not (times := [one.times_ns for one in logged]):
         return CannotTell("It has fewer than two values in the chosen time range.")
     scans = [_scan(one) for one in logged]
-    even = (k for k, (_, is_even) in enumerate(scans) if is_even and times[k].size >= _DENSE_EVENTS)
+    even = (k for k, (_, is_even) in enumerate(scans) if is_even and times[k].size >= Samples.ENOUGH)
     leader = next(even, min(range(len(times)), key=lambda k: scans[k][0]))
     interval_ns = scans[leader][0]
     first_ns, last_ns = _extent(times)
     start_ns = first_ns + (_anchor_ns(times[leader], *scans[leader]) - first_ns) % interval_ns
-    if start_ns - first_ns > 0.9 * interval_ns:  # jitter in the stamps, not a sample's delay
+    if start_ns - first_ns > interval_ns - _jitter_ns(interval_ns):  # jitter in the stamps, not a sample's delay
         start_ns -= interval_ns
-    size = (last_ns - start_ns + interval_ns // 10) // interval_ns + 1
+    size = (last_ns - start_ns + _jitter_ns(interval_ns)) // interval_ns + 1
     if size > MAX_SAMPLES:
         span, step = (format_duration(ns / NS_PER_S) for ns in (last_ns - first_ns, interval_ns))
         return CannotTell(
@@ -69,13 +65,13 @@ def resample(series: RawSeries, grid: Grid, *, hold: bool = False) -> Floats:
     if _lies_on(times_ns, grid):
         return values
     at_ns = grid.times_ns
-    before = np.searchsorted(times_ns, at_ns + grid.interval_ns // 10, side="right") - 1
+    before = np.searchsorted(times_ns, at_ns + _jitter_ns(grid.interval_ns), side="right") - 1
     held = np.where(before >= 0, values[before], np.nan)
     if hold:
         return held
     if not series.stepped:
-        lines = np.interp((at_ns - grid.start_ns).astype(float), times_ns.astype(float) - grid.start_ns, values)
-        on_event = np.abs(times_ns[before] - at_ns) <= grid.interval_ns // 10
+        lines = _lines(times_ns, values, grid)
+        on_event = np.abs(times_ns[before] - at_ns) <= _jitter_ns(grid.interval_ns)
         held = np.where(np.isnan(lines) | np.isnan(held) | on_event, held, lines)
     return np.where(silent(series, grid), np.nan, held)
 
@@ -86,14 +82,12 @@ def resample_setpoint(series: RawSeries, grid: Grid) -> Floats:
     Such a historian stores the old value again one scan before each step. A change that lacks it was a ramp.
     """
     held, values = resample(series, grid, hold=True), series.values
-    if series.stepped or series.clock != grid.clock or not 3 < values.size < grid.size:
+    if series.stepped or series.clock != grid.clock or not Events.REPEATED <= values.size < grid.size:
         return held
-    quick, moved = np.diff(series.times_ns) <= 1.5 * grid.interval_ns, np.diff(values) != 0
-    if np.count_nonzero(~quick[:-1] & ~moved[:-1] & quick[1:] & moved[1:]) < _CORNERS:
+    quick, moved = np.diff(series.times_ns) <= Times.DIFFERENT * grid.interval_ns, np.diff(values) != 0
+    if np.count_nonzero(~quick[:-1] & ~moved[:-1] & quick[1:] & moved[1:]) < 2:  # one may be chance
         return held
-    lines = np.interp(
-        (grid.times_ns - grid.start_ns).astype(float), series.times_ns.astype(float) - grid.start_ns, values
-    )
+    lines = _lines(series.times_ns, values, grid)
     if (~quick & moved).any() and not moved[-1]:  # it ramps, and its last corner may have begun another
         held[grid.times_ns > series.times_ns[-1]] = np.nan
     return np.where(np.isnan(held) | np.isnan(lines), held, lines)
@@ -102,19 +96,28 @@ def resample_setpoint(series: RawSeries, grid: Grid) -> Floats:
 def silent(series: RawSeries, grid: Grid) -> Mask:
     """Where the tag logged nothing for far longer than it usually does: a gap, or a steady value."""
     times_ns = series.times_ns
-    if times_ns.size < _DENSE_EVENTS or _lies_on(times_ns, grid):
+    if times_ns.size < Samples.ENOUGH or _lies_on(times_ns, grid):
         return np.zeros(grid.size, dtype=bool)
     scan_ns, is_even = _scan(series)
     spacing = np.diff(times_ns.astype(float), append=max(grid.end_ns, int(times_ns[-1])))
-    longest_ns = 4.5 * scan_ns if is_even else 10 * np.quantile(spacing, 0.95)
-    quiet = spacing > longest_ns
+    slow = spacing >= Samples.HELD * scan_ns - _jitter_ns(scan_ns)
+    quiet = slow if is_even else spacing > Samples.RUN * np.quantile(spacing, 1 - Share.RARE)
     if not is_even:  # a stretch that was logged evenly at a far slower rate, whose straight lines would be invented
-        like_last = np.abs(np.diff(spacing, prepend=spacing[0])) <= 0.1 * scan_ns
-        quiet |= long_runs(like_last & (spacing > 4.5 * scan_ns), _DENSE_EVENTS)
+        like_last = np.abs(np.diff(spacing, prepend=spacing[0])) <= _jitter_ns(scan_ns)
+        quiet |= long_runs(like_last & slow, Samples.ENOUGH)
     begun = np.flatnonzero(quiet)
     first = (times_ns[begun].astype(float) - grid.start_ns) / grid.interval_ns
-    spans = np.column_stack([np.floor(first + 0.1) + 1, np.ceil(first + spacing[begun] / grid.interval_ns - 0.1)])
+    after = first + spacing[begun] / grid.interval_ns
+    spans = np.column_stack([np.floor(first + _JITTER_SHARE) + 1, np.ceil(after - _JITTER_SHARE)])
     return mask_of(np.clip(spans, 0, grid.size).astype(np.int64), grid.size)
+
+
+def _lines(times_ns: Ints, values: Floats, grid: Grid) -> Floats:
+    return np.interp(np.arange(grid.size) * float(grid.interval_ns), times_ns.astype(float) - grid.start_ns, values)
+
+
+def _jitter_ns(interval_ns: int) -> int:
+    return int(_JITTER_SHARE * interval_ns)
 
 
 def _sound(values: Floats) -> Floats:
@@ -149,12 +152,12 @@ def _scan(series: RawSeries) -> tuple[int, bool]:
     usual = float(np.median(spacing))
     scan_ns = _scan_interval_ns(spacing)
     # Within a few seconds of the usual spacing is jitter; a whole number of slower scans from it is compression.
-    near = np.abs(spacing - usual) <= min(0.3 * usual, scan_ns / 2 if scan_ns >= 5 * NS_PER_S else usual)
-    if near.mean() >= 0.9:
+    near = np.abs(spacing - usual) <= min(Share.DOMINANT * usual, scan_ns / 2 if scan_ns >= 5 * NS_PER_S else usual)
+    if near.mean() >= Share.NEARLY_ALL:
         return _tidy(float(spacing[near].mean())), True
     if scan_ns:
         return scan_ns * max(round(usual / (_MOST_SAMPLES_PER_EVENT * scan_ns)), 1), False
-    shortest = float(np.quantile(spacing, 0.05, method="lower"))
+    shortest = float(np.quantile(spacing, Share.RARE, method="lower"))
     return _tidy(max(shortest, usual / _MOST_SAMPLES_PER_EVENT)), False
 
 
@@ -164,27 +167,27 @@ def _slowest_rate(spacing: Ints, values: Floats) -> int:
     That is its slowest rate, at which no sample is invented, unless little of the time would be lost without it.
     A tag that is stored by exception is slow only while it is steady, which is no change of rate.
     """
-    steady = long_runs(np.abs(np.diff(spacing)) <= _JITTER_SHARE * spacing[1:], _STEADY_EVENTS)
-    if steady.sum() < 0.8 * steady.size or not steady.any():
+    steady = long_runs(np.abs(np.diff(spacing)) <= _JITTER_SHARE * spacing[1:], Samples.RUN)
+    if steady.sum() < Share.MOST * steady.size or not steady.any():
         return 0
     stretches = runs(steady)
     lasts_ns = np.diff(np.cumsum(np.append(0, spacing[1:]))[stretches]).ravel()
     rates_ns = lasts_ns / np.diff(stretches).ravel()
     for rate_ns in np.sort(rates_ns)[::-1]:
-        if rate_ns < 1.5 * rates_ns.min():
+        if rate_ns < Times.DIFFERENT * rates_ns.min():
             break
-        slow = rates_ns > rate_ns / 1.5
-        if lasts_ns[slow].sum() >= _SLOW_SHARE * lasts_ns.sum():
+        slow = rates_ns > rate_ns / Times.DIFFERENT
+        if lasts_ns[slow].sum() >= Share.NOTABLE * lasts_ns.sum():
             steps = np.nan_to_num(np.abs(np.diff(values[1:])))
             slow_step, quick_step = (np.median(steps[mask_of(stretches[one], steps.size)]) for one in (slow, ~slow))
-            return _tidy(float(rate_ns)) if slow_step >= 0.5 * quick_step else 0
+            return _tidy(float(rate_ns)) if slow_step >= quick_step / 2 else 0
     return 0
 
 
 def _anchor_ns(times_ns: Ints, interval_ns: int, is_even: bool) -> int:
     """An event for the grid to pass through: the middle one, or where the rate was changed, one of the slow ones."""
     middle = times_ns.size // 2
-    if is_even and times_ns[middle] - times_ns[middle - 1] < interval_ns / 1.5:
+    if is_even and times_ns[middle] - times_ns[middle - 1] < interval_ns / Times.DIFFERENT:
         slow = np.flatnonzero(np.abs(np.diff(times_ns) - interval_ns) <= _JITTER_SHARE * interval_ns)
         middle = int(slow[slow.size // 2]) if slow.size else middle
     return int(times_ns[middle])
@@ -194,9 +197,9 @@ def _scan_interval_ns(spacing: Ints) -> int:
     """The longest usual scan of which nearly every spacing is a multiple, or 0. Compression may leave no two scans
     in a row, and on a grid as coarse as its events the loss would not show."""
     spacing_s = spacing[:: spacing.size // 500 + 1] / NS_PER_S
-    for scan_s in _SCANS_S if spacing.size >= 10 else ():
+    for scan_s in _SCANS_S if spacing.size >= Samples.RUN else ():
         scans = np.maximum(np.round(spacing_s / scan_s), 1)
-        if np.mean(np.abs(spacing_s - scans * scan_s) <= min(0.1 * scan_s, 1.0)) >= 0.97:
+        if np.mean(np.abs(spacing_s - scans * scan_s) <= min(_JITTER_SHARE * scan_s, 1.0)) >= 1 - Share.RARE:
             return scan_s * NS_PER_S
     return 0
 
@@ -209,7 +212,7 @@ def _tidy(interval_ns: float) -> int:
 
 def _extent(times: Sequence[Ints]) -> tuple[int, int]:
     """The first and last time, without the strays that lie further from the bulk than the bulk is long."""
-    strays = [max(int(_STRAY_SHARE * one.size), 1) if one.size >= _DENSE_EVENTS else 0 for one in times]
+    strays = [max(int(Share.STRAY * one.size), 1) if one.size >= Samples.ENOUGH else 0 for one in times]
     dense = [(one, stray) for one, stray in zip(times, strays, strict=True) if stray] or [(one, 0) for one in times]
     low = min(int(one[stray]) for one, stray in dense)
     high = max(int(one[-1 - stray]) for one, stray in dense)

@@ -7,19 +7,15 @@ import numpy as np
 from ..core.runs import long_runs, mask_of, runs
 from ..core.types import Floats, Ints, Mask
 from ..site.loops import Loop
+from .yardsticks import Samples, Share, Times, quantile
 
-STILL_SAMPLES = 30  # a noisy signal does not repeat itself for this long by chance
-
-_MISSED_RESULTS = 5  # a calibration costs an analyzer two or three
 _BY_CHANCE = 1e-5  # at most, for a run of equal results to count as a stall
-_SPIKE_STEPS = 8.0  # a spike is this many times the PV's large steps, and the error's large values
-_SPIKE_SAMPLES = 3
 _WILD_TIMES = 200.0  # no process goes to this many times its setpoint and its usual values
 
 
 def still(values: Floats) -> Mask:
-    """Where one value repeats for `STILL_SAMPLES` or more."""
-    return long_runs(np.r_[False, values[1:] == values[:-1]], min(STILL_SAMPLES, max(values.size - 1, 1)))
+    """Where one value repeats for `Samples.ENOUGH` or more."""
+    return long_runs(np.r_[False, values[1:] == values[:-1]], min(Samples.ENOUGH, max(values.size - 1, 1)))
 
 
 def moving_share(values: Floats, where: Mask) -> float:
@@ -29,8 +25,7 @@ def moving_share(values: Floats, where: Mask) -> float:
 
 def frozen(pv: Floats, error: Floats, live: Mask, pv_quantum: float, loop: Loop) -> Mask:
     """Runs of one PV value that are too long for this sensor's resolution, its noise and its sample time."""
-    sampled = loop.type == "analyzer" or loop.sample_time
-    if sampled and (stalls := _stalled(pv, live)) is not None:
+    if (loop.type == "analyzer" or loop.sample_time) and (stalls := _stalled(pv, live)) is not None:
         return stalls
     resting = still(pv) & live
     if not resting.any():
@@ -42,14 +37,18 @@ def frozen(pv: Floats, error: Floats, live: Mask, pv_quantum: float, loop: Loop)
     if not len(spans := spans[~_over_range(pv, spans[:, 0], lively)]):
         return np.zeros_like(resting)
     lengths = spans[:, 1] - spans[:, 0]
-    if lively.any() and np.std(error[lively]) < 1.5 * pv_quantum and np.unique(pv[live]).size <= 12:
+    if (
+        lively.any()
+        and np.std(error[lively]) < Times.DIFFERENT * pv_quantum
+        and np.unique(pv[live]).size <= Samples.RUN
+    ):
         # A coarse sensor rests on the level next to the setpoint; resting elsewhere for long is a fault all the same.
-        far = np.abs(error[spans[:, 0]]) > 1.5 * pv_quantum
-        return mask_of(spans[far & (lengths > 0.2 * live.sum())], pv.size)
-    if lengths.size >= 4 and lengths.max() < 0.4 * lengths.sum() and lengths.sum() > 0.3 * live.sum():
+        far = np.abs(error[spans[:, 0]]) > Times.DIFFERENT * pv_quantum
+        return mask_of(spans[far & (lengths > Share.NOTABLE * live.sum())], pv.size)
+    if lengths.max() < Share.DOMINANT * lengths.sum() and lengths.sum() > Share.DOMINANT * live.sum():
         return np.zeros_like(resting)  # the stairs of an analyzer, a dead band in the historian, or a stuck valve
-    least = STILL_SAMPLES / max(moving_share(pv, lively), 1e-3) ** 2 * (4 if sampled else 1)
-    return mask_of(spans[lengths >= min(least, 0.5 * pv.size)], pv.size)
+    least = Samples.ENOUGH / max(moving_share(pv, lively), 1 / pv.size) ** 2
+    return mask_of(spans[lengths >= min(least, pv.size / 2)], pv.size)
 
 
 def _over_range(pv: Floats, firsts: Ints, lively: Mask) -> Mask:
@@ -58,21 +57,23 @@ def _over_range(pv: Floats, firsts: Ints, lively: Mask) -> Mask:
     at_end = (values == np.round(values)) & (values != 0) & np.isin(values, (np.nanmin(pv), np.nanmax(pv)))
     if not (at_end.any() and lively[1:].any()):
         return np.zeros_like(at_end)
-    return at_end & (firsts > 1) & (steps[firsts - 2] <= _SPIKE_STEPS * _large(np.nan_to_num(steps[lively[1:]])))
+    return at_end & (firsts > 1) & (steps[firsts - 2] <= Times.FAR * _large(np.nan_to_num(steps[lively[1:]])))
 
 
 def _stalled(pv: Floats, live: Mask) -> Mask | None:
-    """Where an analyzer misses several results in a row. None if its results have no regular beat to judge by."""
+    """Where an analyzer misses several results in a row. None if its results have no regular interval to judge by."""
     updates = np.r_[0, np.flatnonzero(pv[1:] != pv[:-1]) + 1, pv.size]
     holds = np.diff(updates)
-    if holds.size < 8:
+    if holds.size < Samples.RUN:
         return None
     usual = float(np.median(holds))
-    repeats = (np.count_nonzero(holds > 1.5 * usual) + 0.5) / holds.size  # the chance of the same result twice
-    if repeats > 0.25:
+    repeats = (
+        np.count_nonzero(holds > Times.DIFFERENT * usual) + 1 / 2
+    ) / holds.size  # the chance of the same result twice
+    if repeats > Share.DOMINANT:
         return None
-    least = usual * max(_MISSED_RESULTS, math.log(_BY_CHANCE) / math.log(repeats))
-    stalls = holds >= (least if usual > 1 else max(least, 2 * _MISSED_RESULTS))
+    missed = max(Samples.HELD, math.log(_BY_CHANCE) / math.log(repeats))  # a calibration costs two or three results
+    stalls = holds >= max(usual * missed, Samples.RUN)
     return mask_of(np.column_stack([updates[:-1] + round(usual), updates[1:]])[stalls], pv.size) & live
 
 
@@ -85,20 +86,20 @@ def spikes(pv: Floats, error: Floats, op: Floats, live: Mask) -> Mask:
     found = np.zeros(pv.size, dtype=bool)
     steps = np.where(live[1:] & live[:-1], np.diff(pv), 0.0)
     sizes = np.abs(steps)
-    every = pv.size // 1000 + 1
-    if pv.size < 60 or not (moves := sizes[::every][sizes[::every] > 0]).size:
+    if pv.size < Samples.LEAST or not sizes.any() or sizes.max() <= (least := Times.FAR * _large(sizes[sizes > 0])):
         return found
-    if sizes.max() <= (least := _SPIKE_STEPS * _large(moves)):
-        return found
-    least = max(least, _SPIKE_STEPS / 2 * _large(np.abs(error - np.median(error[live]))[live][::every]))
+    least = max(least, Times.FAR / 2 * _large(np.abs(error[live] - quantile(error[live], Share.HALF))))
     leaps = np.flatnonzero(sizes > least)
     for out, back in zip(leaps[:-1].tolist(), leaps[1:].tolist(), strict=True):
-        returns = back - out <= _SPIKE_SAMPLES and -1.8 < steps[back] / steps[out] < -0.6
-        if not returns or found[out] or abs(error[out + 1] - error[out]) < 0.8 * sizes[out]:
+        returns = back - out <= Samples.GLITCH and 1 / Times.DIFFERENT < -steps[back] / steps[out] < Times.DIFFERENT
+        if not returns or found[out] or abs(error[out + 1] - error[out]) < Share.MOST * sizes[out]:
             continue
-        moved = op[max(out - 2, 0) : back + 9] - op[max(out - 2, 0)]
+        moved = op[max(out - 2, 0) : back + Samples.RUN] - op[max(out - 2, 0)]
         reach = np.abs(moved).max()
-        if not max(np.abs(moved[:3]).max(), abs(moved[-1]) if reach > 1 else 0.0) > 0.6 * reach:
+        if (
+            not max(np.abs(moved[: Samples.GLITCH]).max(), abs(moved[-1]) if reach > 1 else 0.0)
+            > reach / Times.DIFFERENT
+        ):
             found[out + 1 : back + 1] = True
     return found
 
@@ -112,10 +113,8 @@ def wild(pv: Floats, sp: Floats | None, live: Mask) -> Mask:
         return np.zeros_like(live)
     if not (far := live & (np.abs(pv) > _WILD_TIMES * asked)).any():
         return far
-    return far & (np.abs(pv) > _WILD_TIMES * np.quantile(np.abs(pv[live]), 0.7))
+    return far & (np.abs(pv) > _WILD_TIMES * quantile(np.abs(pv[live]), Share.MOST))
 
 
 def _large(sizes: Floats) -> float:
-    """The 90th percentile."""
-    place = int(0.9 * sizes.size)
-    return float(np.partition(sizes, place)[place])
+    return quantile(sizes, Share.NEARLY_ALL)

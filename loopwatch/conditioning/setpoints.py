@@ -2,9 +2,9 @@
 
 from ..core.runs import runs
 from ..core.types import Mask
+from .yardsticks import Share
 
 _EVERY_S, _MOVES = 1800.0, 50  # no person changes a setpoint so often, so many times
-_MOVING_SHARE = 0.05  # of the samples: a person's ramps take up less
 
 
 def is_written(moves: int, duration_s: float) -> bool:
@@ -14,4 +14,4 @@ def is_written(moves: int, duration_s: float) -> bool:
 
 def is_written_signal(moved: Mask, interval_s: float) -> bool:
     """The same, from the samples at which it `moved`. A ramp is one move, unless it lasts a good part of the time."""
-    return bool(moved.sum() >= _MOVING_SHARE * moved.size or is_written(len(runs(moved)), moved.size * interval_s))
+    return bool(moved.sum() >= Share.RARE * moved.size or is_written(len(runs(moved)), moved.size * interval_s))

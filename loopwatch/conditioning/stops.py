@@ -3,20 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ..core.runs import close_holes, long_runs, mask_of, runs
 from ..core.types import Floats, Mask
 from ..site.loops import Loop
+from .limits import SHUT_PCT
+from .yardsticks import Samples, Seconds, Share, Times, quantile
 
-_SHORTEST_S = 600.0  # less is an upset, or the trough of a cycle
-_SHORTEST_SAMPLES = 5
-_NOTHING = 0.03  # of the working level
-_STARVED = 0.15  # of what this opening usually passes; a draught passes some through an open damper
-_COLLAPSED = 0.1  # of a pressure's SP
-_LONGEST_SETTLING_S = 7200.0
-_LOGGED_PCT = 0.2  # by which a historian's dead band may leave an OP off its true value
+_NOTHING = 0.03  # of the working level: what a flow meter shows of no flow
 _LET_GO = 100.0  # times the usual error: no load takes a loop in manual so far
-_FAR = 4.0  # times the error that a fifth of the running time exceeds
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,37 +30,39 @@ def find_stops(pv: Floats, sp: Floats | None, op: Floats, live: Mask, loop: Loop
     if loop.type not in ("flow", "pressure") or not live.any():
         return Stops(nowhere, nowhere)
     values = pv[live]
-    wanted = np.full(pv.size, np.median(values[values >= values.mean() - 1e-9 * abs(values[0])])) if sp is None else sp
-    if values.min() > 0.6 * wanted[live].max() > 0:
+    wanted = np.full(pv.size, np.median(values[values >= min(values.mean(), values.max())])) if sp is None else sp
+    if values.min() > wanted[live].max() / Times.DIFFERENT > 0:
         return Stops(nowhere, nowhere)
-    bottom, top = np.quantile(values, [0.02, 0.98]).tolist()
-    working = max(top, float(np.quantile(wanted[live], 0.98)))
-    if bottom < -0.1 * working:  # a PV with both signs has no zero that means a stop
+    top = quantile(values, 1 - Share.STRAY)
+    working = max(top, quantile(wanted[live], 1 - Share.STRAY))
+    if quantile(values, Share.STRAY) < -Share.NOTABLE * working:  # a PV with both signs has no zero that means a stop
         return Stops(nowhere, nowhere)
-    least = max(round(_SHORTEST_S / interval_s), _SHORTEST_SAMPLES)
+    least = max(round(Seconds.SPELL / interval_s), Samples.HELD)
     unasked = nowhere
     if loop.type == "flow":
-        none = pv <= max(_NOTHING * working, 1e-20)
-        closed = (wanted <= 0) & (op <= 0.5) if (wanted[live] <= 0).all() else nowhere
-        unasked = live & (closed | (none & ((op <= 0.5) | (wanted <= 1e-3 * working))))
-        unasked = long_runs(close_holes(unasked, 3), min(least, 30))
-        gone = (none | (pv < _STARVED * _passed_per_percent(pv, wanted, op, live, top) * op)) & (pv < 0.6 * wanted)
+        none = pv <= max(_NOTHING * working, 0.0)
+        closed = (wanted <= 0) & (op <= SHUT_PCT) if (wanted[live] <= 0).all() else nowhere
+        unasked = live & (closed | (none & ((op <= SHUT_PCT) | (wanted <= Share.STRAY * working))))
+        unasked = long_runs(close_holes(unasked, Samples.GLITCH), min(least, Samples.ENOUGH))
+        starved = pv < Share.NOTABLE * _passed_per_percent(pv, wanted, op, live, top) * op  # a draught passes some
+        gone = (none | starved) & (pv < wanted / Times.DIFFERENT)
     else:
-        gone = pv < _COLLAPSED * wanted
-    gone = long_runs(close_holes(gone & live & ~unasked, 3), least)
+        gone = pv < Share.NOTABLE * wanted
+    gone = long_runs(close_holes(gone & live & ~unasked, Samples.GLITCH), least)
     if loop.role == "continuous" or loop.running:
         return Stops(unasked, nowhere)
-    flowing = np.flatnonzero(long_runs(live & ~gone & ~unasked & (pv > 0.3 * np.minimum(wanted, working)), 3))
+    flows = live & ~gone & ~unasked & (pv > Share.DOMINANT * np.minimum(wanted, working))
+    flowing = np.flatnonzero(long_runs(flows, Samples.GLITCH))
     resumes = gone.any() and flowing.size >= least and flowing[-1] > gone.argmax()
     return Stops(unasked | gone, nowhere) if resumes or loop.role == "intermittent" else Stops(unasked, gone)
 
 
 def _passed_per_percent(pv: Floats, wanted: Floats, op: Floats, live: Mask, top: float) -> float:
     """The flow per percent of opening while the line runs; if it never does, what would reach the SP wide open."""
-    running = live & (op > 1) & (pv > 0.2 * top) & (pv > 0.6 * wanted)
-    if running.sum() >= 2 * _SHORTEST_SAMPLES:
+    running = live & (op > 1) & (pv > Share.NOTABLE * top) & (pv > wanted / Times.DIFFERENT)
+    if running.sum() >= Samples.RUN:
         return float(np.median(pv[running] / op[running]))
-    return float(np.quantile(wanted[live], 0.9)) / 100
+    return quantile(wanted[live], Share.NEARLY_ALL) / 100
 
 
 def parked(op: Floats, error: Floats, manual: Mask, automatic: Mask) -> Mask:
@@ -72,14 +70,14 @@ def parked(op: Floats, error: Floats, manual: Mask, automatic: Mask) -> Mask:
 
     An operator who types a favourite value still keeps the PV near its SP.
     """
-    spans = runs(long_runs(manual, 2 * _SHORTEST_SAMPLES))
+    spans = runs(long_runs(manual, Samples.RUN))
     if len(spans) < 2 or not automatic.any():
         return np.zeros_like(manual)
     far = _LET_GO * np.median(np.abs(error[automatic]))
 
     def level(spell: slice) -> float:
         value = np.round(np.median(op[spell]))
-        held = np.mean(np.abs(op[spell] - value) <= _LOGGED_PCT) > 0.9
+        held = np.mean(np.abs(op[spell] - value) <= SHUT_PCT / 2) > Share.NEARLY_ALL  # less a dead band
         return float(value) if held and np.abs(error[spell]).max() > far else np.nan
 
     levels = np.array([level(slice(*span)) for span in spans.tolist()])
@@ -91,12 +89,12 @@ def with_transients(down: Mask, error: Floats, live: Mask, *, interval_s: float)
     running = live & ~down
     if not down.any() or not running.any():
         return down
-    large = close_holes(np.abs(error) > _FAR * np.quantile(np.abs(error[running]), 0.8), 10) & running
+    large = close_holes(np.abs(error) > _beyond_usual(error[running]), Samples.RUN) & running
     spans = runs(large)
-    near = np.convolve(down, np.ones(9), "full")[4:-4] > 0
+    near = maximum_filter1d(down, Samples.RUN - 1)
     touching = near[spans[:, 0]] | near[spans[:, 1] - 1]
-    brief = (spans[:, 1] - spans[:, 0]) * interval_s <= _LONGEST_SETTLING_S
-    return down | (close_holes(down | mask_of(spans[touching & brief], down.size), 4) & live)
+    brief = (spans[:, 1] - spans[:, 0]) * interval_s <= Seconds.SETTLING
+    return down | (close_holes(down | mask_of(spans[touching & brief], down.size), Samples.HELD) & live)
 
 
 def start_up(error: Floats, running: Mask, *, interval_s: float) -> Mask:
@@ -104,9 +102,13 @@ def start_up(error: Floats, running: Mask, *, interval_s: float) -> Mask:
     found = np.zeros_like(running)
     if not running[0]:
         return found
-    sizes = np.abs(error)
-    far = _FAR * np.quantile(sizes[running][:: error.size // 1000 + 1], 0.8)
+    sizes, far = np.abs(error), _beyond_usual(error[running])
     if sizes[0] > 2 * far > 0:
-        settled = int(np.argmin(close_holes(sizes > far, 10)))
-        found[:settled] = settled * interval_s <= _LONGEST_SETTLING_S and settled < error.size / 5
+        settled = int(np.argmin(close_holes(sizes > far, Samples.RUN)))
+        found[:settled] = settled * interval_s <= Seconds.SETTLING and settled < Share.NOTABLE * error.size
     return found
+
+
+def _beyond_usual(error: Floats) -> float:
+    """A size of error that only a start or a stop gives: some five standard deviations."""
+    return Times.FAR / 2 * quantile(np.abs(error), Share.MOST)

@@ -4,7 +4,8 @@ import math
 import re
 
 NS_PER_S = 1_000_000_000
-DAY_NS = 86400 * NS_PER_S
+DAY_S = 86400
+DAY_NS = DAY_S * NS_PER_S
 
 _UNITS = (
     (0.001, ("ms",)),

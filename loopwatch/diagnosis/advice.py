@@ -8,11 +8,10 @@ from .blame import Blame
 from .facts import Fact
 from .field_tests import WATCH_STEM, WORK_ORDER_FROM, for_fight, for_oscillation, for_valve
 from .figures import Part
-from .loop.claims import Diagnosis
+from .loop.claims import LISTED_FROM, Diagnosis
 from .results import FieldTest, TuningResult, Verdict
 from .wiring.learn import Wiring
 
-_SURE = 0.75  # first aid presumes that the tuning is the cause; under an outside cycle it could do harm
 _MAY_RETUNE = (Verdict.AGGRESSIVE_TUNING, Verdict.SLUGGISH_TUNING, Verdict.POOR_CONTROL, Verdict.MANUAL, Verdict.OK)
 
 
@@ -34,7 +33,8 @@ def advise(one: Diagnosis, blame: Blame, wiring: Wiring) -> Advice:
         return Advice(Fact("confirm_at_valve", action=usual), WATCH_STEM)
     if is_tuning and one.retuning:
         return Advice(one.retuning)
-    if sure >= _SURE and (change := _first_aid(one, verdict, loop)) is not None:
+    # First aid presumes that the tuning is the cause; under an outside cycle it could do harm.
+    if sure >= LISTED_FROM and (change := _first_aid(one, verdict, loop)) is not None:
         action = Fact("change", factors=change, system=loop.control_system)
         return Advice(Fact("change_then_test", change=action) if is_tuning else action, change=change)
     return Advice(blame.action or one.claim.action or usual)

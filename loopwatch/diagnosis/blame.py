@@ -3,8 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ..conditioning.yardsticks import Share
 from ..site.mpc import MpcSettings
 from .facts import Fact, Remark
+from .field_tests import WORK_ORDER_FROM
 from .figures import Measure, Part
 from .loop.claims import Diagnosis
 from .loop.valve import MOST_SURE
@@ -13,8 +15,6 @@ from .results import ValveResult, Verdict
 from .wiring.learn import Wiring
 
 HURTS_MPC = "hurts_mpc"  # the code of the finding that says so
-CLEARED_BELOW = 0.3  # a member less likely than this to be the source is a victim
-STRONG_VALVE = 0.9
 
 _CYCLING = (Verdict.AGGRESSIVE_TUNING, Verdict.OSCILLATION, Verdict.EXTERNAL_OSCILLATION)
 CYCLE_VERDICTS = (Verdict.STICTION, Verdict.BACKLASH, *_CYCLING)
@@ -101,7 +101,7 @@ def _is_victim(loop: Diagnosis, verdict: Verdict, traced: TracedGroup, loops: Ma
     """Whether the group's oscillation, and nothing of the loop's own, is the loop's main trouble."""
     if loop.name in traced.group.fighting:
         return verdict in (*CYCLE_VERDICTS, Verdict.OK)
-    is_cleared = traced.blame and traced.blame.get(loop.name, 0.0) < CLEARED_BELOW
+    is_cleared = traced.blame and traced.blame.get(loop.name, 0.0) < Share.DOMINANT
     if not is_cleared or (verdict.is_valve_fault and _has_own_valve_fault(loop, traced, loops)):
         return False
     by_its_settings = any(one.measure is Measure.SWING_BACK and one.out_of_range for one in loop.parts)
@@ -109,11 +109,13 @@ def _is_victim(loop: Diagnosis, verdict: Verdict, traced: TracedGroup, loops: Ma
         return False
     peak, suspect = traced.members[loop.name].peak, traced.suspects.get(loop.name)
     if verdict in (Verdict.OK, Verdict.SLUGGISH_TUNING):
-        return traced.group.root_cause is not None and (suspect.purity if suspect else peak.variance_share) >= 0.5
+        return (
+            traced.group.root_cause is not None and (suspect.purity if suspect else peak.variance_share) >= Share.HALF
+        )
     if verdict not in CYCLE_VERDICTS:
         return False
     if not loop.periods_s:
-        return peak.variance_share >= 0.2
+        return peak.variance_share >= Share.NOTABLE
     own_s = loop.periods_s[0]
     return harmonic_of(own_s, peak.period_s) == 1 or harmonic_of(own_s, traced.group.period_s) > 0
 
@@ -129,8 +131,8 @@ def _has_own_valve_fault(loop: Diagnosis, traced: TracedGroup, loops: Mapping[st
     if any(name in loops and loops[name].verdict.is_valve_fault for name in likelier):
         return False
     own, source = traced.suspects.get(loop.name), traced.suspects.get(traced.group.root_cause or "")
-    passed_on = source is not None and source.distortion >= max(0.08, 0.5 * own.distortion if own else 0.0)
-    return loop.valve.fault_probability >= STRONG_VALVE and not passed_on
+    passed_on = source is not None and source.distortion >= max(Share.RARE, own.distortion / 2 if own else 0.0)
+    return loop.valve.fault_probability >= WORK_ORDER_FROM and not passed_on
 
 
 def _as_source(blame: Blame, traced: TracedGroup, others: list[str]) -> None:
@@ -145,7 +147,7 @@ def _as_source(blame: Blame, traced: TracedGroup, others: list[str]) -> None:
         blame.overrule(Verdict.OSCILLATION, Fact("starts_here", period_s=group.period_s), _OF_A_SHARED_CYCLE)
     else:
         return
-    blame.confidence, blame.severity = group.confidence, max(blame.severity, 0.5)
+    blame.confidence, blame.severity = group.confidence, Verdict.OSCILLATION.row.severity[1]
 
 
 def _as_victim(name: str, blame: Blame, traced: TracedGroup, others: list[str]) -> None:
@@ -159,11 +161,11 @@ def _as_victim(name: str, blame: Blame, traced: TracedGroup, others: list[str]) 
         cause, blame.action = Fact("disturbed", period_s=period_s, source=root), Fact("fix_source", source=root)
     sure = traced.group.confidence if fights else MOST_SURE * (1 - traced.blame.get(name, 0.0))
     if (valve := blame.valve) and not valve.is_measured:
-        blame.valve = ValveResult(min(valve.fault_probability, max(1 - sure, 0.2 * valve.fault_probability)))
+        blame.valve = ValveResult(min(valve.fault_probability, max(1 - sure, Share.NOTABLE * valve.fault_probability)))
     if blame.verdict.is_fault and blame.verdict is not Verdict.EXTERNAL_OSCILLATION:
         blame.evidence = (Fact("judged_alone", verdict=blame.verdict),)
     blame.evidence = (*traced.grounds, *blame.evidence)
-    blame.severity = min(blame.severity, 0.4) if blame.verdict.is_fault else 0.2
+    blame.severity = _as_a_symptom(blame.severity)
     blame.confidence, blame.source, blame.cleared = round(sure, 3), root, True
     blame.overrule(Verdict.EXTERNAL_OSCILLATION, cause, _OF_A_SHARED_CYCLE)
 
@@ -195,5 +197,10 @@ def _put_under(blames: Mapping[str, Blame], name: str, culprit: str, cause: Fact
     if blame.cause and blame.cause.code == "fighting":
         blame.findings.append(blame.cause.fact)
     blame.source, blame.action, blame.reach = culprit, Fact("see_to_source", source=culprit), ()
-    blame.severity = min(blame.severity, Verdict.EXTERNAL_OSCILLATION.row.severity[1])
+    blame.severity = _as_a_symptom(blame.severity)
     blame.overrule(Verdict.EXTERNAL_OSCILLATION, cause, _OF_A_BAD_SLAVE)
+
+
+def _as_a_symptom(severity: float) -> float:
+    mildest, worst = Verdict.EXTERNAL_OSCILLATION.row.severity
+    return min(max(severity, mildest), worst)

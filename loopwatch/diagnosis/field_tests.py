@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..conditioning.yardsticks import Share
 from ..tuning.step_limits import OP_MOVE_PCT, step_limits
 from .facts import Fact
 from .loop.claims import Diagnosis
@@ -17,7 +18,6 @@ _STEPS = 8  # each way: two bands, at a quarter of the band a step
 _SMALLEST_STEP_PCT, _USUAL_STEP_PCT, _LARGEST_STEP_PCT = 0.1, 0.5, OP_MOVE_PCT / _STEPS
 _WIDEST_BAND_PCT = 6.0  # eight steps would not clear a wider one
 _SETTLING_S = {"flow": 30.0, "pressure": 60.0}  # after a small step
-_SPLIT_PCT = 50.0
 
 WORK_ORDER_FROM = 0.9  # below this confidence, no work on a valve is ordered before someone has looked at it
 WATCH_STEM = FieldTest("watch_stem", 0.0, 0.0)
@@ -86,8 +86,13 @@ def _small_steps(one: Diagnosis, step: float, manual: _Manual) -> tuple[Fact, Fi
     if one.data.op_span is None or (test_s := 2 * _STEPS * manual.settling_s) > manual.longest_s:
         return None
     usual = one.statistics.op_median if one.statistics else None
-    standing = _SPLIT_PCT if usual is None else _in_percent(one, usual - one.data.op_span[0]) or 0.0
-    steps = Fact("small_steps", step=step, down_first=standing + _STEPS * step > 95, apart_s=manual.settling_s)
+    standing = _in_percent(one, usual and usual - one.data.op_span[0]) or 0.0
+    steps = Fact(
+        "small_steps",
+        step=step,
+        down_first=standing + _STEPS * step > 100 * (1 - Share.RARE),
+        apart_s=manual.settling_s,
+    )
     return steps, FieldTest("small_steps", round(_STEPS * step, 1), test_s)
 
 

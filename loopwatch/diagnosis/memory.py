@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from ..conditioning.yardsticks import Share
 from ..core.types import Floats
 from .figures import Figure, Measure, Part
 
@@ -16,9 +17,8 @@ Series = tuple[Floats, Floats]
 REMEMBERED_DAYS = 90
 _COLUMNS = {measure: column for column, measure in enumerate(Measure)}
 _BY_STATE = {Measure.WORKING_POINT, Measure.NOISE, Measure.LEVEL, Measure.LOAD_SWING, Measure.ERROR, Measure.RECOVERY}
-_POOLED_DAYS = 5
+RECENT_DAYS = 5  # whose evidence adds up
 _FADING = 0.7  # the weight of a day's evidence, against that of the next
-_HEALTHY_SHARE = 0.2  # of its days: a fault that raises a figure stays out of range until it has lasted the rest
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,13 +69,16 @@ class Parts:
 
     def typical(self, measure: Measure) -> float | None:
         """The middle one of its latest values, for a figure that one poor test may get wrong."""
-        values = np.sort(self.series(measure)[1][-_POOLED_DAYS:])
+        values = np.sort(self.series(measure)[1][-RECENT_DAYS:])
         return float(values[(values.size - 1) // 2]) if values.size else None
 
     def usual(self, measure: Measure) -> float | None:
-        """Its value on the loop's better days, or at the start of today if there is no earlier one."""
+        """Its value on the loop's better days, or at the start of today if there is no earlier one.
+
+        So a fault that raises a figure stays out of range until it has lasted nearly all of the days.
+        """
         if (values := self._past(measure)[1]).size:
-            return float(np.sort(values)[int(_HEALTHY_SHARE * values.size)])
+            return float(np.sort(values)[int(Share.NOTABLE * values.size)])
         return self.figures[measure].usual if measure in self.figures else None
 
     def series(self, measure: Measure) -> Series:
@@ -89,8 +92,8 @@ class Parts:
         Their odds are averaged. With `neutral`, each day's odds above that add to today's instead, at half their
         worth, since days share whatever misleads a test.
         """
-        days, chances = (one[-_POOLED_DAYS:] for one in self.series(measure))
-        odds, weights = logit(chances.clip(0.01, 0.99)), _FADING**-days
+        days, chances = (one[-RECENT_DAYS:] for one in self.series(measure))
+        odds, weights = logit(chances.clip(Share.STRAY, 1 - Share.STRAY)), _FADING**-days
         if neutral is None:
             return float(expit(np.average(odds, weights=weights)))
         return float(expit(odds[-1] + max((odds - logit(neutral))[:-1] @ weights[:-1], 0.0) / 2))

@@ -5,20 +5,15 @@ from typing import Literal
 
 import numpy as np
 
+from ..conditioning.yardsticks import Events, Share, Times
 from ..core.types import Floats
 from .figures import Forecast
 from .memory import Series
 
 _WINDOWS = (90, 45, 20, 10, 6, 4)  # the latest days that told the figure; the longest with a trend is taken
 _STAGES = 5  # a longer window is judged by its medians over this many stages, which weather and grades move less
-_LARGEST_STAGE = 0.6  # of the whole change: more in one stage is a step, as at a new rate
-_SLACKEST_END = 0.25  # of the mean rate, in the last stage: with less it has stopped
-_SCATTERS = 6.0  # times its day-to-day scatter, by which the figure must have moved
-_STALLED = 1.5  # standard errors by which its last days may lag behind its line
-_WANDERS = 2.0  # the same, of the furthest that it went in half as many days before
+_LARGEST_STAGE = 0.6  # of the whole change
 _SOONER, _LATER = 4.0, 3.0  # wear seldom keeps its rate, and may jump: it ends within these factors of its forecast
-_IN_STEP = 0.8  # a correlation
-_USED_UP = 0.35  # of the way to the level: the seasons take a sound valve less far
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,9 +24,9 @@ class Trend:
     rate: float  # per day, over its later half
 
     def forecast(self, what: Literal["op_limit", "band"], level: float) -> Forecast | None:
-        """When it will reach `level`; None if it is there, or still too far off."""
+        """When it will reach `level`; None if it is there, or no nearer than the seasons take a sound valve."""
         days = (level - self.now) / self.rate
-        if days <= 0 or level == self.start or (self.now - self.start) / (level - self.start) < _USED_UP:
+        if days <= 0 or level == self.start or (self.now - self.start) / (level - self.start) < Share.DOMINANT:
             return None
         return Forecast(what, days, max(days / _SOONER - 1, 0.0), days * _LATER + 1)
 
@@ -40,15 +35,13 @@ def steady_trend(days: Floats, values: Floats, *, least_change: float) -> Trend 
     """The trend of the latest `values`, if they have moved one way, stage after stage, and are still moving."""
     if days.size < _WINDOWS[-1] or days[-1] < 0:
         return None
-    least_change = max(least_change, _SCATTERS * np.std(np.diff(values, 2)) / np.sqrt(6))
+    least_change = max(least_change, 2 * Times.CLEARLY * np.std(np.diff(values, 2)) / np.sqrt(6))  # day-to-day scatter
     for count in sorted({min(window, days.size) for window in _WINDOWS}, reverse=True):
         if abs(values[-1] - values[-count]) < least_change:
             continue
-        earlier = values[: 1 - count]
-        wandered = (
-            np.abs(earlier[count // 2 :] - earlier[: -(count // 2)]).max(initial=0.0) if earlier.size > count else 0.0
-        )
-        if found := _trend(days[-count:], values[-count:], max(least_change, _WANDERS * wandered)):
+        earlier, half = values[: 1 - count], count // 2  # it must outrun how far it used to wander
+        wandered = np.abs(earlier[half:] - earlier[:-half]).max() if earlier.size > count else 0.0
+        if found := _trend(days[-count:], values[-count:], max(least_change, 2 * wandered)):
             return found
     return None
 
@@ -60,15 +53,14 @@ def _trend(days: Floats, values: Floats, least_change: float) -> Trend | None:
         return None
     shares = np.diff(levels) / change
     latest = shares[-1] * (times[-1] - times[0]) / (times[-1] - times[-2])
-    if shares.min() <= 0 or shares.max() > _LARGEST_STAGE or latest < _SLACKEST_END:
-        return None
+    if shares.min() <= 0 or shares.max() > _LARGEST_STAGE or latest < 1 - Share.MOST:
+        return None  # it has turned, made one step as at a new rate, or stopped
     half = days.size // 2 - 1
     rate, now = np.polyfit(days[half:], values[half:], 1)
     behind = (np.polyval((rate, now), days[half:]) - values[half:]) * np.sign(change)
-    if (late := max(behind.size // 5, 2)) < behind.size / 2 and behind[
-        -late:
-    ].mean() > _STALLED * behind.std() / np.sqrt(late):
-        return None
+    late = max(behind.size // _STAGES, 2)
+    if late < behind.size / 2 and behind[-late:].mean() > Times.DIFFERENT * behind.std() / np.sqrt(late):
+        return None  # its last days have stalled
     return Trend(float(-days[0]), float(levels[0]), float(now), float(rate)) if rate * change > 0 else None
 
 
@@ -85,8 +77,8 @@ def goes_with(series: Series, other: Series, *, since: float, least_change: floa
     (days, values), (other_days, others) = series, other
     _, mine, theirs = np.intersect1d(days[days >= -since], other_days, return_indices=True)
     values, others = values[days >= -since][mine], others[theirs]
-    if values.size < 3 or not np.ptp(others) or not np.ptp(values):
+    if values.size < Events.REPEATED - 1 or not np.ptp(others) or not np.ptp(values):
         return False
     if least_change is None:
-        least_change = np.abs(others).max() * np.ptp(values) / np.abs(values).max() / 3
-    return bool(np.ptp(others) >= least_change and abs(np.corrcoef(values, others)[0, 1]) > _IN_STEP)
+        least_change = np.abs(others).max() * np.ptp(values) / np.abs(values).max() / Times.CLEARLY
+    return bool(np.ptp(others) >= least_change and abs(np.corrcoef(values, others)[0, 1]) > Share.MOST)

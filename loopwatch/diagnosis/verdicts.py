@@ -14,6 +14,8 @@ Cause = Literal["valve", "tuning", "cycle", "data", "part"]
 """Where a fault lies: "valve" is a band in it; "cycle" is an oscillation that is not known to be the loop's own; "data"
 is told by the data checks alone; "part" is any other figure that is out of range."""
 
+_SERIOUS, _MODERATE, _MILD = (0.5, 1.0), (0.2, 0.65), (0.15, 0.4)  # hardware to mend; control that suffers; a nuisance
+
 
 @dataclass(frozen=True, slots=True)
 class VerdictRow:
@@ -81,7 +83,7 @@ _TABLE = {
         "Stiction",
         "Have the packing, actuator and positioner serviced.",
         "valve",
-        (0.5, 1.0),
+        _SERIOUS,
         test="A stem that stands and then jumps is sticking: look at packing friction, stem and guides, air supply and "
         "the positioner.",
         plain="Valve sticks",
@@ -91,7 +93,7 @@ _TABLE = {
         "Backlash",
         "Have the linkage and the positioner's feedback tightened.",
         "valve",
-        (0.5, 1.0),
+        _SERIOUS,
         test="Motion lost only on reversal is backlash: look for play in the linkage, the shaft coupling and the "
         "positioner's feedback arm.",
         plain="Valve is loose",
@@ -102,7 +104,7 @@ _TABLE = {
         "Change nothing yet: the record does not show which change is safe. Run the test that `loopwatch tune` asks "
         "for, in automatic, and it will give settings.",
         "tuning",
-        (0.2, 0.65),
+        _MODERATE,
         plain="Controller overreacts",
         part=Part.CONTROLLER,
     ),
@@ -111,21 +113,21 @@ _TABLE = {
         "Run the test that `loopwatch tune` asks for, in automatic, and it will give settings. Leave it if the loop is "
         "slow on purpose.",
         "tuning",
-        (0.15, 0.4),
+        _MILD,
         plain="Controller is too slow",
         part=Part.CONTROLLER,
     ),
     Verdict.EXTERNAL_OSCILLATION: VerdictRow(
-        "External oscillation", "Look upstream.", "cycle", (0.14, 0.455), plain="Upset from elsewhere"
+        "External oscillation", "Look upstream.", "cycle", _MILD, plain="Upset from elsewhere"
     ),
     Verdict.OSCILLATION: VerdictRow(
-        "Oscillation", "Do the field test that tells its cause.", "cycle", (0.2, 0.65), plain="Swings, cause not known"
+        "Oscillation", "Do the field test that tells its cause.", "cycle", _MODERATE, plain="Swings, cause not known"
     ),
     Verdict.SATURATION: VerdictRow(
         "Saturation",
         "Check that the setpoint can be reached.",
         "data",
-        (0.2, 0.7),
+        _MODERATE,
         plain="Valve at the end of its range",
     ),
     Verdict.QUANTIZATION: VerdictRow(
@@ -133,7 +135,7 @@ _TABLE = {
         "Compare the live PV with the logged one. If it steps too, narrow the transmitter's range or raise the input's "
         "resolution; if not, store more digits in the historian.",
         "data",
-        (0.25, 0.25),
+        _MILD,
         plain="Measurement too coarse",
         part=Part.SENSOR,
     ),
@@ -142,7 +144,7 @@ _TABLE = {
         "Tell the board operator now, since the controller is working blind. Then check the transmitter, its impulse "
         "lines and its input channel.",
         "data",
-        (0.6, 1.0),
+        _SERIOUS,
         plain="Measurement faulty",
         part=Part.SENSOR,
     ),
@@ -151,7 +153,7 @@ _TABLE = {
         "Ask the operators why it is in manual, put that right, and return it to automatic. If manual is its normal "
         'state, set normal_mode = "manual" in the site file.',
         "data",
-        (0.0, 0.55),
+        _MODERATE,
         plain="Run by hand",
     ),
     Verdict.STUCK_VALVE: VerdictRow(
@@ -159,7 +161,7 @@ _TABLE = {
         "Tell the board operator now: the loop has no control. Look at the valve: its air supply, positioner, "
         "handwheel and stem. Have the OP set back to where the stem stands before it is freed, or it will jump.",
         "part",
-        (0.9, 1.0),
+        _SERIOUS,
         plain="Valve does not move",
         part=Part.VALVE,
         lost_control=True,
@@ -169,7 +171,7 @@ _TABLE = {
         "Check that its bypass is shut and that the demand has not gone. Then test the seat for leakage, and order new "
         "trim. Tuning will not help.",
         "part",
-        (0.5, 0.9),
+        _SERIOUS,
         plain="Valve leaks when shut",
         part=Part.VALVE,
     ),
@@ -177,7 +179,7 @@ _TABLE = {
         "Hunting positioner",
         "Have the positioner retuned, and its booster and feedback linkage checked. Leave the controller as it is.",
         "part",
-        (0.4, 0.8),
+        _SERIOUS,
         plain="Valve will not stand still",
         part=Part.VALVE,
     ),
@@ -186,7 +188,7 @@ _TABLE = {
         "Check the air supply, its filter, the tubing and the diaphragm for a leak or a restriction, and time a "
         "stroke. Do not tune around it.",
         "part",
-        (0.4, 0.8),
+        _SERIOUS,
         plain="Valve is slow",
         part=Part.VALVE,
     ),
@@ -195,7 +197,7 @@ _TABLE = {
         "Order a smaller trim, or lower the pressure across the valve so that it works further open. Tuning will not "
         "cure it.",
         "part",
-        (0.3, 0.6),
+        _MODERATE,
         plain="Valve is too large",
         part=Part.VALVE,
     ),
@@ -204,7 +206,7 @@ _TABLE = {
         "Check the transmitter, its wiring and shield, and its impulse lines. The noise wears the valve; a filter "
         "would only hide the cause.",
         "part",
-        (0.3, 0.7),
+        _MODERATE,
         plain="Measurement is noisy",
         part=Part.SENSOR,
     ),
@@ -213,7 +215,7 @@ _TABLE = {
         "Find the filter, in the transmitter's damping or the controller's input, and shorten it in steps to a few "
         "seconds. Do not tune around it.",
         "part",
-        (0.3, 0.6),
+        _MODERATE,
         plain="Measurement is too slow",
         part=Part.SENSOR,
     ),
@@ -221,7 +223,7 @@ _TABLE = {
         "Excess derivative",
         "Review the derivative action: it passes the PV's noise on to the valve.",
         "part",
-        (0.3, 0.7),
+        _MODERATE,
         plain="Controller thrashes the valve",
         part=Part.CONTROLLER,
     ),
@@ -229,7 +231,7 @@ _TABLE = {
         "Windup",
         "Turn on the controller's anti-windup, and set its integral limits to the limits of the OP.",
         "part",
-        (0.3, 0.6),
+        _MODERATE,
         plain="Controller lets go too late",
         part=Part.CONTROLLER,
     ),
@@ -238,7 +240,7 @@ _TABLE = {
         "Tell the board operator now: the controller drives the PV away from its SP. Compare its action, direct or "
         "reverse, with the last good configuration, and bring the PV back by hand before it returns to automatic.",
         "part",
-        (0.9, 1.0),
+        _SERIOUS,
         plain="Controller acts the wrong way",
         part=Part.CONTROLLER,
         lost_control=True,
@@ -248,7 +250,7 @@ _TABLE = {
         "Find what is changing before the OP runs out: fouling, a blocked strainer, a worn pump or seat, or a failing "
         "supply. Tuning will not help.",
         "part",
-        (0.3, 0.7),
+        _MODERATE,
         plain="Running out of range",
         part=Part.PROCESS,
     ),
@@ -257,7 +259,7 @@ _TABLE = {
         "Look at the trend with the operator, and check that the valve follows the OP. Then run the test that "
         "`loopwatch tune` asks for.",
         "part",
-        (0.3, 0.6),
+        _MODERATE,
         plain="Controls badly, cause not known",
     ),
     Verdict.NOT_ASSESSED: VerdictRow(

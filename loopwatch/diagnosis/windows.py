@@ -3,66 +3,50 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ..analysis.oscillation.bands import same_period
-from ..conditioning.record import LoopRecord
-from ..core.types import CannotTell
+from ..conditioning.yardsticks import Share
+from ..core.durations import DAY_S
 from ..site.loops import Loop
+from .figures import Measure
 from .results import LoopResult, OscillationGroup, PlantResult, Verdict
 from .wiring.learn import with_wiring_of
 
 WINDOWS_DAYS = (1, 3, 7)
-CYCLES = 12  # that a window must hold, as it must the next two
+_CYCLES = 12  # that a window must hold, as it must the next two
 _DEAD_TIMES = 100
 _SAMPLES = 700
-_DAY_S = 86400.0
 _SLOW_TYPES = ("level", "temperature", "analyzer", "other")
 
 
 def needed_s(result: LoopResult, loop: Loop) -> float | None:
     """The seconds that hold 12 cycles, 100 dead times and 700 samples; None where more days would not help."""
     data = result.data
-    if result.verdict.row.cause in ("data", "part") or result.source or not data.interval_s or data.usable_share < 0.5:
+    if (
+        result.verdict.row.cause in ("data", "part")
+        or result.source
+        or not data.interval_s
+        or data.usable_share < Share.HALF
+    ):
         return None
     dead_time_s = max(loop.dead_time or 0.0, loop.sample_time or 0.0)
-    return max(_DEAD_TIMES * dead_time_s, _SAMPLES * data.interval_s, CYCLES * (_period_s(result) or 0.0))
+    period_s = _period_s(result) or _unseen_period_s(result, loop)
+    return max(_DEAD_TIMES * dead_time_s, _SAMPLES * data.interval_s, _CYCLES * period_s)
 
 
 def window_days(needed_s: float) -> int:
-    return next((days for days in WINDOWS_DAYS if days * _DAY_S >= needed_s), WINDOWS_DAYS[-1])
+    return next((days for days in WINDOWS_DAYS if days * DAY_S >= needed_s), WINDOWS_DAYS[-1])
 
 
 def _period_s(result: LoopResult) -> float | None:
     return result.oscillation.period_s if result.oscillation and result.oscillation.present else None
 
 
-def may_hide_a_cycle(result: LoopResult, loop: Loop) -> bool:
-    """Whether it is worth asking `unseen_period_s`."""
-    return not _period_s(result) and loop.type in _SLOW_TYPES and not loop.surge
-
-
-def unseen_period_s(record: LoopRecord | CannotTell, result: LoopResult) -> float:
-    """The period of a cycle that may be too slow to show as one in a day, or 0 if the error moves faster than that.
-
-    A sine's autocorrelation stays above one half up to a sixth of its period.
-    """
-    if isinstance(record, CannotTell):
+def _unseen_period_s(result: LoopResult, loop: Loop) -> float:
+    """That of a cycle which may be too slow to show as one in a day: a sine's error lives for a fifth of its period."""
+    today = {one.measure: one.value for one in result.parts if not one.age_days}
+    if loop.type not in _SLOW_TYPES or loop.surge or today.get(Measure.ERROR, 0.0) < today.get(Measure.NOISE, 0.0):
         return 0.0
-    error = record.pv.copy() if record.sp is None else record.sp - record.pv
-    interval_s = record.grid.interval_s
-    for stretch in result.data.left_out:
-        error[round(stretch.start_s / interval_s) : round(stretch.end_s / interval_s)] = np.nan
-    if not np.isfinite(error).any():
-        return 0.0
-    error = np.nan_to_num(error - np.nanmean(error))
-    period_s = 0.0
-    for lag_s in (600.0, 1800.0, 5400.0):  # the first keeps out a fast cycle that happens to fit the others
-        lag = max(round(lag_s / interval_s), 1)
-        if error[lag:] @ error[:-lag] <= 0.5 * (error @ error):
-            break
-        period_s = 6 * lag_s
-    return period_s
+    return 5 * today.get(Measure.RECOVERY, 0.0)
 
 
 def merged(night: PlantResult, longer: PlantResult) -> tuple[PlantResult, list[str]]:
@@ -96,7 +80,7 @@ def _improves_on(one_day: LoopResult, longer: LoopResult) -> bool:
     if longer.verdict is Verdict.NOT_ASSESSED or longer.verdict.row.cause in ("data", "part"):
         return False
     period_s = _period_s(longer)
-    ended = period_s is not None and CYCLES * period_s <= _DAY_S and one_day.verdict is Verdict.OK
+    ended = period_s is not None and _CYCLES * period_s <= DAY_S and one_day.verdict is Verdict.OK
     return not ended
 
 

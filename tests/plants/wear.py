@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from loopwatch.diagnosis.loop.claims import PLAIN_MOVE_PCT
 from loopwatch.diagnosis.memory import REMEMBERED_DAYS
-from loopwatch.diagnosis.parts.wear import CREEP_PCT, GROWTH_PCT, REPAIR_BAND_PCT
+from loopwatch.diagnosis.parts.wear import GROWTH_PCT, REPAIR_BAND_PCT
 from loopwatch.diagnosis.trends import goes_with, moving_days, steady_trend
 
 SHAPES = ("steady", "quickening", "slowing", "jumps", "stops")
-KINDS = {"op_limit": (100.0, CREEP_PCT), "band": (REPAIR_BAND_PCT, GROWTH_PCT)}
+KINDS = {"op_limit": (100.0, PLAIN_MOVE_PCT), "band": (REPAIR_BAND_PCT, GROWTH_PCT)}
 
 
 def scatter(rng, what, days):

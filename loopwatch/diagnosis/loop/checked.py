@@ -11,19 +11,21 @@ from ...analysis.controller import ControllerLaw, controller_law
 from ...analysis.oscillation.detect import Cycles
 from ...analysis.performance.effort import ValveEffort, valve_effort
 from ...analysis.performance.limits import Spell, spells_at_limits
-from ...conditioning.checks import BRIDGED_SAMPLES, DataChecks, bridged, check_record
+from ...analysis.valve.stem import follower_lag
+from ...conditioning.checks import DataChecks, bridged, check_record
 from ...conditioning.compression import RECOMMENDED_INTERVAL_S, compression_factor, hold_length, thinned
 from ...conditioning.neighbours import NO_FACTS, NeighbourFacts
 from ...conditioning.op_scale import stray_samples
 from ...conditioning.record import Grid, LoopRecord
 from ...conditioning.setpoints import is_written_signal
-from ...core.durations import NS_PER_S
+from ...conditioning.yardsticks import Events, Samples, Share, Times, quantile
+from ...core.durations import DAY_S, NS_PER_S
 from ...core.runs import close_holes, long_runs, longest_run, runs
 from ...core.types import CannotTell, Floats, Mask
 from ...site.loops import Algorithm, Loop
 from ..facts import Fact
 
-_LONGEST_TIP = 5.0  # times the usual stay at a limit
+TIMED_SAMPLES = 4000  # the latest, on which a lag is timed
 
 
 @dataclass(frozen=True)
@@ -81,18 +83,15 @@ class CheckedLoop:
     def clipped_cycle(self) -> bool:
         """Whether the OP meets its limits as the tips of a cycle, so that saturation is a symptom and no cause."""
         saturated = self.checks.saturated
-        if len(runs(saturated)) >= 8 and self.share(saturated) < 0.25:
+        visits = len(runs(saturated))
+        if visits >= 2 * Events.REPEATED and self.share(saturated) < Share.DOMINANT:
             return True
-        if len(runs(saturated)) >= 4 and self.record.sp is not None and self.checks.usable.any():
-            error = self.sp - self.pv
-            pushing = float(np.mean(error[saturated]))
-            if np.quantile(-np.sign(pushing) * error[self.checks.usable], 0.6) > 0.5 * abs(pushing) > 0:
-                return True  # between its visits to the limit the PV swings as far the other way
-        limits = self.record.op[saturated]
-        if not limits.size or np.ptp(limits) < 0.9 * (np.nanmax(self.record.op) - np.nanmin(self.record.op)):
+        if visits < Events.REPEATED or self.record.sp is None or not self.checks.usable.any():
             return False
-        upper = limits > (limits.min() + limits.max()) / 2
-        return bool(np.count_nonzero(upper[1:] != upper[:-1]) >= 8 and 0.25 < upper.mean() < 0.75)
+        error = self.sp - self.pv
+        pushing = float(np.mean(error[saturated]))
+        # Between its visits to the limit the PV swings as far the other way.
+        return quantile(-np.sign(pushing) * error[self.checks.usable], 0.6) > abs(pushing) / 2 > 0
 
     @cached_property
     def judged(self) -> Mask:
@@ -100,8 +99,8 @@ class CheckedLoop:
         usable, saturated = self.checks.usable, self.checks.saturated
         if self.clipped_cycle:  # a far longer stay at the limit is no tip of the cycle
             usual = np.median(np.diff(runs(saturated)))
-            usable = usable | (saturated & ~long_runs(saturated, round(_LONGEST_TIP * usual)))
-        return close_holes(usable, BRIDGED_SAMPLES)
+            usable = usable | (saturated & ~long_runs(saturated, round(Events.REPEATED * usual)))
+        return close_holes(usable, Samples.GLITCH)
 
     @cached_property
     def pv(self) -> Floats:
@@ -147,10 +146,37 @@ class CheckedLoop:
         found = controller_law(self.record.pv, self.record.sp, self.record.op, acting, interval_s=self.interval_s)
         return None if isinstance(found, CannotTell) else found
 
+    def lag_s(self, leader: Floats, follower: Floats, part: slice, unexplained: float) -> float | None:
+        """By which one signal follows another at the end of `part`, if that leaves only this share `unexplained`."""
+        if part.stop - part.start < Samples.LEAST:
+            return None
+        lag = follower_lag(leader[part][-TIMED_SAMPLES:], follower[part][-TIMED_SAMPLES:])
+        return lag.samples * self.interval_s if lag and lag.unexplained < unexplained else None
+
+    @property
+    def late(self) -> slice:
+        """The record's last third, which tells how the loop stands now."""
+        return slice(2 * self.op.size // 3, None)
+
     def trails_setpoint(self, error: float) -> bool:
         """Whether an error of this size is only what any loop has behind a setpoint that a program writes."""
         sp = self.sp[self.judged]
         return bool(error < sp.std() / 2 and is_written_signal(np.diff(sp) != 0, self.interval_s))
+
+    @property
+    def is_plain_pid(self) -> bool:
+        """Whether it is meant to hold its PV on a logged SP."""
+        return self.record.sp is not None and self.algorithm == "pid" and not self.checks.controller_gap
+
+    @property
+    def modulates(self) -> bool:
+        """Whether its OP is meant to stand somewhere in mid-range, of a span that is known."""
+        return self.checks.op_scale.known and not (self.checks.protective or self.checks.on_off)
+
+    @property
+    def days(self) -> float:
+        """For which there is data and the unit runs."""
+        return np.count_nonzero(self.live) * self.interval_s / DAY_S
 
     @property
     def span(self) -> float | None:
@@ -169,14 +195,19 @@ class CheckedLoop:
         free = self.live & ~self.checks.limited
         return spells_at_limits(self.op, self.checks.limited, float(self.op[free].mean()) if free.any() else 50.0)
 
+    @property
+    def longest_spells(self) -> list[Spell]:
+        """At a limit, the longest first."""
+        return sorted(self.spells_at_limits, key=lambda one: -one.size)[: Events.MANY // 2]
+
     @cached_property
     def has_offset(self) -> bool:
         """Whether nine tenths of the errors lie well on one side, in a controller that has integral action."""
-        if self.record.sp is None or self.judged.sum() < 60:
+        if self.record.sp is None or self.judged.sum() < Samples.LEAST:
             return False
         error = self.error[self.judged]
         above = np.count_nonzero(error > 0) / error.size
-        if 0.1 < above < 0.9 or abs(error.mean()) < 1.5 * error.std():
+        if max(above, 1 - above) < Share.NEARLY_ALL or abs(error.mean()) < Times.DIFFERENT * error.std():
             return False
         return self.algorithm == "pid" and not self.within_gap
 
@@ -184,7 +215,8 @@ class CheckedLoop:
     def within_gap(self) -> bool:
         """Whether the controller has a gap, and the PV spends most of its time in or at the edge of it."""
         gap = self.checks.controller_gap
-        return bool(gap and self.judged.any() and np.mean(np.abs(self.error[self.judged]) <= 1.3 * gap) >= 0.7)
+        sizes = np.abs(self.error[self.judged]) if gap else np.empty(0)
+        return bool(gap and sizes.size and quantile(sizes, Share.MOST) <= Times.DIFFERENT * gap)
 
     @cached_property
     def cycles(self) -> Cycles:
@@ -211,14 +243,14 @@ class CheckedLoop:
     def during(self, mask: Mask) -> Fact:
         """The time of the longest run of `mask`."""
         span = longest_run(mask)
-        if span.stop - span.start >= 0.98 * mask.size:
+        if span.stop - span.start >= (1 - Share.STRAY) * mask.size:
             return Fact("throughout")
         return self.when(span.start * self.interval_s, span.stop * self.interval_s)
 
     @property
     def logged_slowly(self) -> bool:
         """Whether a quick cycle in a loop of its type would not show."""
-        return self.interval_s > 3 * RECOMMENDED_INTERVAL_S[self.loop.type]
+        return self.interval_s > Times.CLEARLY * RECOMMENDED_INTERVAL_S[self.loop.type]
 
     def when(self, start_s: float, end_s: float) -> Fact:
         """A span of the record: in plant time, or from the start for elapsed time."""
@@ -236,7 +268,11 @@ def check_loop(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACTS)
         record = thinned(record, length)
     checks = check_record(record, loop, facts)
     op, position = checks.op_scale.percent(record.op), record.position
-    if op is not record.op and position is not None and np.nanmax(np.abs(position)) <= 1.1 * checks.op_scale.high:
+    if (
+        op is not record.op
+        and position is not None
+        and np.nanmax(np.abs(position)) <= Times.DIFFERENT * checks.op_scale.high
+    ):
         position = checks.op_scale.percent(position)
     pv = np.where(checks.spike, np.nan, record.pv) if checks.spike.any() else record.pv
     if checks.gap.any():

@@ -1,8 +1,10 @@
 """The forms in which each rule of the diagnosis answers, and the diagnosis that they add up to."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ...conditioning.yardsticks import Times
 from ...site.loops import Loop
 from ..facts import Fact, MethodFact, Remark, TraitFact
 from ..figures import Figure, Forecast, Measure
@@ -10,20 +12,35 @@ from ..results import DataSummary, HarrisResult, OscillationResult, Statistics, 
 from ..verdicts import Verdict
 from ..worth import Worth
 
-NOTABLE_SHARE = 0.15
-"""Of the time: less of it in manual or at a limit is no verdict."""
+SURE, LIKELY, POSSIBLE = 0.95, 0.85, 0.7
+"""The confidence of a rule: its fault was seen and nothing else looks like it; it rests on one sign, or on what is
+usual for the kind of loop; or it needs more nights before it is listed."""
 
-DOMINANT_SHARE = 0.35
-"""Manual mode or saturation for this share of the time outranks whatever the rest of the record shows."""
+LISTED_FROM = 0.8
+"""The confidence from which a verdict is listed without waiting for more nights."""
 
 NOTABLE_SPAN_SHARE = 0.002
 """Of the PV's span: a smaller error is within an instrument's accuracy, and no fault."""
 
+SLOW_FLOW_S = 30.0
+"""A flow follows its OP within seconds, and behind the largest sound actuator within this."""
+
+FOLLOWED_PCT = 0.3
+"""The smallest move that a good valve follows."""
+
+BUSY_OP_PCT = 4.0
+"""The standard deviation of an OP that is at work against a load."""
+
+PLAIN_MOVE_PCT = 10.0
+"""Of the OP: noise, the weather and a change of rate seldom move it so far."""
+
 STANDS_DAYS = 7
 """For which a fault stands while no day can tell whether it is still there."""
 
-GROWN = 3.0
-"""Times its usual value: a figure of a sound loop does not vary so much from day to day."""
+
+def extent_of(value: float, limit: float) -> float:
+    """How far a figure is out of range: 0 at its limit, and 1 when it is of another order."""
+    return min(math.log(max(value / limit, 1.0), Times.FAR), 1.0)
 
 
 @dataclass(frozen=True, slots=True)

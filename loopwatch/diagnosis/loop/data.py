@@ -7,6 +7,7 @@ from ..results import LeftOut
 from .checked import CheckedLoop
 from .claims import Notes
 
+NOTED_SHARE = 0.02  # of the time: less that is left out is only evidence
 _MOST_SPANS = 50
 _CODES = {"gap": "gaps", "spike": "spikes", "manual": "time_in_manual", "saturated": "time_at_limit"}
 """Of the findings on what was left out, where the code is not the reason itself."""
@@ -23,7 +24,7 @@ def note_data(checked: CheckedLoop, notes: Notes) -> None:
         bad_words = record.bad_words if reason == "gap" else None
         fact = Fact("left_out", why=reason, time_s=mask.sum() * interval_s, share=mask.mean(), bad_words=bad_words)
         notes.evidence.append(fact)
-        if mask.mean() >= 0.02 or reason == "spike":
+        if mask.mean() >= NOTED_SHARE or reason == "spike":
             notes.find(fact, _CODES.get(reason, reason))
     for problem in record.notes:
         notes.find(because(problem), "tag_problem")

@@ -6,6 +6,7 @@ from datetime import UTC
 from ...analysis.oscillation.detect import Oscillation
 from ...conditioning.neighbours import NO_FACTS, NeighbourFacts
 from ...conditioning.record import LoopRecord
+from ...conditioning.yardsticks import Samples, Share, Times
 from ...core.jsonable import field_values
 from ...core.types import CannotTell
 from ...site.loops import Loop
@@ -22,14 +23,12 @@ from ..results import DataSummary, Verdict
 from . import data, performance
 from .cause import oscillation_claim
 from .checked import CheckedLoop, check_loop, moment
-from .claims import DOMINANT_SHARE, NOTABLE_SHARE, NOTABLE_SPAN_SHARE, Claim, Diagnosis, Notes
+from .claims import LIKELY, NOTABLE_SPAN_SHARE, POSSIBLE, SURE, Claim, Diagnosis, Notes
 from .oscillation import assess_oscillation, note_no_peak
 from .traits import declared_traits, own_traits
 from .tuning import by_benchmark, tuning_basis, tuning_block
 from .valve import ACCUSED_FROM, SUSPECT_FROM, ValveOpinion, valve_claim, weigh_valve
 from .valve_measured import measure_valve
-
-_LEAST_SAMPLES, _LEAST_SHARE = 60, 0.04  # of the record: an hour of a day
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +69,7 @@ def _claims(checked: CheckedLoop, today: CheckedLoop, parts: Parts, notes: Notes
     sensor, a part that mimics a bad valve, the valve, a cycle of its own, lesser time in manual or at a limit,
     creep, the tuning, a cycle from outside, and poor control.
     """
-    if checked.live.sum() < _LEAST_SAMPLES / 2:
+    if checked.live.sum() < Samples.ENOUGH:
         return [_unassessable(checked)]
 
     limits.note_no_demand(checked, notes)
@@ -81,21 +80,21 @@ def _claims(checked: CheckedLoop, today: CheckedLoop, parts: Parts, notes: Notes
         (limits.saturation_claim(checked, parts), checked.share(checked.checks.saturated | checked.checks.no_flow)),
     ]
     plain.sort(key=lambda pair: -pair[1])
-    dominant = [claim for claim, share in plain if share >= DOMINANT_SHARE]
-    lesser = [claim for claim, share in plain if share < DOMINANT_SHARE]
+    dominant = [claim for claim, share in plain if share >= Share.DOMINANT]
+    lesser = [claim for claim, share in plain if share < Share.DOMINANT]
     coarse = sensor.quantization_claim(checked, notes)
     notes.statistics = performance.statistics(checked)
     spikes = sensor.spike_claim(checked)
     first = [controller.action_claim(today, parts), sensor.frozen_claim(checked), spikes]
     first += [valve.stuck_claim(today, parts), limits.passing_claim(today, parts), valve.stem_claim(today, parts)]
 
-    if checked.judged.sum() < max(_LEAST_SAMPLES, _LEAST_SHARE * checked.judged.size) or coarse is not None:
+    if checked.judged.sum() < _least_samples(checked) or coarse is not None:
         notes.evidence.append(Fact("too_coarse_to_test" if coarse else "too_little_to_test"))
         if measured:
             first.append(valve_claim(measured, None))
             notes.valve = measured.result
         if coarse is None:  # a day of bumps in manual shows the process
-            linear = not measured or measured.result.fault_probability < 0.5
+            linear = not measured or measured.result.fault_probability < Share.HALF
             basis = tuning_basis(checked, linear=linear)
             notes.tuning = tuning_block(basis, checked, notes)
             parts.add(process.fitted(checked, basis.fit))
@@ -117,7 +116,8 @@ def _claims(checked: CheckedLoop, today: CheckedLoop, parts: Parts, notes: Notes
     order = [band, *dominant, *mimics] if measured else [*dominant, *mimics, band]
     order.append(None if outside else cause)
     if windup := controller.windup_claim(parts):  # seen more than once, it explains time at a limit and swings alike
-        order.insert(0 if (windup.confidence or 0.0) > 0.8 and not band else len(order), windup)
+        own_cycle = band or (cause and cause.verdict is Verdict.AGGRESSIVE_TUNING)  # whose tips would meet the limit
+        order.insert(0 if windup.confidence == SURE and not own_cycle else len(order), windup)
     claims = [*first, *order, *lesser, creep, *tuned, outside]
     if not any(claims):
         claims.append(
@@ -128,16 +128,13 @@ def _claims(checked: CheckedLoop, today: CheckedLoop, parts: Parts, notes: Notes
 
 def _healthy(checked: CheckedLoop, notes: Notes, parts: Parts) -> Claim:
     """OK is as sure as its evidence: a short or slow record may hide a fault, as may errors that linger."""
-    seen_s, doubts = checked.judged.sum() * checked.interval_s, []
-    sure = 0.97 * (1 - notes.valve.fault_probability if notes.valve else 0.95)
-    if checked.judged.sum() < 300 or checked.judged.mean() < NOTABLE_SHARE:
-        sure *= 0.85
-        doubts.append(Fact("little_judged", time_s=seen_s))
-    if checked.logged_slowly:
-        sure *= 0.8
+    doubts = []
+    if checked.judged.sum() < Samples.AMPLE or checked.judged.mean() < Share.NOTABLE:
+        doubts.append(Fact("little_judged", time_s=checked.judged.sum() * checked.interval_s))
     if not load.recovers_briskly(checked, parts):
-        sure *= 0.9
         doubts.append(Fact("errors_linger"))
+    good_valve = 1 - (notes.valve.fault_probability if notes.valve else Share.RARE)
+    sure = SURE * good_valve * LIKELY ** (len(doubts) + checked.logged_slowly)
     error = parts.today(Measure.ERROR)
     if error and checked.record.sp is not None:
         doubts.insert(0, Fact("keeps_within", error=2 * error))
@@ -164,7 +161,7 @@ def _assess_control(
     parts.add(valve.weighed(opinion.result if opinion and checked.has_valve else None))
     if opinion and not measured and checked.has_valve:
         opinion = valve.with_earlier_days(opinion, parts)
-    suspicion = opinion.result.fault_probability if opinion else 0.1
+    suspicion = opinion.result.fault_probability if opinion else Share.RARE
     opinion = opinion if checked.has_valve else None
     band = valve_claim(opinion, oscillation) if opinion else None
     band = band and replace(band, rests_on=(Measure.FAULT_PROBABILITY, Measure.BAND))
@@ -178,7 +175,7 @@ def _assess_control(
     elif opinion is not None and SUSPECT_FROM <= suspicion < ACCUSED_FROM:
         notes.find(Fact("valve_suspect", chance=suspicion))
 
-    linear = opinion is None or suspicion < 0.5
+    linear = opinion is None or suspicion < Share.HALF
     basis = tuning_basis(checked, linear=linear, troubled=bool(oscillation))
     parts.add(process.fitted(checked, basis.fit))
     notes.harris = performance.assess_harris(checked, basis.fit, notes)
@@ -210,14 +207,16 @@ def _mimics_a_bad_valve(checked: CheckedLoop) -> str | None:
         return "The controller's gap gives the same signs as a bad valve; a logged position would tell them apart."
     if checked.algorithm in ("error_squared", "on_off"):
         return "The controller is nonlinear, as a bad valve is; a logged position would tell them apart."
-    if checked.clipped_cycle and checked.checks.saturated.sum() > 0.1 * checked.judged.sum():
+    if checked.clipped_cycle and checked.checks.saturated.sum() > Share.NOTABLE * checked.judged.sum():
         return "The OP's limit clips the cycle, which distorts it as a bad valve would."
     return None
 
 
 def _is_harmless(checked: CheckedLoop, oscillation: Oscillation) -> bool:
     """Whether it is the cycle of an on-off controller, a drift between the edges of a gap, or too small to matter."""
-    least = max(1.5 * (checked.checks.controller_gap or 0.0), NOTABLE_SPAN_SHARE / 2 * (checked.span or 0.0))
+    least = max(
+        Times.DIFFERENT * (checked.checks.controller_gap or 0.0), NOTABLE_SPAN_SHARE / 2 * (checked.span or 0.0)
+    )
     return checked.algorithm == "on_off" or oscillation.amplitude < least
 
 
@@ -234,25 +233,29 @@ def _summary(checked: CheckedLoop) -> DataSummary:
     )
 
 
+def _least_samples(checked: CheckedLoop) -> int:
+    """That must be in automatic: about an hour of a day."""
+    return max(Samples.LEAST, round(Share.RARE * checked.judged.size))
+
+
 def _unassessable(checked: CheckedLoop) -> Claim:
     """What to say of a loop with too little in automatic, if no fault explains that."""
     checks = checked.checks
-    if checked.loop.normal_mode == "manual" and checked.share(checks.manual) > 0.5:
-        return Claim(Verdict.OK, 0.95, Fact("manual_is_normal"))
-    if checks.protective and checked.share(checks.idle) > 0.5:
-        sure = 0.95 if checked.loop.role else 0.8
-        return Claim(Verdict.OK, sure, Fact("stands_by"))
-    if checked.facts.rests_shut and checked.share(checks.idle & checks.shut) > 0.5:
-        return Claim(Verdict.OK, 0.75, Fact("rests_shut"))
-    if checked.share(checks.idle) > 0.5:
+    if checked.loop.normal_mode == "manual" and checked.share(checks.manual) > Share.HALF:
+        return Claim(Verdict.OK, SURE, Fact("manual_is_normal"))
+    if checks.protective and checked.share(checks.idle) > Share.HALF:
+        return Claim(Verdict.OK, SURE if checked.loop.role else LIKELY, Fact("stands_by"))
+    if checked.facts.rests_shut and checked.share(checks.idle & checks.shut) > Share.HALF:
+        return Claim(Verdict.OK, POSSIBLE, Fact("rests_shut"))
+    if checked.share(checks.idle) > Share.HALF:
         reason, action = Fact("slave_away"), Fact("see_to_slave")
-    elif checks.shutdown.mean() > 0.4:
+    elif checks.shutdown.mean() > Share.DOMINANT:
         reason, action = Fact("unit_down"), Fact("wait_for_start")
-    elif checks.gap.mean() > 0.4:
+    elif checks.gap.mean() > Share.DOMINANT:
         reason, action = Fact("values_missing"), Fact("check_interface")
     else:
-        least = max(_LEAST_SAMPLES, round(_LEAST_SHARE * checked.judged.size))
-        reason, action = Fact("too_few_samples", usable=checked.judged.sum(), least=least), Fact("assess_more")
+        reason = Fact("too_few_samples", usable=checked.judged.sum(), least=_least_samples(checked))
+        action = Fact("assess_more")
     return Claim(Verdict.NOT_ASSESSED, None, reason, (reason,), action=action)
 
 

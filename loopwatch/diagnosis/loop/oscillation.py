@@ -6,12 +6,14 @@ from dataclasses import replace
 from ...analysis.oscillation import methods
 from ...analysis.oscillation.detect import Oscillation
 from ...analysis.valve.evidence import ValveEvidence
+from ...conditioning.yardsticks import Share, Times
 from ...core.types import CannotTell
 from ..facts import Fact, MethodFact, because
 from ..results import OscillationComponent, OscillationResult
 from .checked import CheckedLoop
 from .claims import Notes
 
+FEWEST_SAMPLES_A_CYCLE = 8  # that show its shape
 _MOST_CYCLES = 200  # that the classic indices are given; more only cost time
 
 
@@ -25,8 +27,13 @@ def assess_oscillation(checked: CheckedLoop, notes: Notes) -> Oscillation | None
     if not main.is_clear:
         notes.find(Fact("loose_swings", period_s=main.period_s))
     notes.methods += _classic_methods(checked, main)
-    if (samples := main.period_s / checked.interval_s) < 8:
-        notes.find(Fact("cycle_undersampled", samples=samples, wanted_s=main.period_s / 20), "slow_sampling")
+    if (samples := main.period_s / checked.interval_s) < FEWEST_SAMPLES_A_CYCLE:
+        notes.find(
+            Fact(
+                "cycle_undersampled", samples=samples, wanted_s=main.period_s / (Times.CLEARLY * FEWEST_SAMPLES_A_CYCLE)
+            ),
+            "slow_sampling",
+        )
     return main if main.is_clear else None
 
 
@@ -56,7 +63,7 @@ def describe(checked: CheckedLoop, one: Oscillation) -> Fact:
     """The oscillation as it looks on the trend."""
     if one.ringing:
         return Fact("rings_after_upsets", ringing=one.ringing, size=one.amplitude, period_s=one.period_s)
-    whole = one.end_s - one.start_s > 0.9 * checked.pv.size * checked.interval_s
+    whole = one.end_s - one.start_s > Share.NEARLY_ALL * checked.pv.size * checked.interval_s
     return Fact(
         "cycles",
         period_s=one.uneven.shortest * checked.interval_s if one.uneven else one.period_s,

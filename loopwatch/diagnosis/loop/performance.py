@@ -6,6 +6,7 @@ from ...analysis.performance.feedforward import feedforward_analysis
 from ...analysis.performance.harris import harris_index
 from ...analysis.performance.surge import surge_use
 from ...conditioning.checks import bridged
+from ...conditioning.yardsticks import Samples, Share, Times
 from ...core.types import CannotTell
 from ...identification.loop.results import ProcessFit
 from ..facts import Fact, MethodFact, because
@@ -13,7 +14,7 @@ from ..parts.controller import departure
 from ..parts.operators import by_hour
 from ..results import HarrisResult, Statistics, Verdict
 from .checked import CheckedLoop
-from .claims import Claim, Notes
+from .claims import BUSY_OP_PCT, LIKELY, POSSIBLE, Claim, Notes
 
 DEFAULT_DEAD_TIME_S = {
     "flow": 5.0,
@@ -61,8 +62,8 @@ def dead_time(checked: CheckedLoop, process: ProcessFit | None) -> tuple[float, 
         return loop.dead_time, "site"
     if process is not None:
         return process.own_dead_time_s, "estimated"
-    default_s = max(DEFAULT_DEAD_TIME_S[loop.type], 1.5 * (loop.sample_time or 0.0))
-    return min(default_s, 30 * checked.interval_s) if loop.type == "other" else default_s, "default"
+    default_s = max(DEFAULT_DEAD_TIME_S[loop.type], Times.DIFFERENT * (loop.sample_time or 0.0))
+    return min(default_s, Samples.ENOUGH * checked.interval_s) if loop.type == "other" else default_s, "default"
 
 
 def assess_harris(checked: CheckedLoop, process: ProcessFit | None, notes: Notes) -> HarrisResult | None:
@@ -78,7 +79,7 @@ def assess_harris(checked: CheckedLoop, process: ProcessFit | None, notes: Notes
         return None
     fact = Fact("harris", index=found.index, low=found.low, high=found.high, dead_time_s=dead_time_s, origin=origin)
     notes.evidence.append(fact)
-    notes.methods.append(MethodFact("harris", found.extended_index < 0.5, found.index, fact))
+    notes.methods.append(MethodFact("harris", found.extended_index < Share.HALF, found.index, fact))
     _note_feedforward(checked, dead_time_s, notes)
     return HarrisResult(
         found.index,
@@ -98,7 +99,9 @@ def _note_feedforward(checked: CheckedLoop, dead_time_s: float, notes: Notes) ->
         return
     part = checked.stretch()
     known = {
-        tag: bridged(x[part]) for tag, x in checked.record.disturbances.items() if np.isfinite(x[part]).mean() > 0.9
+        tag: bridged(x[part])
+        for tag, x in checked.record.disturbances.items()
+        if np.isfinite(x[part]).mean() > Share.NEARLY_ALL
     }
     rows = feedforward_analysis(checked.error[part], known, interval_s=checked.interval_s, dead_time_s=dead_time_s)
     if isinstance(rows, CannotTell):
@@ -106,8 +109,8 @@ def _note_feedforward(checked: CheckedLoop, dead_time_s: float, notes: Notes) ->
         return
     for row in rows:
         fact = Fact("feedforward", tag=row.tag, share=row.share, removable=row.removable)
-        notes.methods.append(MethodFact("feedforward", row.removable > 0.2, row.removable, fact))
-        if row.removable > 0.2:
+        notes.methods.append(MethodFact("feedforward", row.removable > Share.NOTABLE, row.removable, fact))
+        if row.removable > Share.NOTABLE:
             notes.find(fact)
 
 
@@ -121,10 +124,10 @@ def surge_claim(checked: CheckedLoop, notes: Notes) -> Claim | None:
         return None
     fact = Fact("surge_use", used=use.used_share, swing=use.op_swing)
     notes.evidence.append(fact)
-    tight, loose = use.used_share < 0.15 and use.op_swing > 5, use.near_limit_share > 0.05
+    tight, loose = use.used_share < Share.NOTABLE and use.op_swing > BUSY_OP_PCT, use.near_limit_share > Share.RARE
     notes.methods.append(MethodFact("surge", tight or loose, use.used_share, fact))
     if loose:
-        return Claim(Verdict.SLUGGISH_TUNING, 0.75, Fact("surge_too_loose", share=use.near_limit_share), extent=1.0)
+        return Claim(Verdict.SLUGGISH_TUNING, POSSIBLE, Fact("surge_too_loose", share=use.near_limit_share), extent=1.0)
     if tight:
-        return Claim(Verdict.AGGRESSIVE_TUNING, 0.8, Fact("surge_too_tight"), extent=2 / 9)
+        return Claim(Verdict.AGGRESSIVE_TUNING, LIKELY, Fact("surge_too_tight"))
     return None

@@ -8,6 +8,7 @@ from ...core.text import format_number
 from ...site.loops import Loop
 from ..facts import Fact, TraitFact
 from .checked import CheckedLoop
+from .data import NOTED_SHARE
 
 
 def declared_traits(loop: Loop) -> Iterator[TraitFact]:
@@ -30,7 +31,7 @@ def own_traits(checked: CheckedLoop) -> Iterator[TraitFact]:
 
     if role := loop.role or ("protective" if checks.protective else None):
         yield trait("role", role, Fact(f"role_{role}"))
-    elif checks.shutdown.mean() >= 0.02 and loop.running is None:
+    elif checks.shutdown.mean() >= NOTED_SHARE and loop.running is None:
         stops = Fact("stops", count=len(runs(checks.shutdown)), time_s=checks.shutdown.sum() * checked.interval_s)
         yield trait("role", "intermittent", stops)
     if checked.algorithm != "pid":

@@ -2,7 +2,8 @@
 
 from ...conditioning.neighbours import NeighbourFacts
 from ...conditioning.record import LoopRecord
-from ...core.durations import NS_PER_S
+from ...conditioning.yardsticks import Samples, Share
+from ...core.durations import DAY_NS
 from ...core.window import Window
 from ...site.loops import Loop
 from ..loop.checked import CheckedLoop, check_loop
@@ -10,21 +11,18 @@ from ..memory import NO_MEMORY, REMEMBERED_DAYS, Memory
 from .describe import describe
 from .limits import with_habits
 
-_DAY_NS = 86400 * NS_PER_S
-_LEAST_DAYS, _LEAST_SAMPLES_A_DAY = 1.9, 200
-
 
 def day_by_day(record: LoopRecord, loop: Loop, facts: NeighbourFacts) -> tuple[CheckedLoop, Memory] | None:
     """The record's last day, and the memory of the days before it; None if it is too short or too sparse for that."""
     grid = record.grid
-    days = (grid.end_ns - grid.start_ns) / _DAY_NS
-    if days < _LEAST_DAYS or grid.size < _LEAST_SAMPLES_A_DAY * days:
+    days = (grid.end_ns - grid.start_ns) / DAY_NS
+    if days < 1 + Share.NEARLY_ALL or grid.size < Samples.AMPLE * days / 2:
         return None
     memory = NO_MEMORY
     for age in reversed(range(min(round(days), REMEMBERED_DAYS + 1))):
-        end_ns = grid.end_ns - age * _DAY_NS
+        end_ns = grid.end_ns - age * DAY_NS
         day = check_loop(
-            record.within(Window(max(end_ns - _DAY_NS, grid.start_ns), end_ns)), loop, with_habits(facts, memory)
+            record.within(Window(max(end_ns - DAY_NS, grid.start_ns), end_ns)), loop, with_habits(facts, memory)
         )
         if age:
             memory = describe(day, memory).tomorrow()

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...conditioning.neighbours import NeighbourFacts
+from ...conditioning.yardsticks import Share, Times
 from ..facts import Fact
 from ..figures import Measure
 from ..loop.checked import CheckedLoop
-from ..loop.claims import DOMINANT_SHARE, GROWN, NOTABLE_SHARE, Claim, Notes
+from ..loop.claims import Claim, Notes
 from ..memory import Memory, Parts
 from ..verdicts import Verdict
 
@@ -65,8 +66,8 @@ def _shut_ever_longer(checked: CheckedLoop, parts: Parts) -> Fact | None:
     if (
         shut < _EVER_SHUT
         or offsets.size < 4
-        or shuts[-3:].min() < shut + NOTABLE_SHARE
-        or offsets[-2:].min() < GROWN * offset
+        or shuts[-3:].min() < shut + Share.NOTABLE
+        or offsets[-2:].min() < Times.CLEARLY * offset
     ):
         return None
     return Fact("used_to_shut", shut=shut, off=offset)
@@ -74,20 +75,20 @@ def _shut_ever_longer(checked: CheckedLoop, parts: Parts) -> Fact | None:
 
 def saturation_claim(checked: CheckedLoop, parts: Parts) -> Claim | None:
     checks = checked.checks
-    if checked.share(checks.no_flow) >= NOTABLE_SHARE and checked.share(checks.no_flow & checks.usable) < NOTABLE_SHARE:
+    if checked.share(checks.no_flow) >= Share.NOTABLE and checked.share(checks.no_flow & checks.usable) < Share.NOTABLE:
         return _no_flow_claim(checked)
-    if checked.share(checks.saturated) < NOTABLE_SHARE or checked.clipped_cycle:
+    if checked.share(checks.saturated) < Share.NOTABLE or checked.clipped_cycle:
         return None
     upper = np.zeros_like(checks.saturated)
     for spell in checked.spells_at_limits:
         upper[spell.first : spell.after] = spell.side > 0
-    high = checked.share(checks.saturated & upper) >= min(checked.share(checks.saturated & ~upper), NOTABLE_SHARE)
+    high = checked.share(checks.saturated & upper) >= min(checked.share(checks.saturated & ~upper), Share.NOTABLE)
     there = checks.saturated & (upper if high else ~upper)
     share, limit = checked.share(checks.saturated), float(np.median(checked.op[there]))
     evidence = [Fact("op_at_limit", limit=limit, when=checked.during(there))]
     if checked.record.sp is not None:
         evidence.append(Fact("offset_at_limit", off=np.abs(checked.sp - checked.pv)[there].mean()))
-    sure = float(np.interp(share, [NOTABLE_SHARE, DOMINANT_SHARE], [0.8, 0.97]))
+    sure = float(np.interp(share, [Share.NOTABLE, Share.DOMINANT], [0.8, 0.97]))
     if checks.shut[there].any() and parts.usual(Measure.SHUT) is None:
         sure = 0.6
         evidence.append(Fact("may_be_no_demand"))

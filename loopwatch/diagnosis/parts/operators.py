@@ -3,21 +3,20 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from ...analysis.performance.effort import interventions
-from ...core.durations import NS_PER_S
+from ...conditioning.yardsticks import Samples, Seconds, Times
 from ...core.runs import close_holes, runs
 from ...core.types import Floats
 from ..facts import Fact
 from ..figures import Figure, Measure
-from ..loop.checked import CheckedLoop, moment
+from ..loop.checked import CheckedLoop
 from ..loop.claims import STANDS_DAYS, Notes
-from ..memory import Parts
+from ..memory import RECENT_DAYS, Parts
 from ..results import ByHour
 
-_SPELL_S = 1800.0  # less in manual is a test or a nudge
-_HABIT_DAYS, _HABIT_HOURS = 3, 1.0  # of the last five, on which it was put in manual within this of the same time
-_BUMP_PCT, _BUMP_MOVES = 2.0, 6.0  # of the OP at a change of mode, and the same in its usual moves
+_BUMP_PCT = 2.0  # of the OP at a change of mode
 
 
 def by_hour(checked: CheckedLoop) -> tuple[int, ByHour | None]:
@@ -32,13 +31,9 @@ def by_hour(checked: CheckedLoop) -> tuple[int, ByHour | None]:
 
 
 def _hours(checked: CheckedLoop) -> Floats:
-    """Each sample's hour of the day in the plant's time, with the zone's offset taken afresh every hour."""
-    grid = checked.record.grid
-    times_s = (grid.times_ns // NS_PER_S).astype(float)
-    hourly_s = np.arange(times_s[0] // 3600, times_s[-1] // 3600 + 1) * 3600
-    offsets = [moment(int(one) * NS_PER_S, checked.record.zone).utcoffset() for one in hourly_s]
-    offsets_s = np.array([one.total_seconds() if one else 0.0 for one in offsets])
-    return (times_s + offsets_s[((times_s - hourly_s[0]) // 3600).astype(int)]) % 86400 / 3600
+    """Each sample's hour of the day in the plant's time."""
+    times = pd.to_datetime(checked.record.grid.times_ns, utc=True).tz_convert(checked.record.zone).tz_localize(None)
+    return np.asarray((times - times.normalize()) / pd.Timedelta(hours=1))
 
 
 def describe(checked: CheckedLoop) -> Iterator[Figure]:
@@ -47,13 +42,13 @@ def describe(checked: CheckedLoop) -> Iterator[Figure]:
         yield Figure(Measure.AT_WORK, float((checks.usable | checks.saturated).sum() * checked.interval_s))
     if not checks.manual.any():
         return
-    spells = runs(close_holes(checks.manual, 3))
-    begun = spells[(spells[:, 0] > 0) & (np.diff(spells)[:, 0] * checked.interval_s >= _SPELL_S)]
+    spells = runs(close_holes(checks.manual, Samples.GLITCH))
+    begun = spells[(spells[:, 0] > 0) & (np.diff(spells)[:, 0] * checked.interval_s >= Seconds.LASTING)]
     if len(begun) and checked.record.grid.clock is None:
         yield Figure(Measure.MANUAL_FROM, float(_hours(checked)[begun[np.diff(begun).argmax(), 0]]))
     ends = [end for end in spells[:, 1].tolist() if 1 < end < op.size - 2 and checked.judged[end : end + 2].all()]
     if ends and not checks.manual_inferred:
-        usual = _BUMP_MOVES * np.abs(np.diff(op))[checked.judged[1:]].mean()
+        usual = 2 * Times.CLEARLY * np.abs(np.diff(op))[checked.judged[1:]].mean()
         error, gain = checked.sp - checked.pv, checked.law.rough_gain[0] if checked.law else np.inf
         integral = checked.law.rough_integral_gain[0] * checked.interval_s if checked.law else 0.0
         # What the controller does in two samples about an error that it inherits is no bump.
@@ -74,10 +69,10 @@ def note_habits(checked: CheckedLoop, parts: Parts, notes: Notes) -> None:
 
 
 def manual_habit(parts: Parts) -> float | None:
-    """The hour from which it is in manual day after day."""
+    """The hour from which it is in manual, give or take one, on most of the recent days."""
     days, hours = parts.series(Measure.MANUAL_FROM)
     if not days.size or days[-1] < -1:
         return None
-    apart = (hours[days > -5] - hours[-1] + 12) % 24 - 12
-    near = apart[np.abs(apart) <= _HABIT_HOURS]
-    return float((hours[-1] + np.median(near)) % 24) if near.size >= _HABIT_DAYS else None
+    apart = (hours[days > -RECENT_DAYS] - hours[-1] + 12) % 24 - 12
+    near = apart[np.abs(apart) <= 1]
+    return float((hours[-1] + np.median(near)) % 24) if near.size > RECENT_DAYS / 2 else None

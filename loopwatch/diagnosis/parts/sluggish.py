@@ -7,20 +7,18 @@ sluggish. Levels are often slow on purpose, and are left alone.
 import re
 
 from ...analysis.performance.sluggish import step_response
+from ...conditioning.yardsticks import Samples, Share, Times
 from ...core.types import CannotTell
 from ..facts import Fact, MethodFact
 from ..figures import Measure
 from ..loop.checked import CheckedLoop
-from ..loop.claims import NOTABLE_SPAN_SHARE, Claim, Notes
+from ..loop.claims import BUSY_OP_PCT, LIKELY, NOTABLE_SPAN_SHARE, POSSIBLE, SLOW_FLOW_S, SURE, Claim, Notes, extent_of
 from ..loop.performance import HORIZON_S
 from ..memory import Parts
 from ..results import Verdict
 
 _SLOWER = 5.0  # times the process's own response; the gentlest usual tuning has 3
-_SLOWEST_FLOW_S = 30.0  # the response of a flow, whatever its integral time
-_CREEPING_OP = 0.8  # of its way, which the OP has not yet gone when the PV has gone 63%
 _DEGREES, _USUAL_DEGREES = re.compile(r"(?i)(deg|°)? ?[CFK]"), 100.0  # a temperature's unit, and its usual span
-_BARELY_PCT = 4.0  # standard deviation of the OP; with more, the loop may be following a large load
 
 
 def sluggish_claim(checked: CheckedLoop, parts: Parts, dead_time: tuple[float, str], notes: Notes) -> Claim | None:
@@ -28,7 +26,11 @@ def sluggish_claim(checked: CheckedLoop, parts: Parts, dead_time: tuple[float, s
     if checked.integrating or checked.record.sp is None or checked.algorithm != "pid" or checked.within_gap:
         return None
     dead_time_s, origin = dead_time
-    horizon_s = max(HORIZON_S[checked.loop.type], 10 * dead_time_s * (origin != "default"), 6 * checked.interval_s)
+    horizon_s = max(
+        HORIZON_S[checked.loop.type],
+        2 * _SLOWER * dead_time_s * (origin != "default"),
+        Samples.HELD * checked.interval_s,
+    )
     if origin == "default":
         dead_time_s = parts.typical(Measure.DEAD_TIME) or dead_time_s
     horizon_s = max(horizon_s, min(_SLOWER / 2 * (parts.known(Measure.INTEGRAL_TIME) or 0.0), _SLOWER * horizon_s))
@@ -40,17 +42,17 @@ def _crawls(checked: CheckedLoop, horizon_s: float, notes: Notes) -> Claim | Non
     found = step_response(checked.pv[part], checked.sp[part], checked.op[part], interval_s=checked.interval_s)
     if isinstance(found, CannotTell):
         return None
-    slow = found.rise_s > max(horizon_s, 4 * checked.compression * checked.interval_s) and found.op_share < _CREEPING_OP
+    slow = found.rise_s > max(horizon_s, _resolved_s(checked)) and found.op_share < Share.MOST
     fact = Fact("step_response", steps=found.steps, rise_s=found.rise_s, op_share=found.op_share)
     notes.methods.append(MethodFact("step_response", slow, found.rise_s, fact))
     if not slow:
         return None
     return Claim(
         Verdict.SLUGGISH_TUNING,
-        0.92 if found.steps > 2 else 0.75,
+        SURE if found.steps > 2 else POSSIBLE,
         Fact("slow_on_steps", rise_s=found.rise_s),
         (fact, Fact("pv_keeps_up")),
-        min(found.rise_s / (10 * horizon_s) + 0.5, 1.0),
+        extent_of(found.rise_s, horizon_s / Times.CLEARLY),
         rests_on=(Measure.GAIN,),
     )
 
@@ -66,32 +68,36 @@ def _lingers(checked: CheckedLoop, parts: Parts, dead_time_s: float) -> Claim | 
     least = max(checked.checks.noise / 2, NOTABLE_SPAN_SHARE * (checked.span or 0.0))
     if not (integral_gain and life_s) or error < least or checked.trails_setpoint(error):
         return None
-    reset_s = min(reset_s, _SLOWEST_FLOW_S if checked.loop.type == "flow" else life_s)
+    reset_s = min(reset_s, SLOW_FLOW_S if checked.loop.type == "flow" else life_s)
     lag_s, gain = parts.typical(Measure.PROCESS_LAG), _process_gain(checked, parts)
     if checked.loop.type == "other" and gain is None:
         return None  # such as one that keeps a valve in mid-range, which is slow on purpose
     response_s = max(
         reset_s if lag_s is None else lag_s + dead_time_s, dead_time_s, reset_s / 2, 2 * checked.interval_s
     )
-    if life_s < max(3 * response_s, HORIZON_S["flow"], 4 * checked.compression * checked.interval_s):
+    if life_s < max(Times.CLEARLY * response_s, HORIZON_S["flow"], _resolved_s(checked)):
         return None
     if gain is None:
-        barely = (parts.today(Measure.LOAD_SWING) or 0.0) < _BARELY_PCT and error > _SLOWER * checked.checks.noise
+        barely = (parts.today(Measure.LOAD_SWING) or 0.0) < BUSY_OP_PCT and error > _SLOWER * checked.checks.noise
         loop_s = life_s if barely and life_s > HORIZON_S[checked.loop.type] / 2 else 0.0
     else:
         loop_s = (1 + gain * (parts.today(Measure.GAIN) or 0.0)) / (gain * integral_gain)
-    if loop_s < max(
-        _SLOWER * response_s * (1.5 if lag_s is None and life_s < _SLOWER * response_s and gain else 1), life_s / 2
-    ):
+    guessed = gain and lag_s is None and life_s < _SLOWER * response_s
+    if loop_s < max(_SLOWER * response_s * (Times.DIFFERENT if guessed else 1), life_s / 2):
         return None
     return Claim(
         Verdict.SLUGGISH_TUNING,
-        0.9 if parts.typical(Measure.PROCESS_GAIN) else 0.82,
+        SURE if parts.typical(Measure.PROCESS_GAIN) else LIKELY,
         Fact("slow_on_upsets", error=error, life_s=life_s),
         (Fact("settings_are_slow", loop_s=loop_s, response_s=response_s),),
-        min(loop_s / response_s / (8 * _SLOWER), 1.0),
+        extent_of(loop_s, _SLOWER * response_s),
         rests_on=(Measure.RECOVERY, Measure.GAIN),
     )
+
+
+def _resolved_s(checked: CheckedLoop) -> float:
+    """The shortest response that the stored points show."""
+    return (Samples.GLITCH + 1) * checked.compression * checked.interval_s
 
 
 def _process_gain(checked: CheckedLoop, parts: Parts) -> float | None:
@@ -99,7 +105,7 @@ def _process_gain(checked: CheckedLoop, parts: Parts) -> float | None:
     if gain := parts.typical(Measure.PROCESS_GAIN):
         return abs(gain)
     level, opening = parts.today(Measure.LEVEL) or 0.0, parts.today(Measure.WORKING_POINT) or 0.0
-    if checked.loop.type == "flow" and checked.checks.op_scale.known and level > 0 and opening > 5:
+    if checked.loop.type == "flow" and checked.checks.op_scale.known and level > 0 and opening > 100 * Share.RARE:
         return level / opening
     span = checked.span or (_USUAL_DEGREES if _DEGREES.fullmatch(checked.loop.unit) else None)
     return span and span / 100

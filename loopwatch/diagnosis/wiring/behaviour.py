@@ -7,15 +7,13 @@ import numpy as np
 from ...analysis.wiring.outline import Outline, outline
 from ...conditioning.neighbours import Span, spans_of
 from ...conditioning.record import Grid, LoopRecord, Mode
+from ...conditioning.yardsticks import Events, Samples, Seconds, Share
 from ...core.runs import close_holes, long_runs
 from ...core.types import Floats, Mask
 from ..figures import Measure
 from ..loop.checked import CheckedLoop
+from ..loop.data import NOTED_SHARE
 from ..memory import Parts, Series
-
-_SHORTEST_S = 600.0  # of a spell that is worth comparing
-_FEWEST_SP_LEVELS = 20  # an operator or a schedule uses few, a master many
-_OPEN_HOLDS = 20  # an SP that rests for this many of its usual rests has been left alone
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,10 +40,10 @@ class Behaviour:
 def behaviour(record: LoopRecord, checked: CheckedLoop, parts: Parts | None = None) -> Behaviour:
     """`record` is the loop as it was logged."""
     checks, grid = checked.checks, checked.record.grid
-    least = max(round(_SHORTEST_S / grid.interval_s), 3)
+    least = max(round(Seconds.SPELL / grid.interval_s), Samples.GLITCH)
 
     def spans(mask: Mask) -> tuple[Span, ...]:
-        return spans_of(long_runs(close_holes(mask, 3), least), grid) if mask.any() else ()
+        return spans_of(long_runs(close_holes(mask, Samples.GLITCH), least), grid) if mask.any() else ()
 
     pv, op, sp = record.pv, record.op, record.sp
     if (unknown := checked.as_logged(checks.shutdown | checks.stale)).any():
@@ -67,7 +65,7 @@ def behaviour(record: LoopRecord, checked: CheckedLoop, parts: Parts | None = No
         manual=spans(checks.manual),
         saturated=spans(checks.saturated),
         local_sp=_local_sp(record),
-        shut=bool(checked.share(checks.shut) > 0.02),
+        shut=bool(checked.share(checks.shut) > NOTED_SHARE),
         pv_level=float(pv[np.argmax(np.isfinite(pv))]),
         working_points=parts.series(Measure.WORKING_POINT) if parts and parts.memory.ages.size else None,
         flows=parts.series(Measure.LEVEL) if parts and checked.loop.type == "flow" else None,
@@ -75,8 +73,8 @@ def behaviour(record: LoopRecord, checked: CheckedLoop, parts: Parts | None = No
 
 
 def _has_many_levels(sp: Floats) -> bool:
-    levels = sp[np.isfinite(sp) & np.append(True, sp[1:] != sp[:-1])]
-    return any(np.unique(some).size >= _FEWEST_SP_LEVELS for some in (levels[: 4 * _FEWEST_SP_LEVELS], levels))
+    """An operator or a schedule uses few, and a master many."""
+    return np.unique(sp[np.isfinite(sp) & np.append(True, sp[1:] != sp[:-1])]).size >= Events.MANY
 
 
 def _local_sp(record: LoopRecord) -> tuple[Span, ...]:
@@ -86,7 +84,7 @@ def _local_sp(record: LoopRecord) -> tuple[Span, ...]:
         return ()
     rests = np.r_[True, record.sp[1:] == record.sp[:-1]]
     changes = np.flatnonzero(~rests)
-    usual = np.quantile(np.diff(changes), 0.75) if changes.size >= _FEWEST_SP_LEVELS else 1
-    least = min(max(_OPEN_HOLDS * usual, 3 * _SHORTEST_S / record.grid.interval_s), record.grid.size / 2)
-    rests = long_runs(close_holes(rests, 1) if changes.size < _FEWEST_SP_LEVELS else rests, round(least))
+    usual = np.quantile(np.diff(changes), Share.MOST) if changes.size >= Events.MANY else 1
+    least = min(max(Events.MANY * usual, Seconds.LASTING / record.grid.interval_s), record.grid.size / 2)
+    rests = long_runs(close_holes(rests, 1) if changes.size < Events.MANY else rests, round(least))
     return spans_of(rests, record.grid)

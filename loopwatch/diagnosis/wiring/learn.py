@@ -9,6 +9,7 @@ import numpy as np
 
 from ...analysis.wiring.followers import find_leaders, find_tracked
 from ...conditioning.neighbours import NO_FACTS, NeighbourFacts, Span, on_grid, spans_of
+from ...conditioning.yardsticks import Samples, Share, Times
 from ...core.text import some
 from ...site.loops import Loop
 from ...site.topology import Topology
@@ -20,9 +21,7 @@ from .behaviour import Behaviour
 from .scheme import scheme_findings
 from .spells import Freeze, shared_freezes, shared_stops
 
-_NOTABLE_SHARE = 0.1  # of the time, for a slave's absence to bear on its master
 _AT_LIMIT = (Verdict.SATURATION, Verdict.STUCK_VALVE, Verdict.PASSING_VALVE, Verdict.WRONG_ACTION)
-_WANDER_BLOCKS, _TOGETHER = 5, 0.6  # over which two PVs' moves are taken, and their correlation
 
 
 @dataclass(frozen=True, slots=True)
@@ -221,10 +220,10 @@ def _upset_by_neighbours(
         own = seen[name].outline
         for other in (other for other in lost if loops[other].area == loops[name].area):
             theirs = seen[other].outline
-            moves = np.diff([own.pv[::_WANDER_BLOCKS], theirs.on(theirs.pv, own.blocks)[::_WANDER_BLOCKS]])
+            moves = np.diff([own.pv[:: Samples.HELD], theirs.on(theirs.pv, own.blocks)[:: Samples.HELD]])
             moves = moves[:, np.isfinite(moves).all(axis=0)]
-            told = own.clock == theirs.clock and moves.shape[1] >= 30 and np.ptp(moves, axis=1).all()
-            if told and abs(np.corrcoef(moves)[0, 1]) > _TOGETHER:
+            told = own.clock == theirs.clock and moves.shape[1] >= Samples.ENOUGH and np.ptp(moves, axis=1).all()
+            if told and abs(np.corrcoef(moves)[0, 1]) > 1 / Times.DIFFERENT:
                 found[name] = other
     return found
 
@@ -244,7 +243,7 @@ def _follow_cascade(
         # Many systems put the master in manual when its slave is taken off cascade; the slave's mode then decides.
         held = top.manual if top.mode_logged and not slave.logs_cascade else ()
         opened = on_grid(slave.local_sp, top.grid) & ~on_grid((*blocked, *held, *slave.stopped), top.grid)
-        if opened.mean() < _NOTABLE_SHARE or rests_by_design:
+        if opened.mean() < Share.NOTABLE or rests_by_design:
             opened[:] = False
         else:
             wiring.tell(name, cascade_open=spans_of(opened, top.grid))
@@ -252,7 +251,7 @@ def _follow_cascade(
         limited = slave.saturated if results[name].verdict in _AT_LIMIT else ()
         stopped = (*slave.stopped, *wiring.facts.get(name, NO_FACTS).stops)
         away &= opened | on_grid((*slave.manual, *slave.frozen, *limited, *stopped), top.grid)
-    if slaves and away.mean() >= _NOTABLE_SHARE and all(seen[name].grid.clock == top.grid.clock for name in slaves):
+    if slaves and away.mean() >= Share.NOTABLE and all(seen[name].grid.clock == top.grid.clock for name in slaves):
         wiring.tell(master, slave_away=spans_of(away, top.grid))
         wiring.to_reassess.add(master)
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from ...conditioning.yardsticks import Share, Times
 from ...site.topology import Topology
 from ..facts import Fact
 from ..figures import Measure
 from ..loop.claims import Diagnosis
-
-_FASTER = 3.0  # times its master, at least, is the rule of the trade for a slave
-_TOGETHER = 0.6  # of the time: two loops that are each in control for this long are so at once
 
 
 def scheme_findings(
@@ -18,11 +16,11 @@ def scheme_findings(
     for name, master in topology.masters.items():
         lag_s = _figure(results.get(name), Measure.SETPOINT_LAG)
         pace_s = [_figure(results.get(master), one) for one in (Measure.INTEGRAL_TIME, Measure.RECOVERY)]
-        if all(pace_s) and lag_s > max(pace_s) / _FASTER:
+        if all(pace_s) and lag_s > max(pace_s) / Times.CLEARLY:  # three times as quick is the rule of the trade
             yield name, Fact("slow_slave", lag_s=lag_s, master=master, pace_s=max(pace_s))
     for names in holding_one_pv:
         both = [name for name in names if _figure(results[name], Measure.INTEGRAL_GAIN)]
-        both = [name for name in both if results[name].data.usable_share > _TOGETHER]
+        both = [name for name in both if results[name].data.usable_share > Share.HALF]  # and so at once
         for name in both if len(both) > 1 else ():
             yield name, Fact("parallel_integrators", others=[other for other in both if other != name])
 

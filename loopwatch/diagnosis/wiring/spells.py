@@ -7,14 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...conditioning.neighbours import Span
+from ...conditioning.yardsticks import Samples, Seconds, Share, Times
 from ...core.durations import NS_PER_S
 from ...site.loops import Loop
 from .behaviour import Behaviour
 
-_QUICK_S = 600.0  # within which the flows of one unit stop
-_SLOW_S = 7200.0  # within which a temperature or a level has felt it
 _SMALL_PLANT = 30  # loops that, with no area named, are taken for one unit
-_FREEZE_SAMPLES = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +40,10 @@ def shared_stops(loops: Mapping[str, Loop], seen: Mapping[str, Behaviour]) -> di
         known = np.array(stops).reshape(-1, 2)
         for name in unsure if stops else ():
             one = seen[name]
-            lag_s = _SLOW_S if one_unit and loops[name].type != "flow" else 2 * _QUICK_S
-            troubles = _joined([*one.saturated, *one.manual, *one.frozen, *one.stale], 3 * one.grid.interval_s)
+            lag_s = Seconds.SETTLING if one_unit and loops[name].type != "flow" else 2 * Seconds.SPELL
+            troubles = _joined(
+                [*one.saturated, *one.manual, *one.frozen, *one.stale], Samples.GLITCH * one.grid.interval_s
+            )
             for span in (span for span in troubles if not _throughout(span, one)):
                 if len(alike := _matching(span, known, lag_s + 2 * one.grid.interval_s)) >= (1 if one_unit else 2):
                     found[name] = (*found.get(name, ()), (min(span[0], alike[0, 0]), max(span[1], alike[0, 1])))
@@ -53,21 +53,21 @@ def shared_stops(loops: Mapping[str, Loop], seen: Mapping[str, Behaviour]) -> di
 def _others_stop_too(span: Span, own: Behaviour, everyone: np.ndarray, flows: Sequence[Behaviour]) -> bool:
     """A spell that fills the record has no start to match: then most of the flows of those days must be gone too."""
     if not _throughout(span, own):
-        return len(_matching(span, everyone, _QUICK_S + 2 * own.grid.interval_s)) >= 2  # one is its own
+        return len(_matching(span, everyone, Seconds.SPELL + 2 * own.grid.interval_s)) >= 2  # one is its own
     present = [one for one in flows if one.grid.start_ns < own.grid.end_ns and own.grid.start_ns < one.grid.end_ns]
     gone = sum(any(_throughout(spell, one) for spell in (*one.no_flow, *one.stopped)) for one in present)
-    return gone >= max(2, 2 * len(present) / 3)
+    return gone >= max(2, len(present) / Times.DIFFERENT)
 
 
 def _throughout(span: Span, one: Behaviour) -> bool:
-    return span[1] - span[0] > 0.95 * (one.grid.end_ns - one.grid.start_ns) / NS_PER_S
+    return span[1] - span[0] > (1 - Share.RARE) * (one.grid.end_ns - one.grid.start_ns) / NS_PER_S
 
 
 def _matching(span: Span, stops: np.ndarray, lag_s: float) -> np.ndarray:
     """The `stops` that `span` follows, at both ends, by at most `lag_s` and a third of their length."""
     after_s = np.array(span) - stops
-    allowed_s = np.minimum(lag_s, (stops[:, 1:] - stops[:, :1]) / 3)
-    return stops[((after_s <= allowed_s) & (after_s >= -np.minimum(allowed_s, 2 * _QUICK_S))).all(axis=1)]
+    allowed_s = np.minimum(lag_s, Share.DOMINANT * np.diff(stops))
+    return stops[((after_s <= allowed_s) & (after_s >= -np.minimum(allowed_s, 2 * Seconds.SPELL))).all(axis=1)]
 
 
 def _joined(spans: Sequence[Span], slack_s: float) -> list[Span]:
@@ -98,8 +98,8 @@ def shared_freezes(seen: Mapping[str, Behaviour], stopped: Mapping[str, Sequence
         together = []
         for place in range(first, len(spells)):
             other_clock, other_span, other, stale = spells[place]
-            slack_s = _FREEZE_SAMPLES * max(seen[name].grid.interval_s, seen[other].grid.interval_s)
-            if other_clock != clock or other_span[0] - span[0] > max(slack_s, _QUICK_S):
+            slack_s = Samples.GLITCH * max(seen[name].grid.interval_s, seen[other].grid.interval_s)
+            if other_clock != clock or other_span[0] - span[0] > max(slack_s, Seconds.SPELL):
                 break
             if max(other_span[0] - span[0], abs(other_span[1] - span[1])) <= slack_s:
                 together.append((other, stale))
