@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.runs import mask_of, runs
+from ..core.text import some
 from ..core.types import CannotTell, Floats, Mask
 from ..core.window import ALL_TIME, Window
 from ..historian.protocol import RawSeries, Reading, Unreadable
@@ -19,7 +20,6 @@ from .switches import state_codes, switch_states
 from .yardsticks import Samples, Share, Times, quantile
 
 _ROUND_STEP_PCT = 0.5
-_MOST_NAMED = 5  # in a message
 
 
 def loop_record(
@@ -96,7 +96,7 @@ def loop_record(
 
 
 def unknown_states(tag: str, words: Sequence[str]) -> str:
-    return f"Its running tag {tag} holds {', '.join(words[:_MOST_NAMED])}; list the states that mean running under on_values."
+    return f"Its running tag {tag} holds {some(words)}; list the states that mean running under on_values."
 
 
 def _numbers(role: str, tag: str | None, readings: Mapping[str, Reading]) -> RawSeries | CannotTell:

@@ -62,7 +62,7 @@ def test_mode_numbers_mean_nothing_without_the_table():
     readings = {"mode": series([8, 16], [0, 1000])}
     record = gathered(readings, mode="mode")
     assert not record.mode.any()
-    assert "mode 8, 16 is not known" in record.notes[0]
+    assert "mode 8 and 16 is not known" in record.notes[0]
     record = gathered(readings, {"8": "manual", "16.0": "auto"}, mode="mode")
     assert record.mode[[0, 1000]].tolist() == [Mode.MANUAL, Mode.AUTO]
 

@@ -9,9 +9,10 @@ from ...analysis.plantwide.grouping import Member
 from ...analysis.plantwide.peaks import SpectralPeak, spectral_peaks
 from ...analysis.series import block_means
 from ...conditioning.setpoints import is_written_signal
+from ...conditioning.yardsticks import Share
 from ..blame import CYCLE_VERDICTS
 from ..loop.checked import CheckedLoop
-from ..loop.claims import NOTABLE_SHARE, Diagnosis
+from ..loop.claims import Diagnosis
 from ..results import Verdict
 
 MOST_SUSPECTS = 30  # of one group; lead and lag take time by the square of this
@@ -24,7 +25,7 @@ def loop_peaks(checked: CheckedLoop, result: Diagnosis) -> tuple[SpectralPeak, .
     width = max(record.op.size // _OP_POINTS, 1)
     op = block_means(np.where(blind | checked.checks.manual, np.nan, record.op), width)
     signals = [checked.cycles, Cycles(op, interval_s=width * interval_s)]
-    if is_written_signal(np.diff(checked.sp) != 0, interval_s) or np.mean(~blind & ~checked.judged) > NOTABLE_SHARE:
+    if is_written_signal(np.diff(checked.sp) != 0, interval_s) or np.mean(~blind & ~checked.judged) > Share.NOTABLE:
         signals.append(Cycles(np.where(blind, np.nan, record.pv), interval_s=interval_s))
     faults_s = result.periods_s if result.verdict in CYCLE_VERDICTS else []
     return spectral_peaks(result.name, signals, record.grid, faults_s=faults_s, sticky=result.verdict.is_valve_fault)

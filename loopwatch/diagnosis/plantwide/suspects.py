@@ -7,9 +7,9 @@ import numpy as np
 
 from ...analysis.plantwide.precedence import Precedence, precedence
 from ...analysis.plantwide.waveform import phase_lag, swing, waveform
+from ...conditioning.yardsticks import Share
 from ...core.types import Floats
 from ...site.loops import Loop
-from ..loop.claims import DOMINANT_SHARE
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +58,7 @@ def study_group(members: Sequence[Signals], *, period_s: float, interval_s: floa
 
 def _suspect(member: Signals, period: float) -> Suspect:
     shape, loop = waveform(member.pv, period=period), member.loop
-    if loop is None or member.op is None or np.isfinite(member.op).mean() < DOMINANT_SHARE:
+    if loop is None or member.op is None or np.isfinite(member.op).mean() < Share.DOMINANT:
         return Suspect(member.name, shape.distortion, shape.purity)
     error = member.pv if member.sp is None else member.pv - member.sp
     asked = 0.0 if member.sp is None else swing(member.sp, period=period)

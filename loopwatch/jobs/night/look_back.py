@@ -1,23 +1,20 @@
 """What a night assesses on the days before it too: slow loops, groups and predictive controllers."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
-from ...conditioning.assemble import loop_record
 from ...control.step_responses import StepResponses
 from ...core.errors import InputError
 from ...core.window import Window
 from ...diagnosis.memory import Memory
-from ...diagnosis.results import LoopResult, PlantResult, Verdict
-from ...diagnosis.windows import CYCLES, WINDOWS_DAYS, may_hide_a_cycle, merged, needed_s, unseen_period_s, window_days
+from ...diagnosis.results import PlantResult, Verdict
+from ...diagnosis.windows import WINDOWS_DAYS, merged, needed_s, window_days
 from ...diagnosis.wiring.learn import as_learnt
 from ...findings.ranking import rank_loops
-from ...historian.fetch import batches
 from ...historian.protocol import Historian
 from ...historian.splice import Spliced
 from ...mpc.results import ApplicationResult
@@ -28,7 +25,7 @@ from ...site.loops import Layout
 from ...store.trend_files import is_whole
 from ...structure.advice.estimated import without_tests_of
 from ...structure.results import GroupResult, Unfit
-from ..assess.plant import LARGEST_BATCH, assess_plant
+from ..assess.plant import assess_plant
 from ..mpc.applications import check_applications, model_of
 from ..structure.proposals import groups_to_check
 from ..structure.recheck import check_group, labelled, outcome
@@ -75,8 +72,6 @@ class LookBack:
             return plant, {}
         loops, results = self._layout.loops, {result.name: result for result in plant.loops}
         spans_s = {name: span for name, loop in loops.items() if (span := needed_s(results[name], loop))}
-        for name, period_s in self._unseen_periods([results[name] for name in spans_s]):
-            spans_s[name] = max(spans_s[name], CYCLES * period_s)
         wanted = {name: min(window_days(span_s), self._days_held) for name, span_s in spans_s.items()}
         progress, given = partial(self._run.progress, self._day, "Assessing slow loops"), dict[str, int]()
         for days in sorted(set(wanted.values()) - {1}, reverse=True):
@@ -93,14 +88,6 @@ class LookBack:
             plant, taken = merged(plant, longer)
             given |= dict.fromkeys(taken, days)
         return replace(plant, loops=rank_loops(plant.loops)), given
-
-    def _unseen_periods(self, results: list[LoopResult]) -> Iterator[tuple[str, float]]:
-        loops, night = self._layout.loops, self._window(1)
-        for some in batches([one for one in results if may_hide_a_cycle(one, loops[one.name])], LARGEST_BATCH):
-            readings = self._trends.read([tag for one in some for tag in loops[one.name].tags], night)
-            for one in some:
-                with suppress(Exception):  # the loop keeps its one day's result
-                    yield one.name, unseen_period_s(loop_record(loops[one.name], readings, self._site, night), one)
 
     def start_groups(self) -> Callable[[PlantResult], list[GroupResult]]:
         """Set the workers to fit each group. What it returns waits for them, and drops the step tests of the loops
