@@ -62,9 +62,7 @@ def loop_record(
     if isinstance(logged := readings.get(loop.mode or ""), RawSeries):
         mode, unknown = modes_on_grid(logged, chosen, site.historian.modes, site.conventions)
         if unknown:
-            notes.append(
-                f"The meaning of mode {', '.join(unknown[:_MOST_NAMED])} is not known; give it under `modes` in [historian]."
-            )
+            notes.append(f"The meaning of mode {some(unknown)} is not known; give it under `modes` in [historian].")
     elif logged is not None:
         notes.append(f"Its mode tag {loop.mode} could not be read: {logged.reason}")
 
