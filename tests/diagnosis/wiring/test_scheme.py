@@ -19,7 +19,7 @@ def assessed(records, site=None):
         for role in ("pv", "sp", "op")
     }
     result = loopwatch.assess(pd.DataFrame(columns, index=times), site={"loops": site or {}}, workers=1)
-    return {name: result._loop(name) for name in records}
+    return {one.name: one for one in result._plant.loops}
 
 
 @pytest.mark.parametrize(("slave_gain", "slow"), [(0.3, True), (4.0, False)])
