@@ -17,7 +17,7 @@ from loopwatch.control.margins import margins
 from loopwatch.control.process import ProcessModel
 from loopwatch.control.rules import simc
 from loopwatch.diagnosis.loop.checked import check_loop
-from loopwatch.jobs.tune.exports import fault_of
+from loopwatch.jobs.tune.study import fault_of
 from loopwatch.simulate import signals
 from loopwatch.simulate.loop import Sensor, simulate_loop
 from loopwatch.simulate.valves import Valve
@@ -103,8 +103,8 @@ def main() -> None:
             basis = replace(study_loop(checked.record, checked.checks, loop).basis, fault=fault_of(result))
             advice = advise(basis, Goal())
             spent.append((time.process_time() - diagnosed, diagnosed - started))
-            if advice.suggested and advice.process:
-                pid = advice.suggested.settings.acting_on(advice.process.model)
+            if advice.suggested:
+                pid = advice.suggested.settings.acting_on(basis.model)
                 peaks.append(margins(process, pid).sensitivity_peak or np.inf)
                 errors.append(load_error(process, pid) / load_error(process, best_pid(process)))
         tuning_s, baseline_s = np.median(spent, axis=0)

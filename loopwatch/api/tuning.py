@@ -9,10 +9,13 @@ from ..core.front import Front
 from ..core.jsonable import field_values, jsonable
 from ..jobs.exports import Exports
 from ..jobs.tune.exports import TunedLoop, parse_goal, parse_system, tune_exports
-from ..report.tuning import change_sheet_html, options_of, tune_html
+from ..report.tuning import change_sheet_html, tune_html
+from ..report.tuning_words import evidence, summary
 from ..site.problems import nearest
-from ..tuning.predict import responses
-from ..tuning.results import LoopTuning, Option
+from ..tuning.advise import LoopTuning
+from ..tuning.predict import faceplate
+from ..tuning.results import Option, SafeTest
+from ..tuning.step_limits import Barred
 from .reading import Data, ReadOptions, SiteLike, read_data
 from .tables import notebook_table
 
@@ -22,7 +25,17 @@ if TYPE_CHECKING:
 
 _SETTINGS = ("gain", "integral_time_s", "derivative_time_s", "action", "sensitivity_peak")
 _PROCESS = {"process_gain": "gain", "time_constant_s": "time_constant_s", "dead_time_s": "dead_time_s"}
-_UNLISTED = ("reasons", "suggestion")  # their facts are under other keys
+_OF_BASIS = (
+    "name",
+    "unit",
+    "in_use_from",
+    "loads",
+    "feedforward",
+    "cascade",
+    "analyzer_ratio",
+    "benchmark",
+    "limit",
+)
 _KINDS = ("fit", "setpoint", "load", "gain")
 
 
@@ -35,7 +48,7 @@ class Tuning:
 
     def to_dict(self) -> dict[str, Any]:
         """All of it, as `loopwatch tune --json` gives it."""
-        return {"format": 1, "loops": jsonable([one.advice for one in self._loops.values()], _flat)}
+        return {"format": 1, "loops": jsonable([_keys(one.advice) for one in self._loops.values()], _flat)}
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per loop, indexed by name: the suggested settings in the standard form, the model and the advice."""
@@ -56,41 +69,41 @@ class Tuning:
         `kind` is fit for the model on the data, setpoint or load for the step responses, or gain for the gain against
         the operating point.
         """
-        from ..report.figures.tuning import fit_figure, gain_figure, response_figure
+        from ..report.figures.tuning import fit_figure, gain_figure, response_figures
 
         if kind not in _KINDS:
             raise InputError(f"There is no plot of kind {kind!r}; choose from {', '.join(_KINDS)}.")
         one = self._loop(loop)
-        advice = one.advice
-        if advice.process is None or one.study.trace is None:
-            raise InputError(f"{advice.name} has no model to plot. {advice.summary}")
+        basis = one.advice.basis
+        if basis.fit is None or one.trace is None:
+            raise InputError(f"{basis.name} has no model to plot. {summary(one.advice)}")
         if kind == "fit":
-            return fit_figure(one.study.trace, name=advice.name, unit=advice.unit, zone=self._exports.site.zone)
+            return fit_figure(one.trace, name=basis.name, unit=basis.unit, zone=self._exports.site.zone)
         if kind == "gain":
-            return gain_figure([(advice.name, advice.process)], unit=advice.unit)
-        return response_figure(responses(one.study.basis, options_of(advice)), load=kind == "load", unit=advice.unit)
+            return gain_figure([(basis.name, basis.fit)], unit=basis.unit)
+        return response_figures(basis, one.advice.options)[kind == "load"]
 
     def change_sheet(self, loop: str | None = None) -> str:
         """One page of HTML with the loop's old and new settings and the evidence, to print and sign."""
         one, site = self._loop(loop), self._exports.site
         if one.advice.suggested is None:
-            raise InputError(f"{one.advice.name} has no change sheet. {one.advice.summary}")
-        return change_sheet_html(one.advice, one.study, one.advice.suggested, loop=one.loop, site=site)
+            raise InputError(f"{one.loop.name} has no change sheet. {summary(one.advice)}")
+        return change_sheet_html(one.advice, one.trace, one.advice.suggested, loop=one.loop, site=site)
 
     def to_html(self) -> str:
         """The report of `loopwatch tune --html`."""
-        site, loops = self._exports.site, [(one.advice, one.study) for one in self._loops.values()]
+        site, loops = self._exports.site, [(one.advice, one.trace) for one in self._loops.values()]
         return tune_html(loops, title=site.site.name, zone=site.zone, warnings=self._exports.warnings)
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name}: {one.advice.summary}" for name, one in self._loops.items())
+        return "\n".join(f"{name}: {summary(one.advice)}" for name, one in self._loops.items())
 
     def _repr_html_(self) -> str:
         return notebook_table(self.to_frame())
 
     def _loop(self, name: str | None) -> TunedLoop:
         if name is None:
-            return max(self._loops.values(), key=lambda one: one.advice.process is not None)
+            return max(self._loops.values(), key=lambda one: one.advice.basis.fit is not None)
         if name not in self._loops:
             raise InputError(f"There is no loop {name!r}. {nearest(str(name), self._loops)}".strip())
         return self._loops[name]
@@ -128,9 +141,23 @@ def tune(
     return Tuning(tune_exports(exports, goal, loops=names, system=system, workers=workers, front=Front.PYTHON), exports)
 
 
+def _keys(tuning: LoopTuning) -> dict[str, Any]:
+    basis, suggestion, test = tuning.basis, tuning.suggestion, tuning.test
+    return {
+        **{key: getattr(basis, key) for key in _OF_BASIS},
+        **{key: getattr(tuning, key) for key in ("in_use", "suggested", "rules", "refusal", "leave")},
+        "process": basis.fit,
+        "system": faceplate(basis),
+        "method": suggestion and suggestion.method,
+        "predicted_iae_ratio": suggestion and suggestion.iae_ratio,
+        "test": test if isinstance(test, SafeTest) else None,
+        "barred": test if isinstance(test, Barred) else None,
+        "summary": summary(tuning),
+        "evidence": [summary(tuning)] * bool(tuning.refusal) + evidence(tuning),
+    }
+
+
 def _flat(value: Any) -> dict[str, Any]:
     """A dataclass's fields, with an option's settings at its own level."""
     fields = field_values(value)
-    if isinstance(value, Option):
-        return field_values(fields.pop("settings")) | fields
-    return {name: item for name, item in fields.items() if not (isinstance(value, LoopTuning) and name in _UNLISTED)}
+    return field_values(fields.pop("settings")) | fields if isinstance(value, Option) else fields

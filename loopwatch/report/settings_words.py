@@ -9,7 +9,7 @@ from ..identification.loop.results import Form, ProcessFit
 from ..tuning.basis import Basis
 from ..tuning.first_aid import Change
 from ..tuning.predict import entries, faceplate
-from ..tuning.results import PiBenchmark, ProcessLimit, Refusal, Settings, Suggestion
+from ..tuning.results import Load, PiBenchmark, ProcessLimit, Refusal, Settings, Suggestion
 
 ORIGINS = {"site": "from the site file", "tags": "from its tags", "inferred": "inferred from the data"}
 FORMS = {
@@ -85,6 +85,8 @@ def refused(refusal: Refusal, basis: Basis) -> str:
     if basis.fault and refusal is basis.fault.refusal:
         found = f"{basis.fault.summary} {basis.fault.action}".rstrip()
         return f"No settings: have this mended first, and then test again. {found}"
+    if basis.limit and refusal is Refusal.PROCESS_LIMITED:
+        return f"Leave it. {limit(basis.limit, basis.unit)}"
     return {
         Refusal.NO_DATA: "No settings: the record holds too little good data.",
         Refusal.NO_TEST: "No settings: the record holds no test, and without one feedback hides the process.",
@@ -113,6 +115,11 @@ def limit(found: ProcessLimit, unit: str) -> str:
             f"the OP has, which alone leaves an error of ±{error}. Only more capacity, less load or another setpoint "
             "would help."
         )
+    if found.cause == "stroke_time":
+        return (
+            f"No tuning would do much better: the stem takes {time} for a full stroke, and an error of ±{error} arises "
+            "while it goes at full speed. Only a quicker actuator, feedforward or gentler upsets would help."
+        )
     cause, remedy = {
         "dead_time": (f"a dead time of {time}", "measuring sooner"),
         "inverse_response": (f"an inverse response of {time}", "a cascade on what the OP sets"),
@@ -128,6 +135,10 @@ def limit(found: ProcessLimit, unit: str) -> str:
         f"{format_duration(found.delay_s)}, and the best PI would still leave an error of ±{error}. Only {remedy}, "
         "feedforward or smaller upsets would help."
     )
+
+
+def load(found: Load) -> str:
+    return f"{found.tag} explains {found.share:.0%} of the error's variance, {format_duration(found.ahead_s)} ahead."
 
 
 def in_use(basis: Basis) -> Iterator[str]:

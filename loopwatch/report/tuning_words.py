@@ -1,23 +1,21 @@
 """A loop's tuning advice in words, once, for the terminal, the JSON, the workbench and the change sheet."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from ..control.process import ProcessModel
 from ..control.systems import STANDARD
 from ..core.durations import format_duration
-from ..core.jsonable import field_values
 from ..core.text import format_number, some
 from ..identification.loop.results import Form, ProcessFit
-from ..tuning.advise import advise
+from ..tuning.advise import LoopTuning
 from ..tuning.basis import Basis
+from ..tuning.design import is_safe
 from ..tuning.predict import faceplate
-from ..tuning.results import Feedforward, Load, LoopTuning, Option, Suggestion
+from ..tuning.results import Feedforward, Option, SafeTest
 from ..tuning.step_limits import Barred
-from ..tuning.suggest import CASCADE_RATIO, OP_NOISE_PCT, Goal, interaction_factor, is_safe
+from ..tuning.suggest import CASCADE_RATIO, OP_NOISE_PCT, interaction_factor
 from . import settings_words as words
 
-BARRED = {
+_BARRED = {
     Barred.BAD_SENSOR: "Make no test until the sensor is mended: nobody would see what it does.",
     Barred.PROTECTIVE: "Make no test in operation: its setpoint is a safety limit.",
     Barred.NEEDED_BY_MASTER: "Make no test in operation: the loop above it cannot do without it for so long. Plan one "
@@ -26,68 +24,46 @@ BARRED = {
 _COARSE_DELAY = 1.5  # samples: a dead time under this is not resolved by the logging
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class WordedTuning(LoopTuning):
-    summary: str
-    evidence: tuple[str, ...]
-    reasons: tuple[str, ...]  # the part of the evidence that is about the suggested settings
+def summary(tuning: LoopTuning) -> str:
+    if tuning.refusal:
+        return words.refused(tuning.refusal, tuning.basis)
+    assert tuning.suggestion
+    if tuning.leave:
+        return "Leave it: the settings in use are about as good as the suggested ones."
+    return words.retuning(tuning.suggestion, tuning.basis)
 
 
-def advised(basis: Basis, goal: Goal, *, rules: bool = True) -> WordedTuning:
-    return worded(advise(basis, goal, rules=rules), basis)
-
-
-def worded(tuning: LoopTuning, basis: Basis) -> WordedTuning:
-    fit, summary, reasons = tuning.process, _summary(tuning, basis), list[str]()
-    evidence = [summary] if tuning.refusal else []
-    evidence += next_test(tuning)
-    evidence += [words.process(fit, basis.unit), *fit_facts(fit)] if fit else []
-    evidence += words.in_use(basis)
+def evidence(tuning: LoopTuning) -> list[str]:
+    """All that is said besides the summary."""
+    basis, lines = tuning.basis, next_test(tuning)
+    lines += [words.process(basis.fit, basis.unit), *fit_facts(basis.fit)] if basis.fit else []
+    lines += words.in_use(basis)
     if tuning.in_use and tuning.in_use.prediction:
         peak = tuning.in_use.settings.sensitivity_peak
-        evidence.append(f"They have a sensitivity peak of {peak:.2f}." if peak else "They are unstable on this model.")
-    if tuning.suggestion and tuning.suggested and tuning.suggested.prediction:
-        reasons += _design_facts(tuning.suggestion, basis, tuning.suggested.prediction.worst_peak)
-        reasons += [words.benchmark(tuning.benchmark)] if tuning.benchmark else []
-        evidence += [*reasons, *system_facts(basis)]
-    evidence += helps(tuning)
-    return WordedTuning(**field_values(tuning), summary=summary, evidence=tuple(evidence), reasons=tuple(reasons))
+        lines.append(f"They have a sensitivity peak of {peak:.2f}." if peak else "They are unstable on this model.")
+    lines += [*reasons(tuning), *system_facts(basis)] if tuning.suggested else []
+    return [*lines, *helps(basis), *filter(None, [basis.no_data])]
 
 
 def next_test(tuning: LoopTuning) -> list[str]:
     """The test to make, or why none may be made; empty if none is needed."""
-    return [tuning.test.text] if tuning.test else [BARRED[tuning.barred]] if tuning.barred else []
+    return [test.text] if isinstance(test := tuning.test, SafeTest) else [_BARRED[test]] if test else []
 
 
-def _summary(tuning: LoopTuning, basis: Basis) -> str:
-    if tuning.leave and tuning.limit:
-        return f"Leave it. {words.limit(tuning.limit, basis.unit)}"
-    if tuning.leave:
-        return "Leave it: the settings in use are about as good as the suggested ones."
-    if tuning.suggestion:
-        return words.retuning(tuning.suggestion, basis)
-    assert tuning.refusal
-    return words.refused(tuning.refusal, basis)
-
-
-def helps(tuning: LoopTuning) -> Iterator[str]:
+def helps(basis: Basis) -> Iterator[str]:
     """What would help besides tuning."""
-    yield from map(_load, tuning.loads)
-    yield from (_feedforward(one, tuning.process) for one in tuning.feedforward if tuning.process)
-    if slave := tuning.cascade:
+    yield from map(words.load, basis.loads)
+    yield from (_feedforward(one, basis.model.integrating) for one in basis.feedforward)
+    if slave := basis.cascade:
         yield (
             f"{slave.tag} answers the OP in {format_duration(slave.response_s)}, and is upset before the PV is. A "
             f"cascade with a slave on it should take {1 - slave.error_ratio:.0%} off the error."
         )
-    if tuning.analyzer_ratio:
+    if basis.analyzer_ratio:
         yield (
             f"If the dead time is the analyzer's, halving its sample time and its delay should take "
-            f"{1 - tuning.analyzer_ratio:.0%} off the error that the best PI leaves."
+            f"{1 - basis.analyzer_ratio:.0%} off the error that the best PI leaves."
         )
-
-
-def _load(load: Load) -> str:
-    return f"{load.tag} explains {load.share:.0%} of the error's variance, {format_duration(load.ahead_s)} ahead."
 
 
 def unsafe(option: Option) -> str | None:
@@ -127,14 +103,18 @@ def fit_facts(fit: ProcessFit) -> Iterator[str]:
     if len(fit.gains) > 1:
         ends = (f"{format_number(one.gain)} at {one.op_pct:.0f}% open" for one in (fit.gains[0], fit.gains[-1]))
         yield f"The gain is not constant: it is {' and '.join(ends)}. The settings suit the larger."
-    if fit.model.delay_s < _COARSE_DELAY * fit.interval_s:
+    if fit.delay_s < _COARSE_DELAY * fit.interval_s:
         yield (
             f"The process answers within a sample of {format_duration(fit.interval_s)}, so its times are rough and the "
             "settings cautious. Log the test faster for better ones."
         )
 
 
-def _design_facts(suggestion: Suggestion, basis: Basis, worst_peak: float | None) -> Iterator[str]:
+def reasons(tuning: LoopTuning) -> Iterator[str]:
+    """How the suggested settings came about."""
+    if not ((suggestion := tuning.suggestion) and tuning.suggested and tuning.suggested.prediction):
+        return
+    basis, worst_peak = tuning.basis, tuning.suggested.prediction.worst_peak
     peak = f"{suggestion.settings.sensitivity_peak or 0:.2f}"
     if suggestion.method == "averaging" and basis.surge:
         yield (
@@ -153,7 +133,7 @@ def _design_facts(suggestion: Suggestion, basis: Basis, worst_peak: float | None
     if basis.earlier:
         yield f"That includes the models of {len(basis.earlier)} other night{'s' * (len(basis.earlier) > 1)}."
     inner, relative_gain = basis.inner.name if basis.inner else "", basis.relative_gain
-    reasons = {
+    slowed_by = {
         "uncertainty": "They are slower than asked for, to keep the peak under 2 on every model that the data allows.",
         "noise": f"The gain is held down for the PV's noise, which it passes on as {OP_NOISE_PCT:g}% of OP.",
         "interaction": f"They are detuned {interaction_factor(relative_gain):.1f} times for interaction: the relative "
@@ -161,11 +141,13 @@ def _design_facts(suggestion: Suggestion, basis: Basis, worst_peak: float | None
         "cascade": f"They are detuned to keep this loop {CASCADE_RATIO:g} times slower than {inner}.",
         "small_vessel": "The vessel is too small to absorb the upset within the deviation; this is tight control.",
     }
-    yield from (reasons[limit] for limit in suggestion.limits)
+    yield from (slowed_by[limit] for limit in suggestion.limits)
     if basis.inner and basis.inner.retuned:
         yield f"Retune the inner loop, {inner}, first. That changes this loop's process, so test it again afterwards."
     elif basis.inner and basis.inner.response_s is None:
         yield f"The inner loop, {inner}, has no test here. Tune it first: this model holds only for its present tuning."
+    if basis.benchmark:
+        yield words.benchmark(basis.benchmark)
 
 
 def system_facts(basis: Basis) -> Iterator[str]:
@@ -181,9 +163,9 @@ def system_facts(basis: Basis) -> Iterator[str]:
         yield f"Assumed of {plate.title}: {'; '.join(plate.assumptions)}. Override under `system` if need be."
 
 
-def _feedforward(one: Feedforward, process: ProcessModel) -> str:
+def _feedforward(one: Feedforward, integrating: bool) -> str:
     text = f"Feed {one.tag} forward with a gain of {format_number(one.gain, 3)} OP units per unit"
-    if not process.integrating:
+    if not integrating:
         text += f", a lead of {format_duration(one.lead_s)} and a lag of {format_duration(one.lag_s)}"
     if one.delay_s:
         text += f", after a delay of {format_duration(one.delay_s)}"

@@ -1,65 +1,69 @@
 """A loop's whole tuning advice: the settings, what they would do, and the textbook rules beside them."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from .basis import Basis, InnerLoop
-from .benchmark import analyzer_ratio, process_limit
-from .predict import faceplate, option, textbook_rules
-from .results import LoopTuning, Refusal
+from .design import is_safe
+from .predict import option, textbook_rules
+from .results import Option, Refusal, SafeTest, Suggestion
 from .step_limits import Barred
-from .suggest import Goal, is_safe, suggest
+from .suggest import Goal, suggest
 
 _ALIKE = 1.25  # settings within this ratio of the suggested ones are not worth changing
 _RETUNED = 1.5
 
 
-def advise(basis: Basis, goal: Goal, *, rules: bool = True) -> LoopTuning:
-    found, limit = suggest(basis, goal), None if basis.fault else process_limit(basis)
+@dataclass(frozen=True, slots=True)
+class LoopTuning:
+    basis: Basis
+    goal: Goal
+    in_use: Option | None
+    suggested: Option | None = None
+    suggestion: Suggestion | None = None  # how `suggested` came about
+    refusal: Refusal | None = None  # why there is none
+
+    @property
+    def options(self) -> list[Option]:
+        return [one for one in (self.in_use, self.suggested) if one]
+
+    @property
+    def rules(self) -> tuple[Option, ...]:
+        return textbook_rules(self.basis, derivative=self.goal.derivative) if self.suggested else ()
+
+    @property
+    def test(self) -> SafeTest | Barred | None:
+        """The test that would give settings, or why none may be made."""
+        return self.basis.test if self.refusal and self.refusal.wants_test else None
+
+    @property
+    def distance(self) -> float:
+        """From the settings in use to the suggested ones."""
+        return self.suggested.settings.distance(self.in_use.settings) if self.in_use and self.suggested else math.inf
+
+    @property
+    def leave(self) -> bool:
+        """Whether no change is worth making."""
+        today = self.in_use.prediction if self.in_use else None
+        as_good = today is not None and is_safe(today.worst_peak) and self.distance < _ALIKE
+        return as_good or self.refusal is Refusal.PROCESS_LIMITED
+
+    def as_inner_loop(self) -> InnerLoop:
+        """What its master needs to know of it."""
+        basis, settings = self.basis, self.suggested or (self.in_use if self.leave else None)
+        if settings is None or settings.prediction is None:
+            bad = self.refusal in (Refusal.BAD_VALVE, Refusal.BAD_INNER_VALVE)
+            return InnerLoop(basis.name, bad_valve=bad and (basis.fault is None or basis.fault.nonlinear))
+        crossover, retuned = settings.prediction.margins.crossover_rad_s, not self.leave and self.distance > _RETUNED
+        return InnerLoop(basis.name, response_s=crossover and 1 / crossover, retuned=retuned)
+
+
+def advise(basis: Basis, goal: Goal) -> LoopTuning:
+    if basis.fault:  # what was learnt through a bad part is no guide
+        basis = replace(basis, limit=None, cascade=None, analyzer_ratio=None)
     in_use = option("In use", basis.in_use, basis) if basis.in_use else None
-    at_limit = limit is not None
-    result = LoopTuning(
-        name=basis.name,
-        unit=basis.unit,
-        process=basis.fit,
-        in_use=in_use,
-        in_use_from=basis.in_use_from,
-        system=faceplate(basis),
-        benchmark=basis.benchmark,
-        limit=limit,
-        loads=basis.loads,
-        cascade=None if basis.fault else basis.cascade,
-        analyzer_ratio=None if basis.fault else analyzer_ratio(basis),
-    )
-    if isinstance(found, Refusal):
-        offered = basis.test if found.wants_test and not at_limit else None
-        result = replace(result, refusal=found, leave=at_limit and (found.wants_test or found is Refusal.NONE_SAFE))
-        return replace(result, barred=offered) if isinstance(offered, Barred) else replace(result, test=offered)
-    result = replace(
-        result,
-        suggested=option("Suggested", found.settings, basis),
-        suggestion=found,
-        method=found.method,
-        predicted_iae_ratio=found.iae_ratio,
-        rules=textbook_rules(basis, derivative=goal.derivative) if rules else (),
-        feedforward=basis.feedforward,
-    )
-    safe = in_use is not None and in_use.prediction is not None and is_safe(in_use.prediction.worst_peak)
-    return replace(result, leave=at_limit or (safe and _distance(result) < _ALIKE))
-
-
-def as_inner_loop(tuning: LoopTuning, basis: Basis) -> InnerLoop:
-    """What its master needs to know of a tuned loop."""
-    prediction = tuning.suggested.prediction if tuning.suggested else None
-    if prediction is None:
-        bad = tuning.refusal in (Refusal.BAD_VALVE, Refusal.BAD_INNER_VALVE)
-        return InnerLoop(tuning.name, bad_valve=bad and (basis.fault is None or basis.fault.nonlinear))
-    crossover = prediction.margins.crossover_rad_s
-    return InnerLoop(tuning.name, response_s=crossover and 1 / crossover, retuned=_distance(tuning) > _RETUNED)
-
-
-def _distance(tuning: LoopTuning) -> float:
-    """From the settings in use to the suggested ones."""
-    return (
-        tuning.suggested.settings.distance(tuning.in_use.settings) if tuning.in_use and tuning.suggested else math.inf
-    )
+    if isinstance(found := suggest(basis, goal), Refusal):
+        return LoopTuning(
+            replace(basis, feedforward=basis.feedforward * bool(basis.limit)), goal, in_use, refusal=found
+        )
+    return LoopTuning(basis, goal, in_use, option("Suggested", found.settings, basis), found)

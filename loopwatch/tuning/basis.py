@@ -6,20 +6,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..analysis.controller import ControllerLaw, controller_law
-from ..conditioning.checks import BRIDGED_SAMPLES, DataChecks
+from ..conditioning.checks import DataChecks
 from ..conditioning.record import LoopRecord
+from ..control.margins import margins
 from ..control.pid import Pid
 from ..control.process import ProcessModel
 from ..control.systems import STANDARD, System
-from ..core.runs import close_holes, longest_run
 from ..core.types import CannotTell, Floats
-from ..identification.loop.identify import identify_disturbance, identify_process
+from ..identification.loop.identify import identify_process
 from ..identification.loop.results import NoModel, ProcessFit
 from ..site.loops import Loop, LoopType
-from .results import Cascade, Fault, Feedforward, Load, PiBenchmark, SafeTest, Scales, Settings
+from .design import is_safe
+from .results import Cascade, Fault, Feedforward, Load, PiBenchmark, ProcessLimit, SafeTest, Scales, Settings
 from .step_limits import Barred
 from .upsets import Upsets
-from .valve_limits import Shortfall, shortfall, stem_lag_s
 
 _CONTRADICTED = 1.5  # the ratio of a declared setting to the one that the data shows; those are good to 15%
 _SURGE_DEVIATION = 0.2  # of the span, by default
@@ -54,6 +54,8 @@ class Basis:
     system: System = STANDARD
     fit: ProcessFit | None = None
     no_model: NoModel | None = None
+    fully_fitted: bool = False  # every form was tried, whatever came of it
+    no_data: str = ""  # why the record could not be studied at all
     least_dead_time_s: float = 0.0  # from the site file
     in_use: Settings | None = None
     in_use_from: str | None = None  # site, tags or inferred
@@ -62,38 +64,89 @@ class Basis:
     surge: Surge | None = None
     fault: Fault | None = None
     upsets: Upsets | None = None
-    shortfall: Shortfall | None = None
-    stem_lag_s: float | None = None
+    limit: ProcessLimit | None = None
     earlier: tuple[ProcessModel, ...] = ()  # of other nights
     relative_gain: float | None = None  # of this pair in its unit
     inner: InnerLoop | None = None
-    disturbances: Mapping[str, ProcessModel] = field(default_factory=dict)
     loads: tuple[Load, ...] = ()
     feedforward: tuple[Feedforward, ...] = ()
     cascade: Cascade | None = None
+    analyzer_ratio: float | None = None  # the best PI's error with half an analyzer's dead time, over that with all
     benchmark: PiBenchmark | None = None
     test: SafeTest | Barred | None = None
 
-    @classmethod
-    def of(cls, loop: Loop, checks: DataChecks, fit: ProcessFit | None = None) -> "Basis":
-        """What the site file and the data checks say."""
-        in_percent = loop.unit == "%" and loop.type == "level"
-        span = loop.span[1] - loop.span[0] if loop.span else 100.0 if in_percent else None
-        scales = Scales(
-            span, 100 * checks.op_scale.per_percent, checks.op_scale.known and not checks.op_scale.ambiguous
-        )
-        deviation = loop.surge_deviation or _SURGE_DEVIATION * (span or 100.0)
-        return cls(
-            name=loop.name,
-            unit=loop.unit,
-            type=loop.type,
-            never_manual=loop.never_manual,
-            scales=scales,
-            system=loop.control_system,
-            fit=fit,
-            least_dead_time_s=loop.dead_time or 0.0,
-            surge=Surge((loop.surge_upset or _SURGE_UPSET_PCT) * scales.op / 100, deviation) if loop.surge else None,
-        )
+    @property
+    def model(self) -> ProcessModel:
+        """The best-fitting one, of a loop that has a fit."""
+        assert self.fit
+        return self.fit.model
+
+    @property
+    def allowed(self) -> list[ProcessModel]:
+        """The models, besides that, on which the settings must be robust."""
+        assert self.fit
+        model, allowed = self.model, [*self.fit.allowed, *self.earlier]
+        if self.least_dead_time_s > model.dead_time_s + model.second_lag_s:
+            allowed.append(replace(model, dead_time_s=self.least_dead_time_s - model.second_lag_s))
+        if self.inner and self.inner.retuned and self.inner.response_s:
+            allowed.append(replace(model, dead_time_s=model.dead_time_s + self.inner.response_s / 2))
+        return [one for one in allowed if one.gain * model.gain > 0]
+
+    @property
+    def rings(self) -> bool:
+        """Whether the settings in use lack a safe margin. A rough or weak model cannot tell."""
+        if self.fit is None or self.fit.rough or self.fit.weak or self.in_use is None:
+            return False
+        return not is_safe(margins(self.model, self.in_use.acting_on(self.model)).sensitivity_peak)
+
+    @property
+    def gains_in_use(self) -> tuple[float, float]:
+        """The sizes of the gain and the integral gain; 0 for one that is not known."""
+        if self.in_use:
+            return self.in_use.gain, self.in_use.gain * self.in_use.repeats_per_s
+        shown = (self.law.gain, self.law.integral_gain) if self.law else (None, None)
+        gain, integral_gain = (abs(one or 0.0) * self.scales.op / 100 for one in shown)
+        return gain, integral_gain
+
+
+def basis_of(record: LoopRecord, checks: DataChecks, loop: Loop, law: ControllerLaw | None) -> Basis:
+    """What the site file says, with the declared settings if the spans convert them and the `law` agrees.
+
+    Else it has the settings that the law shows.
+    """
+    span = loop.span[1] - loop.span[0] if loop.span else 100.0 if loop.unit == "%" and loop.type == "level" else None
+    per_percent = checks.op_scale.per_percent
+    scales = Scales(span, 100 * per_percent, checks.op_scale.known and not checks.op_scale.ambiguous)
+    deviation = loop.surge_deviation or _SURGE_DEVIATION * (span or 100.0)
+    basis = Basis(
+        name=loop.name,
+        unit=loop.unit,
+        type=loop.type,
+        never_manual=loop.never_manual,
+        scales=scales,
+        system=loop.control_system,
+        least_dead_time_s=loop.dead_time or 0.0,
+        law=law,
+        surge=Surge((loop.surge_upset or _SURGE_UPSET_PCT) * per_percent, deviation) if loop.surge else None,
+    )
+    given = loop.pid.standard(record.settings, basis.system if loop.system else None) if loop.pid else None
+    hidden = "no_span" if given else None
+    if given and (factor := scales.per_unit(basis.system)):
+        pid, hidden = replace(given, gain=given.gain * factor * (law.action if law else 1)), "contradicted"
+        if law is None or _agrees(replace(pid, gain=pid.gain / per_percent), law):
+            origin = "tags" if record.settings else "site"
+            return replace(basis, in_use=scales.stated(pid, signed=bool(law)), in_use_from=origin)
+    if law is None or law.gain is None or law.integral_gain is None or law.derivative_time_s is None:
+        return replace(basis, in_use_hidden=hidden or ("logged_slowly" if law else None))
+    pid = Pid(law.gain * per_percent, law.integral_time_s, law.derivative_time_s, setpoint_weight=law.setpoint_weight)
+    return replace(basis, in_use=scales.stated(pid), in_use_from="inferred", in_use_hidden=hidden)
+
+
+def shown_law(record: LoopRecord, checks: DataChecks) -> ControllerLaw | None:
+    """A setpoint that is not logged is taken to be constant."""
+    sp = np.zeros(record.pv.size) if record.sp is None else record.sp
+    found = controller_law(record.pv, sp, record.op, checks.usable, interval_s=record.grid.interval_s)
+    return None if isinstance(found, CannotTell) else found
 
 
 def with_process(
@@ -109,52 +162,14 @@ def with_process(
 
     A loop that may run away never gets the `rough` fit, which has no such form.
     """
-    found = identify_process(record, checks, loop, others=others, rough=rough and not loop.never_manual)
+    found = identify_process(record, checks, loop, others=others, rough=(rough := rough and not loop.never_manual))
+    basis = replace(basis, fully_fitted=not (rough if isinstance(found, NoModel) else found.fit.rough))
     if isinstance(found, NoModel):
         return replace(basis, fit=None, no_model=found), None
-    if (
-        basis.law and found.fit.model.gain * basis.law.action < 0
-    ):  # the operator was answering an upset, and the fit is of that
+    if basis.law and found.fit.gain * basis.law.action < 0:  # the fit is of an operator who was answering an upset
         return replace(basis, fit=None, no_model=NoModel.WEAK_TEST), None
-    basis = replace(basis, fit=found.fit, shortfall=shortfall(record, checks, found.fit))
-    if not found.fit.rough:
-        basis = replace(basis, upsets=Upsets.of(record, checks, found.fit.model), stem_lag_s=stem_lag_s(record, checks))
-    return basis, found.modelled
-
-
-def with_disturbances(basis: Basis, record: LoopRecord, checks: DataChecks) -> Basis:
-    """`basis` with the path of each measured disturbance that shows in the record."""
-    if basis.fit is None:
-        return basis
-    part = longest_run(close_holes(~(checks.gap | checks.shutdown | checks.frozen), BRIDGED_SAMPLES))
-    process, op_scale = basis.fit.model, basis.scales.op / 100
-    paths = {tag: identify_disturbance(record, part, tag, process, op_scale=op_scale) for tag in record.disturbances}
-    return replace(basis, disturbances={tag: path for tag, path in paths.items() if path})
-
-
-def settings_in_use(record: LoopRecord, checks: DataChecks, loop: Loop, law: ControllerLaw | None = None) -> Basis:
-    """A basis with the declared settings, if the spans convert them and the data agrees; else with those it shows.
-
-    `law` saves fitting that again.
-    """
-    basis = Basis.of(loop, checks)
-    if law is None:
-        sp = np.zeros(record.pv.size) if record.sp is None else record.sp
-        found = controller_law(record.pv, sp, record.op, checks.usable, interval_s=record.grid.interval_s)
-        law = None if isinstance(found, CannotTell) else found
-    per_percent = basis.scales.op / 100
-    given = loop.pid.standard(record.settings, basis.system if loop.system else None) if loop.pid else None
-    hidden = "no_span" if given else "logged_slowly" if law else None
-    if given and (factor := basis.scales.per_unit(basis.system)):
-        pid, hidden = replace(given, gain=given.gain * factor * (law.action if law else 1)), "contradicted"
-        if law is None or _agrees(replace(pid, gain=pid.gain / per_percent), law):
-            settings, origin = basis.scales.stated(pid, signed=bool(law)), "tags" if record.settings else "site"
-            return replace(basis, law=law, in_use=settings, in_use_from=origin)
-    if law is None or law.gain is None or law.integral_gain is None or law.derivative_time_s is None:
-        return replace(basis, law=law, in_use_hidden=hidden)
-    pid = Pid(law.gain * per_percent, law.integral_time_s, law.derivative_time_s, setpoint_weight=law.setpoint_weight)
-    hidden = hidden if given else None
-    return replace(basis, law=law, in_use=basis.scales.stated(pid), in_use_from="inferred", in_use_hidden=hidden)
+    upsets = None if found.fit.rough else Upsets.of(record, checks, found.fit)
+    return replace(basis, fit=found.fit, no_model=None, upsets=upsets), found.modelled
 
 
 def _agrees(declared: Pid, law: ControllerLaw) -> bool:

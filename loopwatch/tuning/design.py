@@ -62,9 +62,8 @@ def best_pid(
 def _damped_integral_s(process: ProcessModel, gain: float) -> float:
     """The integral time for a damping ratio of 0.7. Under a capped gain the most integral action would cycle slowly."""
     strength = gain * process.gain
-    return (
-        2 / strength if process.integrating else 2 * strength * (process.time_constant_s or 0.0) / (1 + strength) ** 2
-    )
+    lag_s = process.time_constant_s
+    return 2 / strength if lag_s is None else 2 * strength * lag_s / (1 + strength) ** 2
 
 
 def detuned(process: ProcessModel, pid: Pid, factor: float) -> Pid:
@@ -89,10 +88,15 @@ def robust_lambda(
     """Lambda tuning, and the closed-loop time used: `lambda_s`, or the shortest longer one that is robust."""
     for _ in range(200):
         pid = lambda_tuning(process, lambda_s, derivative=derivative)
-        if (worst := worst_peak([process, *allowed], pid)) is not None and worst < ROBUST_PEAK:
+        if is_safe(worst_peak([process, *allowed], pid)):
             break
         lambda_s = max(1.1 * lambda_s, 0.2 * process.delay_s)
     return pid, lambda_s
+
+
+def is_safe(peak: float | None) -> bool:
+    """The one check on settings, suggested or typed: of their worst sensitivity peak, which is None if unstable."""
+    return peak is not None and peak < ROBUST_PEAK
 
 
 def worst_peak(models: Sequence[ProcessModel], pid: Pid) -> float | None:

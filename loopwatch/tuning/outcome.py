@@ -1,12 +1,12 @@
 """Whether a retuning did what the model predicted."""
 
-import math
 from dataclasses import dataclass
 
 from ..control.margins import margins
-from .basis import Basis
+from ..control.process import ProcessModel
 from .results import Settings
 from .suggest import iae_ratio
+from .upsets import Upsets
 
 _HELD = 1.4  # the nights' disturbances differ by about this ratio by themselves
 
@@ -36,11 +36,11 @@ class Outcome:
         return text if self.held else f"{text} Check what was typed in, the valve, and whether the upsets have grown."
 
 
-def check_prediction(basis: Basis, new: Settings, measured: float) -> Outcome | None:
-    """The `measured` ratio of mean errors against the model's, for `new` settings on the upsets in `basis`."""
-    if basis.fit is None or not margins(model := basis.fit.model, new.acting_on(model)).stable:
+def check_prediction(
+    model: ProcessModel, old: Settings, new: Settings, upsets: Upsets | None, measured: float
+) -> Outcome | None:
+    """The `measured` ratio of mean errors against the model's: on the `upsets` under the old settings, if kept."""
+    if not margins(model, pid := new.acting_on(model)).stable:
         return None
-    if basis.upsets:
-        return Outcome(math.sqrt(basis.upsets.variances([model], [new.acting_on(model)]).item()), measured, True)
-    ratio = iae_ratio(model, new, basis.in_use)
-    return Outcome(ratio, measured, replayed=False) if ratio else None
+    predicted = upsets.error_ratio(model, pid) if upsets else iae_ratio(model, new, old)
+    return Outcome(predicted, measured, replayed=upsets is not None) if predicted else None

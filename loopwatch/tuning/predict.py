@@ -16,7 +16,6 @@ from ..core.types import CannotTell, Floats
 from .basis import Basis
 from .design import worst_peak
 from .results import Faceplate, Option, Prediction, Settings
-from .suggest import allowed_models
 
 _SETTLED = 0.05  # of a setpoint step
 _POINTS = 250  # of a response that is drawn
@@ -37,7 +36,7 @@ def option(name: str, settings: Settings, basis: Basis) -> Option:
     """`settings` in the terms of the loop's system and, where the process is known, what they would do."""
     if basis.fit is None:
         return Option(name, settings, entries(settings, basis))
-    prediction = _predict(basis, settings.acting_on(basis.fit.model))
+    prediction = _predict(basis, settings.acting_on(basis.model))
     settings = replace(settings, sensitivity_peak=prediction.margins.sensitivity_peak)
     return Option(name, settings, entries(settings, basis), prediction)
 
@@ -64,14 +63,14 @@ def typed_in(basis: Basis, proportional: float, integral: float, derivative: flo
         raise InputError(f"A gain on {system.title} means nothing without its spans. Give them in the site file first.")
     if (pid := system.read(proportional, integral, derivative)) is None:
         return None
-    sign = -1 if basis.fit and basis.fit.model.gain < 0 else 1
+    sign = -1 if basis.fit and basis.fit.gain < 0 else 1
     weight = basis.in_use.setpoint_weight if basis.in_use else 1.0
     return basis.scales.stated(replace(pid, gain=sign * pid.gain * per_unit, setpoint_weight=weight))
 
 
 def faceplate(basis: Basis) -> Faceplate:
     system, scales = basis.system, basis.scales
-    sign = basis.fit.model.gain if basis.fit else basis.law.action if basis.law else 0
+    sign = basis.fit.gain if basis.fit else basis.law.action if basis.law else 0
     return Faceplate(
         title=system.title,
         named=system != STANDARD,
@@ -86,17 +85,14 @@ def faceplate(basis: Basis) -> Faceplate:
 
 def textbook_rules(basis: Basis, *, derivative: bool) -> tuple[Option, ...]:
     """The rules of Hovd's notes, 2.5.3, on the best-fitting model. They know nothing of its uncertainty."""
-    assert basis.fit
-    model = basis.fit.model
-    if model.unstable:  # none of them covers it
+    if (model := basis.model).unstable:  # none of them covers it
         return ()
     theta_s = rules.reduced_dead_time_s(model, derivative=derivative)
+    lambda_s = (model.time_constant_s or 0.0) + 3 * theta_s
     pids = {
         "SIMC, tight (τc = θ)": rules.simc(model, derivative=derivative),
         "SIMC, smooth (τc = 3θ)": rules.simc(model, 3 * theta_s, derivative=derivative),
-        "IMC, lambda = τ + 3θ": rules.lambda_tuning(
-            model, (model.time_constant_s or 0.0) + 3 * theta_s, derivative=derivative
-        ),
+        "IMC, lambda = τ + 3θ": rules.lambda_tuning(model, lambda_s, derivative=derivative),
         "Setpoint overshoot": rules.setpoint_overshoot(model),
         "Ziegler–Nichols, closed loop or relay": rules.ziegler_nichols_closed(model, derivative=derivative),
         "Ziegler–Nichols, open loop": rules.ziegler_nichols_open(model, derivative=derivative),
@@ -116,7 +112,7 @@ def _typed_on(basis: Basis) -> tuple[System, float | None]:
 
 def _predict(basis: Basis, pid: Pid) -> Prediction:
     assert basis.fit
-    model, percent = basis.fit.model, basis.scales.op / 100
+    model, percent = basis.model, basis.scales.op / 100
     found = margins(model, pid)
     if not found.stable:
         return Prediction(found)
@@ -124,7 +120,7 @@ def _predict(basis: Basis, pid: Pid) -> Prediction:
     outside = np.flatnonzero(np.abs(step.pv - 1) > _SETTLED)
     return Prediction(
         found,
-        worst_peak([model, *allowed_models(basis)], pid),
+        worst_peak([model, *basis.allowed], pid),
         load_iae=load.iae * percent if pid.integral_time_s else None,
         load_deviation=float(np.abs(load.pv).max()) * percent,
         overshoot=max(float(step.pv.max()) - 1, 0.0),
@@ -146,8 +142,7 @@ def responses(basis: Basis, options: Sequence[Option]) -> dict[str, Responses]:
 
     A slower one gets up to three times that. A runaway is cut off.
     """
-    assert basis.fit
-    model, percent = basis.fit.model, basis.scales.op / 100
+    model, percent = basis.model, basis.scales.op / 100
     pids = {one.name: one.settings.acting_on(model) for one in options}
     stable = {one.name: bool(one.prediction and one.prediction.margins.stable) for one in options}
     times_s = [4 * response_time_s(model, pid) for name, pid in pids.items() if stable[name]] or [8 * model.settling_s]

@@ -1,7 +1,7 @@
 """What tuning a loop gives. The field names are the keys of `tune --json`."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from typing import Literal
 
@@ -9,8 +9,6 @@ from ..control.margins import Margins
 from ..control.pid import Pid
 from ..control.process import ProcessModel
 from ..control.systems import Entry, System
-from ..identification.loop.results import ProcessFit
-from .step_limits import Barred
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,10 +21,8 @@ class Settings(Pid):
 
     def distance(self, other: Pid) -> float:
         """The larger ratio of the two gains and of the two integral gains; infinite if the terms differ."""
-        if (bool(self.repeats_per_s), bool(self.derivative_time_s)) != (
-            bool(other.repeats_per_s),
-            bool(other.derivative_time_s),
-        ):
+        terms = {(bool(one.repeats_per_s), bool(one.derivative_time_s)) for one in (self, other)}
+        if len(terms) > 1:
             return math.inf
         gains = self.gain / other.gain
         ratios = gains, gains * self.repeats_per_s / other.repeats_per_s if other.repeats_per_s else 1.0
@@ -34,8 +30,7 @@ class Settings(Pid):
 
     def acting_on(self, process: ProcessModel) -> Pid:
         """The controller with the sign of `process`."""
-        values = {field.name: getattr(self, field.name) for field in fields(Pid)}
-        return Pid(**values | {"gain": self.gain if process.gain > 0 else -self.gain})
+        return replace(self, gain=math.copysign(self.gain, process.gain))
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +74,7 @@ class Refusal(StrEnum):
     NONE_SAFE = "none_safe"  # on an unstable process
     BAD_INNER_VALVE = "bad_inner_valve"
     BAD_PAIRING = "bad_pairing"
+    PROCESS_LIMITED = "process_limited"
 
     @property
     def wants_test(self) -> bool:
@@ -100,9 +96,9 @@ class Fault:
 class Suggestion:
     settings: Settings
     method: str  # peak, lambda, averaging or cautious
-    iae_ratio: float | None  # of the load error, to that of the settings in use
-    lambda_s: float | None = None
     limits: tuple[str, ...] = ()  # what slowed it: uncertainty, noise, interaction, cascade or small_vessel
+    lambda_s: float | None = None
+    iae_ratio: float | None = None  # of the load error, to that of the settings in use
     error_ratio: float | None = None  # on the recorded upsets, to today's
 
 
@@ -174,9 +170,9 @@ class PiBenchmark:
 class ProcessLimit:
     """What holds back a loop that no tuning would make much better."""
 
-    cause: str  # dead_time, inverse_response, unstable_pole, valve_speed or valve_range
+    cause: str  # dead_time, inverse_response, unstable_pole, valve_speed, stroke_time or valve_range
     time_s: float  # the cause's own time; 0 for the range
-    delay_s: float  # the effective dead time: no feedback answers an upset sooner
+    delay_s: float  # the effective dead time: no feedback answers an upset sooner; 0 if it is not known
     least_error: float  # the error's standard deviation under the best PI, in PV units
     with_half_dead_time: float | None = None  # the same, as with a quicker analyzer or a nearer sensor
     with_quick_valve: float | None = None  # the same without the stem's lag
@@ -203,28 +199,3 @@ class Faceplate:
     pv_span: float | None = None  # the widths by which the gain is scaled, where they are known
     op_span: float | None = None
     action: str | None = None  # as the block's own switch has it
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class LoopTuning:
-    name: str
-    unit: str = ""
-    process: ProcessFit | None = None
-    in_use: Option | None = None
-    in_use_from: str | None = None  # site, tags or inferred
-    suggested: Option | None = None
-    method: str | None = None  # peak, lambda, averaging or cautious
-    refusal: Refusal | None = None
-    predicted_iae_ratio: float | None = None  # after a load step: suggested settings over those in use
-    system: Faceplate | None = None
-    rules: tuple[Option, ...] = ()
-    feedforward: tuple[Feedforward, ...] = ()
-    cascade: Cascade | None = None
-    analyzer_ratio: float | None = None  # the best PI's error with half an analyzer's dead time, over that with all
-    benchmark: PiBenchmark | None = None
-    limit: ProcessLimit | None = None
-    barred: Barred | None = None  # why it may not be tested
-    test: SafeTest | None = None
-    loads: tuple[Load, ...] = ()
-    leave: bool = False  # no change is worth making
-    suggestion: Suggestion | None = None  # how `suggested` came about

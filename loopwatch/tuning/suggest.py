@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,17 @@ from ..control.process import ProcessModel
 from ..core.errors import InputError
 from ..identification.loop.results import ProcessFit
 from .basis import Basis, Surge
-from .design import DEFAULT_PEAK, ROBUST_PEAK, best_pid, detuned, frontier, load_error, robust_lambda, worst_peak
+from .design import (
+    DEFAULT_PEAK,
+    ROBUST_PEAK,
+    best_pid,
+    detuned,
+    frontier,
+    is_safe,
+    load_error,
+    robust_lambda,
+    worst_peak,
+)
 from .results import Refusal, Settings, Suggestion
 
 LEAST_PEAK = 1.1
@@ -50,8 +61,33 @@ class Goal:
             raise InputError("Lambda must be a time above zero and under 100 days, such as 30s or 5min.")
 
 
-def refusal(basis: Basis) -> Refusal | None:
-    """Why the loop gets no settings, if it does not."""
+def suggest(basis: Basis, goal: Goal) -> Suggestion | Refusal:
+    """The settings for `goal`, slowed where robustness, noise, interaction or a cascade calls for it.
+
+    Whatever the method, they are then tried on every model that the data allows, and withheld unless they pass.
+    """
+    if refused := _refusal(basis, goal):
+        return refused
+    assert basis.fit
+    model, allowed, weak = basis.model, basis.allowed, basis.fit.weak
+    if (coupling := interaction_factor(basis.relative_gain)) > 1:
+        allowed += [model, *(one.times(coupling) for one in allowed)]
+    found = _cautious(basis, allowed, goal) if weak else _designed(basis, model.times(coupling), allowed, goal)
+    if found is None or not is_safe(worst_peak([model, *allowed], pid := found.settings.acting_on(model))):
+        return Refusal.WEAK_TEST if weak else Refusal.NONE_SAFE
+    pid = replace(pid, setpoint_weight=basis.in_use.setpoint_weight if basis.in_use else 1)
+    found = replace(
+        found,
+        settings=basis.scales.stated(pid, peak=margins(model, pid).sensitivity_peak),
+        iae_ratio=iae_ratio(model, found.settings, basis.in_use),
+        limits=("interaction",) * (coupling > 1) + found.limits,
+        error_ratio=basis.upsets.error_ratio(model, pid) if basis.upsets else None,
+    )
+    return _unproven(basis, found, basis.fit.moves) or found
+
+
+def _refusal(basis: Basis, goal: Goal) -> Refusal | None:
+    """The limit of a process is that of a PI: who asks for derivative action or a lambda still gets it."""
     fit = basis.fit
     if basis.fault and not (basis.fault.suspected and fit and _clears_the_valve(fit)):
         return basis.fault.refusal
@@ -59,6 +95,8 @@ def refusal(basis: Basis) -> Refusal | None:
         return Refusal.BAD_VALVE
     if basis.inner and basis.inner.bad_valve:
         return Refusal.BAD_INNER_VALVE
+    if basis.limit and not (goal.derivative or goal.lambda_s):
+        return Refusal.PROCESS_LIMITED
     if fit is None:
         return Refusal(basis.no_model.value) if basis.no_model else Refusal.NO_DATA
     if basis.type == "flow" and (fit.bounds[0].time_constant_s or 0.0) + fit.bounds[0].second_lag_s > _SLOWEST_FLOW_S:
@@ -73,79 +111,27 @@ def _clears_the_valve(fit: ProcessFit) -> bool:
     return fit.moves > 2 and fit.explained > _CLEAN and not (fit.weak or fit.valve_band_pct or fit.possible_band_pct)
 
 
-def allowed_models(basis: Basis) -> list[ProcessModel]:
-    """The models, besides the best-fitting one, on which the settings must be robust."""
-    assert basis.fit
-    model = basis.fit.model
-    allowed = [*basis.fit.allowed, *basis.earlier]
-    if basis.least_dead_time_s > model.dead_time_s + model.second_lag_s:
-        allowed.append(replace(model, dead_time_s=basis.least_dead_time_s - model.second_lag_s))
-    if basis.inner and basis.inner.retuned and basis.inner.response_s:
-        allowed.append(replace(model, dead_time_s=model.dead_time_s + basis.inner.response_s / 2))
-    return [one for one in allowed if one.gain * model.gain > 0]
-
-
-def suggest(basis: Basis, goal: Goal) -> Suggestion | Refusal:
-    """The settings for `goal`, slowed where robustness, noise, interaction or a cascade calls for it.
-
-    Whatever the method, they are then tried on every model that the data allows, and withheld unless they pass.
-    """
-    if (refused := refusal(basis)) is not None:
-        return refused
-    assert basis.fit
-    model, allowed, coupling = basis.fit.model, allowed_models(basis), interaction_factor(basis.relative_gain)
-    if coupling > 1:
-        allowed += [model, *(one.times(coupling) for one in allowed)]
-    found = (
-        _cautious(basis, allowed, goal) if basis.fit.weak else _designed(basis, model.times(coupling), allowed, goal)
-    )
-    if found is None or not is_safe(worst_peak([model, *allowed], found.settings.acting_on(model))):
-        return Refusal.WEAK_TEST if basis.fit.weak else Refusal.NONE_SAFE
-    pid = replace(found.settings.acting_on(model), setpoint_weight=basis.in_use.setpoint_weight if basis.in_use else 1)
-    settings = basis.scales.stated(pid, peak=margins(model, pid).sensitivity_peak)
-    variance = basis.upsets.variances([model], [pid]).item() if basis.upsets else None
-    found = replace(
-        found,
-        settings=settings,
-        iae_ratio=iae_ratio(model, settings, basis.in_use),
-        limits=("interaction",) * (coupling > 1) + found.limits,
-        error_ratio=variance and math.sqrt(variance),
-    )
-    return _unproven(basis, found) or found
-
-
-def is_safe(peak: float | None) -> bool:
-    """The one check on settings, suggested or typed: of their worst sensitivity peak, which is None if unstable."""
-    return peak is not None and peak < ROBUST_PEAK
-
-
 def _designed(basis: Basis, model: ProcessModel, allowed: list[ProcessModel], goal: Goal) -> Suggestion | None:
     assert basis.fit
-    if goal.lambda_s is not None and not any(one.unstable for one in (model, *allowed)):
+    if goal.lambda_s and not any(one.unstable for one in (model, *allowed)):
         tuned, lambda_s = robust_lambda(model, allowed, goal.lambda_s, derivative=goal.derivative)
-        return Suggestion(
-            basis.scales.stated(tuned), "lambda", None, lambda_s, ("uncertainty",) * (lambda_s > goal.lambda_s)
-        )
+        return Suggestion(basis.scales.stated(tuned), "lambda", ("uncertainty",) * (lambda_s > goal.lambda_s), lambda_s)
     top = OP_NOISE_PCT * basis.scales.op / 100 / basis.fit.noise if basis.fit.noise > 0 else np.inf
-    tried = (
-        best_pid(model, allowed, peak=peak, derivative=goal.derivative, largest_gain=top)
-        for peak in (goal.peak, ROBUST_PEAK)
-    )
-    if (pid := next(filter(None, tried), None)) is None:
+    design = partial(best_pid, model, allowed, derivative=goal.derivative, largest_gain=top)
+    if (pid := design(peak=goal.peak) or design(peak=ROBUST_PEAK)) is None:
         return None
-    method, limits = "peak", ["noise"] * (abs(pid.gain) > 0.97 * top)
+    limits = ["noise"] * (abs(pid.gain) > 0.97 * top)
     if not limits and (margins(model, pid).sensitivity_peak or 0.0) < goal.peak - 0.04:
-        limits.append("uncertainty")
+        limits = ["uncertainty"]
     inner_s = basis.inner.response_s if basis.inner and not model.unstable else None
     if inner_s and (slowed := _slower_than(inner_s, model, pid)) != pid:
         pid, limits = slowed, ["cascade"]
     if basis.surge:
         averaging = _averaging(model, basis.surge)
         if abs(averaging.gain) < abs(pid.gain) and is_safe(worst_peak([model, *allowed], averaging)):
-            method, pid, limits = "averaging", averaging, []
-        else:
-            limits.append("small_vessel")
-    return Suggestion(basis.scales.stated(pid), method, None, None, tuple(limits))
+            return Suggestion(basis.scales.stated(averaging), "averaging")
+        limits.append("small_vessel")
+    return Suggestion(basis.scales.stated(pid), "peak", tuple(limits))
 
 
 def _cautious(basis: Basis, allowed: list[ProcessModel], goal: Goal) -> Suggestion | None:
@@ -154,46 +140,29 @@ def _cautious(basis: Basis, allowed: list[ProcessModel], goal: Goal) -> Suggesti
     It is only for a loop that is plainly slack today, and never has less gain or integral gain: such a test
     cannot rule out an unstable process.
     """
-    assert basis.fit
-    models, (gain, integral_gain) = [basis.fit.model, *allowed], _gains_in_use(basis)
-    gain_or_little = gain or 1e-3 / abs(basis.fit.gain)
-    today = Settings(gain_or_little, gain_or_little / integral_gain if integral_gain else None).acting_on(models[0])
-    if not (margins(models[0], today).sensitivity_peak or np.inf) < _SLACK_PEAK:
+    model, (gain, integral_gain) = basis.model, basis.gains_in_use
+    gain_or_little = gain or 1e-3 / abs(model.gain)
+    today = Settings(gain_or_little, gain_or_little / integral_gain if integral_gain else None).acting_on(model)
+    if basis.upsets is None or basis.surge or not (margins(model, today).sensitivity_peak or np.inf) < _SLACK_PEAK:
         return None
-    pids = frontier(models[0], allowed, peak=goal.peak)
-    pids = [one for one in pids if abs(one.gain) > max(gain or 0.0, (integral_gain or 0.0) / one.repeats_per_s)]
-    if basis.upsets is None or basis.surge or not pids:
+    pids = frontier(model, allowed, peak=goal.peak)
+    if not (pids := [one for one in pids if abs(one.gain) > max(gain, integral_gain / one.repeats_per_s)]):
         return None
-    variances = basis.upsets.variances(models, pids)
+    variances = basis.upsets.variances([model, *allowed], pids)
     expected = np.where(variances.max(axis=0) < _NO_WORSE, variances[0], np.inf)
-    if not expected.min() < _BETTER:
-        return None
-    return Suggestion(basis.scales.stated(pids[int(expected.argmin())]), "cautious", None)
+    return Suggestion(basis.scales.stated(pids[expected.argmin()]), "cautious") if expected.min() < _BETTER else None
 
 
-def _unproven(basis: Basis, found: Suggestion) -> Refusal | None:
+def _unproven(basis: Basis, found: Suggestion, moves: int) -> Refusal | None:
     """Why a better test is needed before these settings replace those in use, if it is."""
-    assert basis.fit
-    model, new, (gain, integral_gain) = basis.fit.model, found.settings, _gains_in_use(basis)
+    new, (gain, integral_gain) = found.settings, basis.gains_in_use
     ratios = new.gain / (gain or np.inf), new.gain * new.repeats_per_s / (integral_gain or np.inf)
-    if basis.fit.moves == 1 and max(ratios) > _ONE_MOVE_RATIO:
+    if moves == 1 and max(ratios) > _ONE_MOVE_RATIO:
         return Refusal.UPSET_TEST
-    if basis.never_manual and model.self_regulating and not (gain and new.gain >= gain):
+    if basis.never_manual and basis.model.self_regulating and not 0 < gain <= new.gain:
         return Refusal.WEAK_TEST  # the test has not shown how it runs away, and less gain might let it
-    rings = basis.in_use and not is_safe(margins(model, basis.in_use.acting_on(model)).sensitivity_peak)
-    if found.method == "peak" and "uncertainty" in found.limits and (found.error_ratio or 0.0) ** 2 > _NO_WORSE:
-        return None if rings else Refusal.WEAK_TEST
-    return None
-
-
-def _gains_in_use(basis: Basis) -> tuple[float | None, float | None]:
-    """The sizes of the gain and the integral gain, as far as either is known."""
-    if basis.in_use:
-        return basis.in_use.gain, basis.in_use.gain * basis.in_use.repeats_per_s
-    if (law := basis.law) is None:
-        return None, None
-    gain, integral_gain = (one and abs(one) * basis.scales.op / 100 for one in (law.gain, law.integral_gain))
-    return gain, integral_gain
+    costly = found.method == "peak" and "uncertainty" in found.limits and (found.error_ratio or 0.0) ** 2 > _NO_WORSE
+    return Refusal.WEAK_TEST if costly and not basis.rings else None
 
 
 def iae_ratio(model: ProcessModel, new: Settings, old: Settings | None) -> float | None:

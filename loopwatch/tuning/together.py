@@ -7,21 +7,19 @@ import numpy as np
 
 from ..control.process import ProcessModel
 from ..site.topology import Topology
-from .advise import advise, as_inner_loop
+from .advise import LoopTuning, advise
 from .basis import Basis, InnerLoop
-from .results import LoopTuning
 from .suggest import Goal
 
 _SLOW = 0.05  # rad per settling time: all but the steady state, which a test of finite length does not show
 
 
-def advise_together(bases: Mapping[str, Basis], topology: Topology, goal: Goal) -> dict[str, tuple[LoopTuning, Basis]]:
-    """Each loop's advice and what it rests on, an inner loop before its master. A fit's `others` go by `op_name`."""
-    gains, advice = relative_gains(bases), dict[str, tuple[LoopTuning, Basis]]()
+def advise_together(bases: Mapping[str, Basis], topology: Topology, goal: Goal) -> dict[str, LoopTuning]:
+    """Each loop's advice, an inner loop before its master. A fit's `others` go by `op_name`."""
+    gains, advice = relative_gains(bases), dict[str, LoopTuning]()
     for name in sorted(bases, key=lambda name: -len(topology.above(name))):
-        inner = slowest([as_inner_loop(*advice[slave]) for slave in topology.slaves(name) if slave in advice])
-        basis = replace(bases[name], relative_gain=gains.get(name), inner=inner)
-        advice[name] = advise(basis, goal), basis
+        inner = slowest([advice[slave].as_inner_loop() for slave in topology.slaves(name) if slave in advice])
+        advice[name] = advise(replace(bases[name], relative_gain=gains.get(name), inner=inner), goal)
     return advice
 
 

@@ -35,7 +35,7 @@ class Upsets:
     @classmethod
     def of(cls, record: LoopRecord, checks: DataChecks, process: ProcessModel) -> "Upsets | None":
         """From the longest stretch in automatic; None if that is too short for `process`."""
-        part, interval_s = longest_run(close_holes(checks.usable, BRIDGED_SAMPLES)), record.grid.interval_s
+        part, interval_s = in_automatic(checks), record.grid.interval_s
         if part.stop - part.start < max(_LEAST_SAMPLES, _LEAST_DELAYS * process.delay_s / interval_s):
             return None
         recorded = bridged(-record.pv[part] if record.sp is None else (record.sp - record.pv)[part])
@@ -58,13 +58,21 @@ class Upsets:
         plants = instead.response(self.s)[None, None] if instead else plants
         return np.sum(power / np.abs(1 + plants * np.array([one.response(self.s) for one in pids])) ** 2, axis=-1)
 
+    def error_ratio(self, process: ProcessModel, pid: Pid) -> float:
+        """The error under a stable controller, over the recorded one."""
+        return float(np.sqrt(self.variances([process], [pid]).item()))
+
+
+def in_automatic(checks: DataChecks) -> slice:
+    """The longest such stretch."""
+    return longest_run(close_holes(checks.usable, BRIDGED_SAMPLES))
+
 
 def spectrum(values: Floats, interval_s: float) -> tuple[Complexes, Complexes]:
     """Each s = jω above zero, and the Fourier transform there of the tapered signal."""
     length, window = 1 << (values.size - 1).bit_length(), taper(values.size, values.size / 20)
-    return 2j * np.pi * np.fft.rfftfreq(length, interval_s)[1:], np.fft.rfft((values - values.mean()) * window, length)[
-        1:
-    ]
+    transform = np.fft.rfft((values - values.mean()) * window, length)
+    return 2j * np.pi * np.fft.rfftfreq(length, interval_s)[1:], transform[1:]
 
 
 def banded(s: Complexes, power: np.ndarray) -> tuple[Complexes, np.ndarray]:

@@ -11,11 +11,10 @@ from loopwatch.jobs.assess.assessed_loop import stored_loop
 from loopwatch.jobs.demo import build_demo
 from loopwatch.jobs.night.catch_up import Listener
 from loopwatch.jobs.tune.workbench import open_workbench
-from loopwatch.report.tuning_words import advised, helps
+from loopwatch.report.tuning_words import helps
 from loopwatch.simulate.demo import LOOPS, true_fault
 from loopwatch.site.load import load_site
 from loopwatch.store.store import Store
-from loopwatch.tuning.suggest import Goal
 
 MISSED = {
     "LIC105": "its share of FIC101's irregular cycle makes no peak of its own",
@@ -100,8 +99,8 @@ def test_the_workbench_finds_the_dryers_load_and_what_feedforward_would_win(two_
     site_file, last_day, _ = two_weeks
     with Store(load_site(site_file)) as store:
         assessed = stored_loop(store, store.loop("TIC401", last_day), last_day)
-        basis = open_workbench(assessed, store=store, day=last_day).study.basis
-    load, forward = helps(advised(basis, Goal(), rules=False))
+        basis = open_workbench(assessed, store=store).study.basis
+    load, forward = helps(basis)
     assert load.startswith("AI406 explains") and "off the error" in forward
     assert basis.feedforward[0].gain == pytest.approx(1 / 0.3, rel=0.25)  # 1% of OP for each 0.3% of moisture
 

@@ -9,9 +9,10 @@ from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.diagnosis.loop.checked import check_loop
 from loopwatch.diagnosis.results import Verdict
-from loopwatch.report.tuning_words import advised
+from loopwatch.report.tuning_words import evidence, summary
 from loopwatch.simulate.loop import LoopTrace
 from loopwatch.site.loops import Loop
+from loopwatch.tuning.advise import advise
 from loopwatch.tuning.basis import InnerLoop
 from loopwatch.tuning.outcome import check_prediction
 from loopwatch.tuning.results import Fault, Refusal, Settings
@@ -30,11 +31,11 @@ def basis():
 
 
 def suggested(basis, goal=None, **changes):
-    return advised(replace(basis, **changes), goal or Goal(), rules=False).suggested.settings
+    return advise(replace(basis, **changes), goal or Goal()).suggested.settings
 
 
 def test_the_peak_is_the_true_one_and_the_rules_stand_beside_it(basis):
-    advice = advised(basis, Goal(peak=1.4))
+    advice = advise(basis, Goal(peak=1.4))
     as_sampled = replace(LAG, dead_time_s=LAG.dead_time_s + STEP_S / 2)
     assert margins(as_sampled, advice.suggested.settings).sensitivity_peak == pytest.approx(1.4, rel=0.03)
     assert advice.suggested.settings.gain_pct == pytest.approx(2 * advice.suggested.settings.gain)
@@ -44,7 +45,7 @@ def test_the_peak_is_the_true_one_and_the_rules_stand_beside_it(basis):
 
 
 def test_good_settings_are_left_alone(basis):
-    assert advised(replace(basis, in_use=suggested(basis)), Goal(), rules=False).summary.startswith("Leave it")
+    assert summary(advise(replace(basis, in_use=suggested(basis)), Goal())).startswith("Leave it")
 
 
 def test_another_nights_larger_gain_is_allowed_for(basis):
@@ -82,9 +83,9 @@ def test_an_outer_loop_is_kept_four_times_slower(basis):
     ],
 )
 def test_refusals_say_why(basis, changes, refusal, words):
-    advice = advised(replace(basis, **changes), Goal())
+    advice = advise(replace(basis, **changes), Goal())
     assert (advice.suggested, advice.refusal) == (None, refusal)
-    assert words in advice.summary
+    assert words in summary(advice)
 
 
 def test_averaging_level():
@@ -126,7 +127,7 @@ def test_settings_in_use_are_read_in_each_systems_terms(settings):
 def test_declared_settings_that_the_data_contradicts_are_not_used():
     basis = basis_of(run_loop(), span=(0, 200), pid={"gain": 0.8, "integral_time": "8min"})
     assert (basis.in_use_from, basis.in_use.integral_time_s) == ("inferred", pytest.approx(8))
-    assert any("contradict" in line for line in advised(basis, Goal()).evidence)
+    assert any("contradict" in line for line in evidence(advise(basis, Goal())))
 
 
 def test_settings_are_not_read_off_a_log_that_is_slower_than_the_loop():
@@ -184,8 +185,7 @@ def test_a_healthy_loop_gets_a_rough_model_and_a_ringing_one_settings():
 def test_whether_the_prediction_held(basis, measured, held):
     checked = check_loop(record_of(run_loop(LAG, TIMID, drift=1.0)), Loop(name="LOOP"))
     for upsets in (Upsets.of(checked.record, checked.checks, LAG), None):
-        before = replace(basis, in_use=Settings(0.06, 40.0), upsets=upsets)
-        outcome = check_prediction(before, Settings(0.5, 40.0), measured)
+        outcome = check_prediction(basis.model, Settings(0.06, 40.0), Settings(0.5, 40.0), upsets, measured)
         assert outcome.held is held
 
 

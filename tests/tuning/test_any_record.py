@@ -45,5 +45,5 @@ def test_any_record(which, spoil, part, kind, derivative):
     signals = (SPOILS[spoil](trace.pv, trace.op), trace.sp, trace.op, trace.position)
     basis = basis_of(LoopTrace(*(values[slice(*part)].copy() for values in signals)), type=kind)
     advice = advise(basis, Goal(derivative=derivative))
-    json.dumps(jsonable(advice), allow_nan=False)
+    json.dumps(jsonable([advice.options, advice.rules, advice.basis.fit, advice.basis.limit]), allow_nan=False)
     assert advice.refusal or advice.suggested.prediction.worst_peak < 2

@@ -7,10 +7,11 @@ from scipy.signal import lfilter
 import loopwatch
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
-from loopwatch.report.tuning_words import advised
+from loopwatch.report.tuning_words import evidence, summary
 from loopwatch.simulate.loop import LoopTrace
 from loopwatch.simulate.signals import drift
 from loopwatch.simulate.valves import Valve
+from loopwatch.tuning.advise import advise
 from loopwatch.tuning.design import best_pid
 from loopwatch.tuning.suggest import Goal
 from tests.support.bumps import basis_of, frame_of
@@ -28,12 +29,15 @@ def wander(seed, lag=100):
 def limit_of(trace, record=None, **settings):
     """The limit, on which the night and the workbench must agree; neither may then say to retune."""
     result = diagnose(trace, "temperature", record=record, **settings)
-    advice = advised(basis_of(trace, record, type="temperature", **settings), Goal(), rules=False)
-    assert ("process_limited" in codes(result)) == (advice.limit is not None)
-    if advice.limit:
-        assert result.tuning.limit.cause == advice.limit.cause and advice.summary.startswith("Leave it. No tuning")
+    advice = advise(basis_of(trace, record, type="temperature", **settings), Goal())
+    assert ("process_limited" in codes(result)) == (advice.basis.limit is not None)
+    if advice.basis.limit:
+        assert result.tuning.limit.cause == advice.basis.limit.cause and summary(advice).startswith(
+            "Leave it. No tuning"
+        )
+        assert (advice.suggested, advice.rules, advice.test) == (None, (), None)
         assert (result.change, result.tuning.suggested) == (None, None) and not result.verdict.endswith("_tuning")
-    return advice.limit
+    return advice.basis.limit
 
 
 @pytest.mark.parametrize(("gain", "limited"), [(0.2, True), (0.03, False)])
@@ -92,6 +96,22 @@ def test_a_slow_stem_and_what_a_quick_one_would_win():
     assert limit_of(quick, {"position": quick.position}) is None
 
 
+@pytest.mark.parametrize(("stroke_s", "lag_s"), [(800.0, 0.0), (20.0, 0.0), (0.0, 40.0), (0.0, 6.0)])
+def test_a_stem_at_full_speed_is_told_from_a_quick_one_and_from_one_that_lags(stroke_s, lag_s):
+    load, most = 12.0 * (np.arange(SIZE) // 430 % 2), 100 * STEP_S / stroke_s if stroke_s else np.inf
+    (pv, op, stem), integral, state, noise = np.full((3, SIZE), 50.0), 50.0, 0.0, 0.03 * white(SIZE)
+    for k in range(1, SIZE):
+        pv[k] = 50 + state + noise[k]
+        integral += 1.5 * STEP_S / 60 * (50 - pv[k])
+        op[k] = integral + 1.5 * (50 - pv[k])
+        stem[k] = stem[k - 1] + np.clip((op[k] - stem[k - 1]) * STEP_S / (lag_s + STEP_S), -most, most)
+        state += 0.1 * (stem[k - 1] - 50 + load[k] - state)
+    limit = limit_of(LoopTrace(pv, np.full(SIZE, 50.0), op, stem), {"position": stem + 0.02 * white(SIZE, 1)})
+    assert (limit and (limit.cause, limit.time_s)) == (
+        ("stroke_time", pytest.approx(800, rel=0.1)) if stroke_s == 800 else None
+    )
+
+
 def test_a_quicker_analyzer_keeps_its_promise():
     def run(every):
         """It samples every so many steps, and gives the result one sample later."""
@@ -106,10 +126,10 @@ def test_a_quicker_analyzer_keeps_its_promise():
         return LoopTrace(pv, SETPOINT, op, op)
 
     slow, quick = run(12), run(6)
-    advice = advised(basis_of(slow, type="analyzer"), Goal(), rules=False)
+    advice = advise(basis_of(slow, type="analyzer"), Goal())
     won = 1 - np.std(quick.pv - quick.sp) / np.std(slow.pv - slow.sp)
-    assert 1 - advice.analyzer_ratio == pytest.approx(won, rel=0.25)
-    assert any("halving its sample time" in line for line in advice.evidence)
+    assert 1 - advice.basis.analyzer_ratio == pytest.approx(won, rel=0.25)
+    assert any("halving its sample time" in line for line in evidence(advice))
 
 
 @pytest.mark.parametrize("upsets_the_flow", [True, False])

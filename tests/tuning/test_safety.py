@@ -10,16 +10,20 @@ from loopwatch.control.margins import margins
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.control.systems import SYSTEMS
+from loopwatch.diagnosis.facts import Fact
+from loopwatch.diagnosis.loop.claims import Claim
 from loopwatch.diagnosis.loop.diagnose import examine_loop
 from loopwatch.diagnosis.memory import NO_MEMORY
 from loopwatch.diagnosis.results import Verdict
-from loopwatch.jobs.tune.exports import fault_of
-from loopwatch.report.tuning import options_of, prediction_table, settings_table
-from loopwatch.report.tuning_words import advised, unsafe
+from loopwatch.jobs.tune.study import fault_of
+from loopwatch.report.tuning import prediction_table, settings_table
+from loopwatch.report.tuning_words import summary, unsafe
 from loopwatch.simulate.loop import LoopTrace
+from loopwatch.simulate.signals import drift
 from loopwatch.site.load import load_site
 from loopwatch.site.loops import Loop
 from loopwatch.site.pid import PidSettings, SystemSettings
+from loopwatch.tuning.advise import advise
 from loopwatch.tuning.predict import option
 from loopwatch.tuning.results import Fault, Refusal, Settings
 from loopwatch.tuning.step_limits import Barred
@@ -37,29 +41,29 @@ def reactor():
 
 
 def test_an_unstable_process_is_fitted_as_one_and_given_more_gain(reactor):
-    advice = advised(reactor, Goal())
-    assert advice.process.time_constant_s == pytest.approx(-100, rel=0.1)
+    advice = advise(reactor, Goal())
+    assert advice.basis.fit.time_constant_s == pytest.approx(-100, rel=0.1)
     assert advice.suggested.settings.gain > 2 * RINGING.gain
     assert margins(REACTOR, advice.suggested.settings).sensitivity_peak < 1.7
-    assert "Lower gain margin" in [row[0] for row in prediction_table(advice, options_of(advice)).rows]
+    assert "Lower gain margin" in [row[0] for row in prediction_table(advice.basis, advice.options).rows]
 
 
 @pytest.mark.parametrize("goal", [Goal(1.1), Goal(2.0), Goal(lambda_s=600.0), Goal(derivative=True)])
 def test_whatever_is_asked_for_passes_the_check_that_typed_settings_get(reactor, goal):
-    assert unsafe(advised(reactor, goal).suggested) is None
+    assert unsafe(advise(reactor, goal).suggested) is None
     assert "unstable" in unsafe(option("Yours", Settings(0.8, 120.0), reactor))
 
 
 def test_no_settings_where_none_is_safe(reactor):
     late = replace(reactor, earlier=(replace(REACTOR, dead_time_s=60.0),))
-    assert advised(late, Goal()).refusal is Refusal.NONE_SAFE
+    assert advise(late, Goal()).refusal is Refusal.NONE_SAFE
 
 
 @pytest.mark.parametrize("after", [4, 10, 30])
 def test_a_load_that_opposes_the_only_bump_gives_no_unsafe_settings(after):
     load = np.where(np.arange(1600) >= 500 + after, -3.2, 0.0)
     trace, mode = bumped(LAG, np.full(1100, 4.0), drift=0.0, noise=0.03, extra=load)
-    advice = advised(
+    advice = advise(
         basis_of(LoopTrace(*(x[400:] for x in (trace.pv, trace.sp, trace.op, trace.op))), {"mode": mode[400:]}), Goal()
     )
     assert advice.test if advice.refusal else margins(LAG, advice.suggested.settings).sensitivity_peak < 2
@@ -67,12 +71,12 @@ def test_a_load_that_opposes_the_only_bump_gives_no_unsafe_settings(after):
 
 def test_one_step_does_not_raise_the_gain_far():
     one = run_loop(LAG, Pid(0.06, 40.0), setpoint=np.repeat([50.0, 54.0], 1500), drift=0.02)
-    assert advised(basis_of(one), Goal()).refusal is Refusal.UPSET_TEST
+    assert advise(basis_of(one), Goal()).refusal is Refusal.UPSET_TEST
 
 
 def test_a_flow_behind_a_filter_is_not_tuned_around():
-    advice = advised(basis_of(stepped(ProcessModel(1.0, 90.0, 2.0, 3.0), Pid(0.25, 7.0)), type="flow"), Goal())
-    assert (advice.suggested, advice.test) == (None, None) and "Remove the filter" in advice.summary
+    advice = advise(basis_of(stepped(ProcessModel(1.0, 90.0, 2.0, 3.0), Pid(0.25, 7.0)), type="flow"), Goal())
+    assert (advice.suggested, advice.test) == (None, None) and "Remove the filter" in summary(advice)
 
 
 @pytest.mark.parametrize(
@@ -80,8 +84,8 @@ def test_a_flow_behind_a_filter_is_not_tuned_around():
 )
 def test_a_bad_part_is_mended_before_any_tuning_or_test(verdict):
     result = replace(diagnose(run_loop(size=300)), verdict=Verdict(verdict), action=Verdict(verdict).row.action)
-    advice = advised(replace(basis_of(stepped(LAG)), fault=fault_of(result)), Goal())
-    assert (advice.suggested, advice.test) == (None, None) and result.action in advice.summary
+    advice = advise(replace(basis_of(stepped(LAG)), fault=fault_of(result)), Goal())
+    assert (advice.suggested, advice.test) == (None, None) and result.action in summary(advice)
 
 
 def test_a_clean_test_overrules_only_a_suspected_band():
@@ -89,12 +93,12 @@ def test_a_clean_test_overrules_only_a_suspected_band():
     sure, suspected = (
         replace(basis, fault=Fault(Refusal.BAD_VALVE, "It sticks.", suspected=one)) for one in (False, True)
     )
-    assert advised(sure, Goal()).refusal is Refusal.BAD_VALVE and advised(suspected, Goal()).suggested
+    assert advise(sure, Goal()).refusal is Refusal.BAD_VALVE and advise(suspected, Goal()).suggested
 
 
 def test_no_test_is_offered_on_a_frozen_sensor():
-    advice = advised(basis_of(run_loop(frozen=1.0 * (np.arange(3000) > 2200))), Goal())
-    assert (advice.test, advice.barred) == (None, Barred.BAD_SENSOR)
+    advice = advise(basis_of(run_loop(frozen=1.0 * (np.arange(3000) > 2200))), Goal())
+    assert advice.test is Barred.BAD_SENSOR
 
 
 def test_a_slaves_test_names_the_level_above_it():
@@ -107,11 +111,11 @@ def test_a_slaves_test_names_the_level_above_it():
 @pytest.mark.parametrize("seed", range(4))
 def test_small_steps_in_a_sluggish_loop_give_safe_settings_or_say_so(seed):
     setpoint, timid = 50 + 4 * np.repeat([0, 1, 0, -1, 0], 1200), Pid(0.04, 40.0)
-    advice = advised(basis_of(run_loop(LAG, timid, size=6000, setpoint=setpoint, drift=1.0, seed=seed)), Goal())
+    advice = advise(basis_of(run_loop(LAG, timid, size=6000, setpoint=setpoint, drift=1.0, seed=seed)), Goal())
     if advice.suggested is None:
-        assert "steps were made" in advice.summary and advice.test
+        assert "steps were made" in summary(advice) and advice.test
     else:
-        assert margins(LAG, advice.suggested.settings).sensitivity_peak < 2 and advice.predicted_iae_ratio < 1
+        assert margins(LAG, advice.suggested.settings).sensitivity_peak < 2 and advice.suggestion.iae_ratio < 1
 
 
 def test_a_loop_held_back_by_its_dead_time_is_not_told_to_retune():
@@ -124,15 +128,44 @@ def test_a_loop_held_back_by_its_dead_time_is_not_told_to_retune():
     assert "process_limited" not in codes(timid)
 
 
-def test_the_limit_of_a_process_stands_until_a_later_step_shows_otherwise():
-    pipe, steps = ProcessModel(1.0, 4.0, 10 * STEP_S), np.repeat([50.0, 54.0, 50.0], 500)
-    memory, limited, flat = NO_MEMORY, [], np.full(1500, 50.0)
-    for seed, (process, setpoint) in enumerate([(pipe, flat), (pipe, steps), (pipe, flat), (LAG, steps), (LAG, flat)]):
-        trace = run_loop(process, Pid(0.2, 9.0), size=1500, setpoint=setpoint, drift=1.0, noise=0.02, seed=seed)
+PIPE, WELL_TUNED = ProcessModel(1.0, 4.0, 10 * STEP_S), Pid(0.2, 9.0)
+
+
+def nights(*days):
+    """Each day is a process, its controller, the size of its setpoint steps and that of its load."""
+    memory = NO_MEMORY
+    for seed, (process, pid, step, load) in enumerate(days):
+        setpoint = 50 + step * np.repeat([0.0, 1.0, 0.0], 500)
+        trace = run_loop(process, pid, size=1500, setpoint=setpoint, drift=load, noise=0.02, seed=seed)
         found = examine_loop(record_of(trace), Loop(name="LOOP", type="analyzer"), memory=memory)
         memory = found.parts.tomorrow()
-        limited.append("process_limited" in codes(worded(found.diagnosis)))
-    assert limited == [False, True, True, False, False]
+        yield worded(found.diagnosis)
+
+
+@pytest.mark.parametrize(("later", "step"), [((LAG, WELL_TUNED), 4), ((PIPE, Pid(0.1, 9.0)), 0)])
+def test_the_limit_of_a_process_stands_until_a_step_shows_otherwise_or_the_settings_change(later, step):
+    quiet, stepped = (PIPE, WELL_TUNED, 0, 0.02), (PIPE, WELL_TUNED, 4, 1.0)
+    results = nights(quiet, stepped, quiet, (*later, step, 1.0), (*later, 0, 0.02))
+    assert ["process_limited" in codes(one) for one in results] == [False, True, True, False, False]
+
+
+@pytest.mark.parametrize(("pid", "verdict"), [(WELL_TUNED, "ok"), (Pid(0.1, 9.0), "sluggish_tuning")])
+def test_a_limited_loop_is_called_sluggish_only_once_its_settings_have_changed(monkeypatch, pid, verdict):
+    slow = Claim(Verdict.SLUGGISH_TUNING, 0.9, Fact("slow_on_upsets", error=1.0, life_s=600.0))
+    monkeypatch.setattr("loopwatch.diagnosis.loop.diagnose.sluggish_claim", lambda *_: slow)
+    assert [one.verdict for one in nights((PIPE, WELL_TUNED, 4, 1.0), (PIPE, pid, 0, 0.02))] == ["ok", verdict]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["analyzer", "temperature"])
+def test_a_dead_time_shows_without_a_step_and_a_long_lag_is_not_taken_for_one(kind, seed):
+    def limit(process, pid):
+        upset = drift(np.random.default_rng(seed + 10), 3000, 17, smoothing=1)
+        trace = run_loop(process, pid, size=3000, drift=0.0, upset=upset, noise=0.02, seed=seed)
+        return diagnose(trace, kind).tuning.limit
+
+    assert limit(PIPE, WELL_TUNED).time_s == pytest.approx(21, rel=0.15)
+    assert limit(ProcessModel(1.0, 24.0, STEP_S), WELL_TUNED) is None
 
 
 @pytest.mark.parametrize(
@@ -154,18 +187,18 @@ def test_a_span_that_init_guessed_is_no_span(tmp_path):
     (tmp_path / "loops.csv").write_text("name,unit,span,guessed\nAIC1,%,0..100,span\nAIC2,%,0..100,\n")
     (tmp_path / "site.toml").write_text('[site]\nloop_list = "loops.csv"\n')
     assert [loop.span for loop in load_site(tmp_path / "site.toml").loops.values()] == [None, (0, 100)]
-    assert advised(basis_of(stepped(LAG), unit="%", system="deltav"), Goal()).suggested.entries[0].value is None
+    assert advise(basis_of(stepped(LAG), unit="%", system="deltav"), Goal()).suggested.entries[0].value is None
 
 
 def test_the_sheet_has_both_spans_and_the_blocks_own_switch():
-    advice = advised(basis_of(stepped(LAG), span=(0, 200), unit="K", system="pid_compact"), Goal())
-    rows = {row[0]: row[-1] for row in settings_table(advice, options_of(advice)).rows}
+    advice = advise(basis_of(stepped(LAG), span=(0, 200), unit="K", system="pid_compact"), Goal())
+    rows = {row[0]: row[-1] for row in settings_table(advice.basis, advice.options).rows}
     assert (rows["PV span (K)"], rows["OP span"], rows["Action"]) == ("200", "100", "Invert control logic off (normal)")
 
 
 def test_pidconl_is_scaled_by_normpv_and_not_by_the_span():
     def gain(system):
-        return advised(basis_of(stepped(LAG), span=(0, 200), system=system), Goal()).suggested
+        return advise(basis_of(stepped(LAG), span=(0, 200), system=system), Goal()).suggested
 
     assert gain("pcs7").entries[0].value is None
     normed = gain({"name": "pcs7", "norm_pv": [0, 100]})

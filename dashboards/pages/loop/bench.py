@@ -1,6 +1,6 @@
 """The workbench of the loop on the page. The latest few are kept, so that the slider never waits for a fit."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -49,13 +49,11 @@ def kept(assessed: AssessedLoop, *terms: str) -> dict[str, Any]:
 def _opened(key: _Key) -> tuple[Workbench, AssessedLoop]:
     assessed, site = key.sources
     window = read_range(assessed, *key.ends) if key.ends else None
-    if assessed.day is None:
-        bench = open_workbench(assessed, window=window)
-    else:
+    if assessed.day:
+        assessed = assessed.as_declared(site)
         if window:
             check_range(window)
-        assessed = assessed.as_declared(site)
-        bench = open_workbench(assessed, window=window, store=plant().store, day=assessed.day)
+    bench = open_workbench(assessed, window=window, store=plant().store if assessed.day else None)
     if key.system:  # the settings in use were read in the site file's terms, and are only stated in these
-        bench = replace(bench, study=replace(bench.study, basis=replace(bench.study.basis, system=SYSTEMS[key.system])))
+        bench = bench.with_basis(system=SYSTEMS[key.system])
     return bench, assessed

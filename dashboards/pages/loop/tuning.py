@@ -1,7 +1,5 @@
 """The Tuning tab: the process as the data shows it, on the range that the engineer chooses."""
 
-from typing import Any
-
 import dash_mantine_components as dmc
 from dash import Input, Output, State, html
 
@@ -11,15 +9,16 @@ from loopwatch.jobs.assess.assessed_loop import AssessedLoop
 from loopwatch.jobs.tune.workbench import Workbench
 from loopwatch.report import settings_words
 from loopwatch.report.figures.tuning import fit_figure, gain_figure
-from loopwatch.report.tuning import model_table, settings_table
-from loopwatch.report.tuning_words import BARRED, WordedTuning, advised, fit_facts, helps
+from loopwatch.report.tuning import settings_table
+from loopwatch.report.tuning_words import fit_facts, helps, next_test, summary
 from loopwatch.structure.results import Advice
-from loopwatch.tuning.results import LoopTuning
+from loopwatch.tuning.advise import LoopTuning, advise
+from loopwatch.tuning.step_limits import Barred
 from loopwatch.tuning.suggest import Goal
 
 from ... import reading
 from ...address import href
-from ...parts import Part, box, bullets, card, graph, notice, plot, prose, quiet, table
+from ...parts import Part, box, bullets, card, figure_card, graph, notice, prose, quiet, select, table, table_card
 from ...plant import plant
 from ...wiring import on, trigger
 from .bench import RANGE, kept, workbench
@@ -28,16 +27,9 @@ from .workbench import settings_cards
 
 def tuning_panel(assessed: AssessedLoop) -> Part:
     now = assessed.as_declared(plant().site_now()) if assessed.day else assessed
-    systems: Any = [{"value": key, "label": system.title} for key, system in SYSTEMS.items()]
-    system = dmc.Select(
-        id="system",
-        label="Control system",
-        data=systems,
-        placeholder=now.loop.control_system.title,
-        clearable=True,
-        w=210,
-        **kept(assessed),
-    )
+    titles = {key: system.title for key, system in SYSTEMS.items()}
+    look = {"placeholder": now.loop.control_system.title, "clearable": True, "w": 210, **kept(assessed)}
+    system = select("system", titles, None, label="Control system", **look)
     buttons = [
         dmc.Button("Fit the range shown in the trend", id="fit-range", variant="default"),
         dmc.Button("Find the tests", id="fit-all", variant="default"),
@@ -82,57 +74,32 @@ def _choose_range(_range: int, _all: int, start: str, end: str) -> list[str] | N
 )
 def _show(ends: list[str] | None, system: str | None, data: dict[str, str]) -> Part:
     bench, assessed = workbench(data, ends, system)
-    tuning = advised(bench.study.basis, Goal(), rules=False)
+    tuning = advise(bench.study.basis, Goal())
     origin = notice(f"Fitted from {ends[0]} to {ends[1]}.") if ends else None
     if bench.borrowed_from:
         origin = notice(f"This data holds no test, so the model is that of {day_name(bench.borrowed_from)}.")
-    settings = settings_cards(tuning, assessed) if tuning.suggested else _refusal(tuning, bench)
-    besides = card("What would help besides tuning", bullets(lines)) if (lines := list(helps(tuning))) else None
-    return box("stack", origin, settings, besides, _process(tuning, bench, assessed)).children
+    settings = settings_cards(tuning, assessed) if tuning.suggested else _refusal(tuning)
+    besides = card("What would help besides tuning", bullets(lines)) if (lines := list(helps(tuning.basis))) else None
+    return box("stack", origin, settings, besides, _process(bench, assessed)).children
 
 
-def _refusal(tuning: WordedTuning, bench: Workbench) -> Part:
-    options = [tuning.in_use] if tuning.in_use else []
-    listed = settings_table(tuning, options)
-    return box(
-        "two top",
-        card(
-            "No settings to suggest",
-            notice(tuning.summary),
-            tuning.test and notice("A safe test: ", tuning.test.text),
-            tuning.barred and notice(BARRED[tuning.barred], alarm=True),
-        ),
-        card(
-            "Settings",
-            table(listed.header, listed.rows, numbers={1, 2}) if options else quiet("Those in use are not known."),
-            [quiet(prose(line)) for line in settings_words.in_use(bench.study.basis)],
-        ),
-    )
+def _refusal(tuning: LoopTuning) -> Part:
+    barred = isinstance(tuning.test, Barred)
+    test = [notice(line, alarm=True) if barred else notice("A safe test: ", line) for line in next_test(tuning)]
+    origin = [quiet(prose(line)) for line in settings_words.in_use(tuning.basis)]
+    settings = table_card(settings_table(tuning.basis, tuning.options), origin)
+    return box("two top", card("No settings to suggest", notice(summary(tuning)), test), settings)
 
 
-def _process(tuning: LoopTuning, bench: Workbench, assessed: AssessedLoop) -> Part:
-    if (fit := tuning.process) is None:
+def _process(bench: Workbench, assessed: AssessedLoop) -> Part:
+    basis, trace = bench.study.basis, bench.study.trace
+    if (fit := basis.fit) is None:
         return None
-    model, trace = model_table(tuning), bench.study.trace
-    shown = trace and fit_figure(trace, name=tuning.name, unit=tuning.unit, zone=assessed.site.zone)
+    shown = trace and fit_figure(trace, name=basis.name, unit=basis.unit, zone=assessed.site.zone)
+    on_data = graph(shown, about="model-fit", id="fit") if shown else quiet("That night's trend is no longer kept.")
+    header = settings_words.FORMS[fit.form].capitalize(), "Best fit", "95% interval"
+    model = table(header, settings_words.model_rows(fit, basis.unit), numbers={1, 2})
     fits = [("This test", fit), *((day_name(day), one) for day, one in bench.nights)]
-    return [
-        card(
-            "The model on the data",
-            graph(shown, about="model-fit", id="fit") if shown else quiet("That night's trend is no longer kept."),
-        ),
-        box(
-            "two top",
-            card(
-                "The process",
-                table(model.header, model.rows, numbers={1, 2}),
-                bullets(list(fit_facts(fit))),
-            ),
-            plot(
-                "The gain against the operating point",
-                "The diamond is this test, and each dot another night's. The settings are robust on all of them.",
-                gain_figure(fits, unit=tuning.unit),
-                about="operating-point",
-            ),
-        ),
-    ]
+    gains = figure_card(gain_figure(fits, unit=basis.unit), about="operating-point")
+    process = card("The process", model, bullets(list(fit_facts(fit))))
+    return [card("The model on the data", on_data), box("two top", process, gains)]

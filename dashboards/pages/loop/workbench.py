@@ -9,17 +9,18 @@ from dash import ALL, Input, Output, State, dcc, html
 from loopwatch.core.errors import InputError
 from loopwatch.jobs.assess.assessed_loop import AssessedLoop
 from loopwatch.report import settings_words
-from loopwatch.report.figures.tuning import response_figure
-from loopwatch.report.tuning import change_sheet_html, options_of, prediction_table, rules_table, settings_table
-from loopwatch.report.tuning_words import advised, system_facts, unsafe
+from loopwatch.report.figures.tuning import response_figures
+from loopwatch.report.tuning import change_sheet_html, prediction_table, rules_table, settings_table
+from loopwatch.report.tuning_words import reasons, summary, system_facts, unsafe
+from loopwatch.tuning.advise import LoopTuning, advise
 from loopwatch.tuning.basis import Basis
 from loopwatch.tuning.design import DEFAULT_PEAK, ROBUST_PEAK
-from loopwatch.tuning.predict import option, responses, typed_in
-from loopwatch.tuning.results import LoopTuning, Option
+from loopwatch.tuning.predict import option, typed_in
+from loopwatch.tuning.results import Option
 from loopwatch.tuning.suggest import Goal
 
 from ...address import parse_number
-from ...parts import Part, box, bullets, card, graph, notice, prose, quiet, table
+from ...parts import Part, box, bullets, card, graphs, notice, prose, quiet, table
 from ...wiring import on, trigger
 from .bench import BENCH, kept, workbench
 
@@ -28,7 +29,7 @@ _CHOICES = (("peak", "value"), ("derivative", "checked"), ({"yours": ALL}, "valu
 
 
 def settings_cards(tuning: LoopTuning, assessed: AssessedLoop) -> Part:
-    assert tuning.suggested and tuning.system
+    assert tuning.suggested
     marks = {_MOST_ROBUST: "Robust", DEFAULT_PEAK: "Usual", ROBUST_PEAK: "Fast"}
     slider = dmc.Slider(
         id="peak",
@@ -44,8 +45,8 @@ def settings_cards(tuning: LoopTuning, assessed: AssessedLoop) -> Part:
         mb=18,
         **kept(assessed),
     )
-    entries = tuning.suggested.entries[:3]
-    look = {"value": "", "inputMode": "decimal", **kept(assessed, tuning.system.title, *(one.label for one in entries))}
+    entries, title = tuning.suggested.entries[:3], tuning.basis.system.title
+    look = {"value": "", "inputMode": "decimal", **kept(assessed, title, *(one.label for one in entries))}
     fields = [  # Dash's own field reports each key at once, so the plots follow and the sheet is never behind
         html.Label([entry.label, dcc.Input(id={"yours": place}, placeholder="none" * bool(place), **look)])
         for place, entry in enumerate(entries)
@@ -70,47 +71,30 @@ def settings_cards(tuning: LoopTuning, assessed: AssessedLoop) -> Part:
 @on(Output("bench-settings", "children"), *(Input(*one) for one in _CHOICES), *BENCH, at_first=True)
 def _compare(peak: float, derivative: bool, typed: list[str | None], *where: Any) -> Part:
     basis = workbench(*where)[0].study.basis
-    tuning = advised(basis, Goal(peak, derivative=bool(derivative)), rules=False)
+    tuning = advise(basis, Goal(peak, derivative=bool(derivative)))
     try:
         yours = _yours(basis, typed)
         warning = yours and unsafe(yours)
     except InputError as error:
         yours, warning = None, str(error)
-    assert tuning.system
-    options = [*options_of(tuning), *([yours] if yours else [])]
-    steps = responses(basis, options)
-    titles = {
-        False: f"After a setpoint step of 1 {tuning.unit or 'PV unit'}",
-        True: "After a load step of 1% of the OP",
-    }
-    plots = [
-        box("", html.H3(title), graph(response_figure(steps, load=load, unit=tuning.unit), about="tuning-responses"))
-        for load, title in titles.items()
-    ]
-    settings, predicted = (
-        table(one.header, one.rows, numbers={1, 2, 3})
-        for one in (settings_table(tuning, options), prediction_table(tuning, options))
-    )
-    reasons = [prose(line) for line in (*settings_words.in_use(basis), *tuning.reasons, *system_facts(basis))]
+    options = [*tuning.options, *([yours] if yours else [])]
+    typed_as, would_do = settings_table(basis, options), prediction_table(basis, options)
+    settings, predicted = (table(one.header, one.rows, numbers=one.numbers) for one in (typed_as, would_do))
+    why = bullets([prose(line) for line in (*settings_words.in_use(basis), *reasons(tuning), *system_facts(basis))])
     return [
-        notice(tuning.summary),
+        notice(summary(tuning)),
         *([notice(warning, alarm=True)] if warning else []),
-        box("two", plots),
-        box(
-            "two top",
-            box("stack", settings, quiet(f"OP = {tuning.system.equation} × error"), bullets(reasons)),
-            predicted,
-            style={"columnGap": 32},
-        ),
+        box("two", graphs(response_figures(basis, options), about="tuning-responses")),
+        box("two top", box("stack", settings, quiet(typed_as.about), why), predicted, style={"columnGap": 32}),
     ]
 
 
 @on(Output("bench-rules", "children"), Input("derivative", "checked"), *BENCH, at_first=True)
 def _other_rules(derivative: bool, *where: Any) -> Part:
-    rules = rules_table(advised(workbench(*where)[0].study.basis, Goal(derivative=bool(derivative))))
+    rules = rules_table(advise(workbench(*where)[0].study.basis, Goal(derivative=bool(derivative))))
     if not rules.rows:
         return quiet("No textbook rule covers this process.")
-    return table(rules.header, rules.rows, numbers=range(1, len(rules.header)))
+    return table(rules.header, rules.rows, numbers=rules.numbers)
 
 
 @on(Output("sheet-file", "data"), Input("change-sheet", "n_clicks"), *(State(*one) for one in _CHOICES), *BENCH)
@@ -119,11 +103,11 @@ def _change_sheet(_clicks: int, peak: float, derivative: bool, typed: list[str |
     trigger()
     bench, assessed = workbench(*where)
     study = bench.study
-    tuning = advised(study.basis, Goal(peak, derivative=bool(derivative)), rules=False)
+    tuning = advise(study.basis, Goal(peak, derivative=bool(derivative)))
     if (new := _yours(study.basis, typed) or tuning.suggested) is None:
-        raise InputError(tuning.summary)
-    page = change_sheet_html(tuning, study, new, loop=assessed.loop, site=assessed.site)
-    return {"content": page, "filename": f"{tuning.name}-tuning.html", "type": "text/html"}
+        raise InputError(summary(tuning))
+    page = change_sheet_html(tuning, study.trace, new, loop=assessed.loop, site=assessed.site)
+    return {"content": page, "filename": f"{study.basis.name}-tuning.html", "type": "text/html"}
 
 
 def _yours(basis: Basis, typed: list[str | None]) -> Option | None:

@@ -26,7 +26,7 @@ from .checked import CheckedLoop, check_loop, moment
 from .claims import LIKELY, NOTABLE_SPAN_SHARE, POSSIBLE, SURE, Claim, Diagnosis, Notes
 from .oscillation import assess_oscillation, note_no_peak
 from .traits import declared_traits, own_traits
-from .tuning import by_benchmark, tuning_basis, tuning_block
+from .tuning import by_benchmark, tuning_basis, tuning_block, with_full_fit
 from .valve import ACCUSED_FROM, SUSPECT_FROM, ValveOpinion, valve_claim, weigh_valve
 from .valve_measured import measure_valve
 
@@ -176,7 +176,7 @@ def _assess_control(
         notes.find(Fact("valve_suspect", chance=suspicion))
 
     linear = opinion is None or suspicion < Share.HALF
-    basis = tuning_basis(checked, linear=linear, troubled=bool(oscillation))
+    basis = tuning_basis(checked, linear=linear)
     parts.add(process.fitted(checked, basis.fit))
     notes.harris = performance.assess_harris(checked, basis.fit, notes)
     cause = sluggish = None
@@ -190,11 +190,13 @@ def _assess_control(
     if band is None and cause is None:
         sluggish = sluggish_claim(checked, parts, performance.dead_time(checked, basis.fit), notes)
     surge = performance.surge_claim(checked, notes)
-    if (sluggish or (surge and band is None)) and (basis.fit is None or basis.fit.rough):
-        basis = tuning_basis(checked, linear=True, troubled=True)
     rings = linear and cause is not None and cause.verdict is not Verdict.EXTERNAL_OSCILLATION
+    if rings or sluggish or (surge and band is None):
+        basis = with_full_fit(basis, checked)
+        parts.add(process.fitted(checked, basis.fit))
     notes.tuning = tuning = tuning_block(basis, checked, notes, oscillation if rings else None)
-    process.carry_limit(tuning, parts, notes, troubled=bool(band or cause or sluggish))
+    if process.is_limited(tuning, parts, notes, troubled=bool(band or cause)):
+        sluggish = None
     if opinion and not (band or cause):
         notes.evidence += opinion.facts[:1]
     notes.valve = opinion.result if opinion else None

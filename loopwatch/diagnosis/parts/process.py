@@ -18,6 +18,7 @@ _FLOW_WINDOW_S, _LEAST_SAMPLES = 1800.0, 120
 _FOLLOWS = 0.15  # of the flow's variance, at most, that a lag may leave unexplained
 _WIDEST = 2.0  # the ratio of the bounds on a gain that is worth remembering
 _CLEAR_MOVE = 10.0  # times the noise
+_RETUNED = 1.3  # the ratio of two days' settings, each of which is read to 15%
 
 
 def describe(checked: CheckedLoop) -> Iterator[Figure]:
@@ -53,15 +54,22 @@ def fitted(checked: CheckedLoop, model: ProcessFit | None) -> Iterator[Figure]:
         yield Figure(Measure.DEAD_TIME, model.own_dead_time_s, low_s, high_s)
 
 
-def carry_limit(tuning: TuningResult | None, parts: Parts, notes: Notes, *, troubled: bool) -> None:
-    """The limit of a process shows only on the day of a step, and stands until a later step shows otherwise.
+def is_limited(tuning: TuningResult | None, parts: Parts, notes: Notes, *, troubled: bool) -> bool:
+    """Whether no tuning would do much better, as today or an earlier day showed. A `troubled` loop has another fault.
 
-    A want of travel is the load's doing, so it is not kept.
+    The limit of a process stands until the settings change, or a later step times the process and does not show it. A
+    want of travel or speed is the load's doing, so it is not kept.
     """
     if tuning and tuning.limit:
-        if not tuning.limit.travel_short_pct:
+        if tuning.limit.cause not in ("valve_range", "stroke_time"):
             parts.add([Figure(Measure.LEAST_ERROR, tuning.limit.least_error)])
-    elif not (troubled or notes.retuning) and (least := parts.latest(Measure.LEAST_ERROR)):
-        fits = (parts.latest(one) for one in (Measure.PROCESS_GAIN, Measure.RAMP_RATE))
-        if all(fit is None or fit.age_days >= least.age_days for fit in fits):
-            notes.find(Fact("was_limited", error=least.value), "process_limited")
+        return True
+    if troubled or (least := parts.latest(Measure.LEAST_ERROR)) is None:
+        return False
+    if (timed := parts.latest(Measure.DEAD_TIME)) and timed.age_days < least.age_days:
+        return False
+    for days, values in map(parts.series, (Measure.GAIN, Measure.INTEGRAL_GAIN)):
+        if (since := np.abs(values[days >= -least.age_days])).size and since.max() > _RETUNED * since.min():
+            return False
+    notes.find(Fact("was_limited", error=least.value), "process_limited")
+    return True

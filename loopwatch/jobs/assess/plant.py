@@ -15,6 +15,7 @@ from ...core.durations import NS_PER_S
 from ...core.errors import LoopwatchError
 from ...core.types import CannotTell
 from ...core.window import ALL_TIME, Window
+from ...diagnosis.facts import Fact
 from ...diagnosis.loop.claims import Diagnosis
 from ...diagnosis.memory import Memory
 from ...diagnosis.plantwide.members import likeliest_sources
@@ -25,9 +26,11 @@ from ...historian.protocol import Historian
 from ...runtime.pool import InProcess, capacity, one_thread, run_in_order
 from ...site.loops import Layout, Loop
 from ...site.models import Site
+from ...site.topology import Topology
 from .conclusion import Studies, conclude
 from .first_pass import Batch, Summary, failed, summarize, tags_of
 from .group_pass import GroupTask, study
+from .loads import loads_of, nearby_tags
 
 Progress = Callable[[int, int], None]
 """Told how many loops and plain measurements are done, and of how many."""
@@ -80,6 +83,7 @@ def examine(
         reader, [one for name, one in wiring.loops.items() if name in wiring.to_reassess], executor
     )
     results = _diagnoses(summaries)
+    _note_loads(reader, site, layout, results, executor)
     with one_thread():
         groups = group_peaks([peak for summary in summaries.values() for peak in summary.peaks])
     tasks = (reader.group_task(group, layout, results) for group in groups)
@@ -96,6 +100,18 @@ def _first_pass(
         if progress:
             progress(len(summaries), len(items))
     return {item if isinstance(item, str) else item.name: one for item, one in zip(items, summaries, strict=True)}
+
+
+def _note_loads(
+    reader: "_Reader", site: Site, layout: Layout, results: Mapping[str, Diagnosis], executor: Executor
+) -> None:
+    """Where no tuning would help, less load would: search each such loop's area for it."""
+    topology = Topology.of(layout.loops)
+    limited = [one for one in results.values() if any(found.code == "process_limited" for found in one.findings)]
+    items = ([one.loop, *nearby_tags(one.loop, layout, site, topology.above(one.name))] for one in limited)
+    searches = run_in_order(executor, loads_of, (reader.batch(one, reader.window) for one in items))
+    for one, (_, future) in zip(limited, searches, strict=True):
+        one.evidence += [] if future.exception() else [Fact("load", found=load) for load in future.result()]
 
 
 def _diagnoses(summaries: Mapping[str, Summary]) -> dict[str, Diagnosis]:

@@ -1,15 +1,14 @@
 """What the workbench needs of one loop: its study, with the models of its other nights and its place in the plant."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 
-from ...conditioning.assemble import loop_record
-from ...core.types import CannotTell
 from ...core.window import Window
-from ...diagnosis.loop.checked import CheckedLoop, check_loop
+from ...diagnosis.loop.checked import CheckedLoop
 from ...findings.repairs import Repair
 from ...identification.loop.results import ProcessFit
 from ...site.discovery import find_loops
@@ -17,19 +16,21 @@ from ...site.loops import Layout, Loop
 from ...site.tagnames import loop_type
 from ...site.topology import Topology
 from ...store.store import Store
-from ...tuning.advise import advise, as_inner_loop
+from ...tuning.advise import advise
 from ...tuning.basis import Basis, InnerLoop
 from ...tuning.outcome import Outcome, check_prediction
-from ...tuning.study import Study, study_loop
+from ...tuning.study import Study
 from ...tuning.suggest import BAD_BAND_PCT, Goal
 from ...tuning.together import op_name, slowest
 from ...tuning.upsets import Upsets
 from ..assess.assessed_loop import AssessedLoop, stored_loop
-from .exports import fault_of, nearby_tags, on_grid
+from ..assess.loads import nearby_tags
+from .study import LoopData, fault_of
 
 _KEPT_DAYS = 180  # an older model says little of today's plant
 _MOST_NIGHTS = 20
 _MOST_REFITS = 3
+_FROM_A_TEST = ("upsets", "limit", "feedforward", "cascade", "analyzer_ratio")
 _RETUNED = 1.15  # inferred settings differ by less than this ratio from night to night
 
 
@@ -39,31 +40,33 @@ class Workbench:
     nights: tuple[tuple[date, ProcessFit], ...] = ()  # the other nights' models, latest first
     borrowed_from: date | None = None  # the night whose test it rests on, where the data in hand holds none
 
+    def with_basis(self, **changes: Any) -> "Workbench":
+        return replace(self, study=replace(self.study, basis=replace(self.study.basis, **changes)))
 
-def open_workbench(
-    assessed: AssessedLoop, *, window: Window | None = None, store: Store | None = None, day: date | None = None
-) -> Workbench:
-    """The loop studied on `window`, by default the range that was assessed. A stored loop has a `store` and a `day`."""
+
+def open_workbench(assessed: AssessedLoop, *, window: Window | None = None, store: Store | None = None) -> Workbench:
+    """The loop studied on `window`, by default the range that was assessed. A stored loop comes with its `store`."""
+    loop, result, day = assessed.loop, assessed.result, assessed.day
     layout = _layout(assessed, store, day)
-    masters = _masters(assessed, layout.loops if store and day else {})
-    nearby = nearby_tags(assessed.loop, layout, assessed.site, [one.name for one in masters])
-    study, borrowed = _study(assessed, window or assessed.window, nearby, masters), None
-    nights: tuple[tuple[date, ProcessFit], ...] = ()
-    name, tuning = assessed.loop.name, assessed.result.tuning
+    above = Topology.of(layout.loops).with_masters({loop.name: result.master} if result.master else {}).above(loop.name)
+    masters = [layout.loops.get(one) or Loop(name=one, type=loop_type(one)) for one in above]
+    nearby = nearby_tags(loop, layout, assessed.site, above)
+    bench = Workbench(replace(_read(assessed, window or assessed.window, nearby), masters=masters).study())
     if store and day:
-        nights = stored_fits(store, name, day)
-        if study.basis.fit is None and window is None:
-            borrowed, study = _borrowed(study, store, assessed.loop, nights, nearby)
-        nights = tuple((night, fit) for night, fit in nights if night != (borrowed or day) or window is not None)
-        own = study.basis.fit
+        nights = stored_fits(store, loop.name, day)
+        if window is None:
+            bench = bench if bench.study.basis.fit else _borrowed(bench.study, store, loop, nights, nearby)
+            nights = tuple((night, fit) for night, fit in nights if night != (bench.borrowed_from or day))
+        own = bench.study.basis.fit
         nights = tuple((night, fit) for night, fit in nights if not (own and own.unstable and fit.rough))
-        earlier = tuple(fit.as_rival_of(own.model) for _, fit in nights if own)
-        gain, inner = _relative_gain(store, name, day), _inner_loop(store, assessed, day)
-        study = replace(study, basis=replace(study.basis, earlier=earlier, relative_gain=gain, inner=inner))
-    basis = replace(study.basis, fault=fault_of(assessed.result))
-    if tuning and tuning.in_use:
-        basis = replace(basis, in_use=tuning.in_use, in_use_from=tuning.in_use_from, in_use_hidden=None)
-    return Workbench(replace(study, basis=basis), nights, borrowed)
+        bench = replace(bench, nights=nights).with_basis(
+            earlier=tuple(fit.as_rival_of(own.model) for _, fit in nights if own),
+            relative_gain=_relative_gain(store, loop.name, day),
+            inner=_inner_loop(store, assessed, day),
+        )
+    if result.tuning and result.tuning.in_use:
+        bench = bench.with_basis(in_use=result.tuning.in_use, in_use_from=result.tuning.in_use_from, in_use_hidden=None)
+    return bench.with_basis(fault=fault_of(result))
 
 
 def stored_fits(store: Store, loop: str, day: date) -> tuple[tuple[date, ProcessFit], ...]:
@@ -88,32 +91,28 @@ def retuning_outcome(store: Store, loop: Loop, repair: Repair) -> Outcome | None
     if not (old and new and fits and new.distance(old) > _RETUNED):
         return None
     before = stored_loop(store, store.loop(loop.name, repair.before.last) or loop, repair.before.last)
-    checked = _checked(before, before.window) if before else None
-    basis = Basis.of(loop, checked.checks, fits[0][1]) if checked else Basis(name=loop.name, fit=fits[0][1])
-    upsets = Upsets.of(checked.record, checked.checks, fits[0][1]) if checked else None
-    return check_prediction(replace(basis, in_use=old, upsets=upsets), new, repair.after.error / repair.before.error)
+    checked, model = before and _read(before, before.window).checked(), fits[0][1].model
+    upsets = Upsets.of(checked.record, checked.checks, model) if isinstance(checked, CheckedLoop) else None
+    return check_prediction(model, old, new, upsets, repair.after.error / repair.before.error)
 
 
 def _borrowed(
     study: Study, store: Store, loop: Loop, nights: tuple[tuple[date, ProcessFit], ...], nearby: Sequence[str]
-) -> tuple[date | None, Study]:
+) -> Workbench:
     """`study` with the latest night's test that can be fitted again, or whose full fit was stored."""
     for tried, (day, stored) in enumerate(nights):
         then = stored_loop(store, store.loop(loop.name, day) or loop, day) if tried < _MOST_REFITS else None
-        again = _study(then, then.window, nearby) if then else study
+        again = _read(then, then.window, nearby).study() if then else study
         if fit := again.basis.fit or (None if stored.rough else stored):
-            basis = replace(study.basis, fit=fit, no_model=None, feedforward=again.basis.feedforward)
-            basis = replace(basis, upsets=again.basis.upsets, cascade=again.basis.cascade)
-            return day, Study(basis, again.trace)
-    return None, study
+            found = {key: getattr(again.basis, key) or getattr(study.basis, key) for key in _FROM_A_TEST}
+            return Workbench(Study(study.basis, again.trace), borrowed_from=day).with_basis(fit=fit, **found)
+    return Workbench(study)
 
 
-def _checked(assessed: AssessedLoop, window: Window) -> CheckedLoop | None:
-    loop = assessed.loop
-    record = loop_record(loop, assessed.source.read(loop.tags, window), assessed.site, window)
-    if isinstance(record, CannotTell):
-        return None
-    return check_loop(record.within(window), loop)
+def _read(assessed: AssessedLoop, window: Window, nearby: Sequence[str] = ()) -> LoopData:
+    harris, readings = assessed.result.harris, assessed.source.read(list({*assessed.loop.tags, *nearby}), window)
+    index = harris.index if harris and window == assessed.window else None
+    return LoopData(assessed.loop, readings, assessed.site, window, index, nearby=nearby)
 
 
 def _layout(assessed: AssessedLoop, store: Store | None, day: date | None) -> Layout:
@@ -122,21 +121,6 @@ def _layout(assessed: AssessedLoop, store: Store | None, day: date | None) -> La
     loops = store.loops(day)
     taken = {tag for loop in loops.values() for tag in loop.tags}
     return Layout(loops, tuple(tag.name for tag in assessed.source.tags() if tag.name not in taken))
-
-
-def _masters(assessed: AssessedLoop, loops: Mapping[str, Loop]) -> list[Loop]:
-    name, master = assessed.loop.name, assessed.result.master
-    above = Topology.of(loops).with_masters({name: master} if master else {}).above(name)
-    return [loops.get(one) or Loop(name=one, type=loop_type(one)) for one in above]
-
-
-def _study(assessed: AssessedLoop, window: Window, nearby: Sequence[str], masters: Sequence[Loop] = ()) -> Study:
-    loop, harris = assessed.loop, assessed.result.harris
-    if (checked := _checked(assessed, window)) is None:
-        return Study(Basis(name=loop.name, unit=loop.unit, system=loop.control_system))
-    index = harris.index if harris and window == assessed.window else None
-    logged = on_grid(assessed.source.read(nearby, window), nearby, checked.record.grid)
-    return study_loop(checked.record, checked.checks, loop, harris_index=index, masters=masters, nearby=logged)
 
 
 def _relative_gain(store: Store, loop: str, day: date) -> float | None:
@@ -158,5 +142,5 @@ def _inner_loop(store: Store, assessed: AssessedLoop, day: date) -> InnerLoop | 
         if result := store.readable_result(slave, day):
             fits, in_use = stored_fits(store, slave, day), result.tuning.in_use if result.tuning else None
             basis = Basis(name=slave, fit=fits[0][1] if fits else None, in_use=in_use, fault=fault_of(result))
-            inner.append(as_inner_loop(advise(basis, Goal(), rules=False), basis))
+            inner.append(advise(basis, Goal()).as_inner_loop())
     return slowest(inner)

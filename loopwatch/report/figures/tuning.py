@@ -1,17 +1,32 @@
 """A process's fit, the responses under several settings, and the gain against the operating point."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, tzinfo
 
 import numpy as np
 import plotly.graph_objects as go
 
 from ...identification.loop.results import ProcessFit
-from ...tuning.predict import Responses
+from ...tuning.basis import Basis
+from ...tuning.predict import responses
+from ...tuning.results import Option
 from ...tuning.study import FitTrace
-from .style import ABNORMAL, INK, MID, PALE, axis_times, new_figure, plain, thinned, time_title, time_unit, with_unit
+from .style import (
+    ABNORMAL,
+    INK,
+    MID,
+    PALE,
+    axis_times,
+    new_figure,
+    plain,
+    pv_over_op,
+    thinned,
+    time_axis,
+    time_unit,
+    with_unit,
+)
 
-LINES = {
+_LINES = {
     "In use": {"color": PALE, "width": 2.5},
     "Suggested": {"color": INK, "width": 1.8},
     "Yours": {"color": ABNORMAL, "width": 1.6, "dash": "dash"},
@@ -21,15 +36,7 @@ _MOST_POINTS = 2000
 
 def fit_figure(trace: FitTrace, *, name: str, unit: str, zone: tzinfo = UTC) -> go.Figure:
     """The PV with the model's answer on it, above the OP."""
-    grid = trace.grid
-    figure = new_figure(
-        f"{name}: the model on the data",
-        height=340,
-        hovermode="x unified",
-        xaxis={"title": time_title(grid, zone), "anchor": "y2", "type": "linear" if grid.clock is not None else "date"},
-        yaxis={"title": with_unit("PV", unit), "domain": [0.36, 1.0]},
-        yaxis2={"title": "OP (%)", "domain": [0.0, 0.28]},
-    )
+    figure = pv_over_op(f"{name}: the model on the data", time_axis(trace.grid, zone), unit, height=340)
     lines = (
         ("SP", trace.sp, "y", {"color": PALE, "width": 1.0, "dash": "dot", "shape": "hv"}),
         ("PV", trace.pv, "y", {"color": PALE, "width": 1.6}),
@@ -39,51 +46,38 @@ def fit_figure(trace: FitTrace, *, name: str, unit: str, zone: tzinfo = UTC) -> 
     for label, values, axis, line in lines:
         if values is not None:
             kept = thinned(values, _MOST_POINTS)
-            x = axis_times(grid, kept, zone)
-            figure.add_scatter(
-                x=x, y=values[kept], name=label, yaxis=axis, mode="lines", line=line, yhoverformat=".5~g"
-            )
+            x = axis_times(trace.grid, kept, zone)
+            figure.add_scatter(x=x, y=values[kept], name=label, yaxis=axis, line=line, yhoverformat=".5~g")
     return figure
 
 
-def response_figure(responses: Mapping[str, Responses], *, load: bool, unit: str) -> go.Figure:
-    """The PV above the OP, under each named set of settings, after a step in the load or else in the setpoint."""
-    end_s = max((float(one.time_s[-1]) for one in responses.values()), default=1.0)
-    time_name, time_size_s = time_unit(end_s)
-    data = [
-        {
-            "type": "scatter",
-            "x": one.time_s / time_size_s,
-            "y": values,
-            "name": plain(name if one.stable else f"{name} (unstable)"),
-            "legendgroup": name,
-            "showlegend": axis == "y",
-            "yaxis": axis,
-            "mode": "lines",
-            "line": LINES[name],
-            "yhoverformat": ".3~g",
-        }
-        for name, one in responses.items()
-        for axis, values in zip(("y", "y2"), one.load if load else one.setpoint, strict=True)
-    ]
-    figure = new_figure(
-        "After a load step of 1% of the OP" if load else f"After a setpoint step of 1 {unit or 'PV unit'}",
-        height=320,
-        hovermode="x unified",
-        xaxis={"title": f"Time after the step ({time_name})", "anchor": "y2"},
-        yaxis={"title": with_unit("PV", unit), "domain": [0.42, 1.0]},
-        yaxis2={"title": "OP (%)", "domain": [0.0, 0.34]},
-    )
-    return figure.add_traces(data)
+def response_figures(basis: Basis, options: Sequence[Option]) -> list[go.Figure]:
+    """The PV above the OP under each option: after a step in the setpoint, and after one in the load."""
+    steps = responses(basis, options)
+    time_name, time_size_s = time_unit(max(float(one.time_s[-1]) for one in steps.values()))
+    titles = f"After a setpoint step of 1 {basis.unit or 'PV unit'}", "After a load step of 1% of the OP"
+    figures = [pv_over_op(title, {"title": f"Time after the step ({time_name})"}, basis.unit) for title in titles]
+    for name, one in steps.items():
+        label = name if one.stable else f"{name} (unstable)"
+        look = {"x": one.time_s / time_size_s, "name": label, "legendgroup": name, "line": _LINES[name]}
+        for figure, (pv, op) in zip(figures, (one.setpoint, one.load), strict=True):
+            figure.add_scatter(y=pv, yhoverformat=".3~g", **look)
+            figure.add_scatter(y=op, yhoverformat=".3~g", yaxis="y2", showlegend=False, **look)
+    return figures
 
 
 def gain_figure(fits: Sequence[tuple[str, ProcessFit]], *, unit: str) -> go.Figure:
     """The size of each labelled fit's gain at its mean OP, with its 95% interval. The first is the one in use."""
-    integrating = fits[0][1].model.integrating
+    integrating = fits[0][1].integrating
     per = f"{unit or 'PV units'} per OP unit{' and s' * integrating}"
     yaxis = {"title": with_unit("Slope" if integrating else "Gain", per), "rangemode": "tozero"}
-    xaxis = {"title": "OP (%)", "range": [0, 100]}
-    figure = new_figure("The gain against the operating point", height=300, xaxis=xaxis, yaxis=yaxis, showlegend=False)
+    figure = new_figure(
+        "The gain against the operating point",
+        how_to_read="The diamond is this test, and each dot another night's. The settings are robust on all of them.",
+        xaxis={"title": "OP (%)", "range": [0, 100]},
+        yaxis=yaxis,
+        showlegend=False,
+    )
     for place, (label, fit) in enumerate(fits):
         if fit.integrating != integrating or not fit.gains:
             continue

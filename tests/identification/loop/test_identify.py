@@ -7,11 +7,12 @@ from scipy.signal import lfilter
 
 import loopwatch
 from loopwatch.control.process import ProcessModel
+from loopwatch.identification.loop.identify import identify_disturbance
 from loopwatch.identification.loop.results import Form, NoModel
 from loopwatch.simulate.loop import LoopTrace
 from loopwatch.simulate.valves import Valve
 from tests.support.bumps import HOLD, SIZE, START, basis_of, bumped, smooth, stepped
-from tests.support.loops import FLOW, STICKY, run_loop, sine
+from tests.support.loops import FLOW, STICKY, record_of, run_loop, sine
 
 LAG = ProcessModel(-1.5, 40.0, 12.0)
 PROCESSES = {
@@ -103,7 +104,12 @@ def test_a_move_that_only_cancels_an_upset_gives_no_model():
 def test_a_measured_disturbance_gets_its_own_path():
     feed = lfilter([0.02], [1, -0.98], 8 * np.random.default_rng(3).standard_normal(SIZE))
     trace = stepped(LAG, smooth(LAG), extra=0.5 * np.roll(feed, 10))
-    path = basis_of(trace, {"disturbances": {"FEED": feed}}).disturbances["FEED"]
+    path = identify_disturbance(
+        record_of(trace, disturbances={"FEED": feed}),
+        slice(0, SIZE),
+        "FEED",
+        basis_of(trace, {"disturbances": {"FEED": feed}}).model,
+    )
     assert (path.gain, path.time_constant_s, path.dead_time_s) == pytest.approx((-0.75, 40, 32), rel=0.15)
 
 
