@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from loopwatch.historian.files import FileHistorian, FileOptions
 from loopwatch.jobs.structure.recheck import check_groups
-from loopwatch.simulate.column import Column, Operation, simulate_column, true_losses
 from loopwatch.site.discovery import find_loops
 from loopwatch.site.models import Site
 from loopwatch.structure.advice.variables import WORTH_CHANGING
 from loopwatch.structure.results import Advice
+from tests.plants.columns import Column, Operation, simulate_column, true_losses
 
 KINDS: tuple[tuple[Operation, bool], ...] = (
     ("planned", False),

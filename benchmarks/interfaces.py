@@ -26,8 +26,8 @@ import loopwatch
 from benchmarks.scale_plant import FIRST_DAY, write_mpc, write_plant
 from benchmarks.speed import seconds, write_records
 from loopwatch.control.process import ProcessModel
-from loopwatch.simulate.signals import swinging_door
 from tests.plants.groups_cases import make_case
+from tests.plants.simulator.signals import swinging_door
 from tests.support.bumps import frame_of, stepped
 
 ROOT = Path(__file__).resolve().parents[1]

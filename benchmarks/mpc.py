@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 import tomlkit
 
-from loopwatch.simulate.mpc import step_response_csv
+from loopwatch.simulate.dmc import step_response_csv
 from tests.plants.mpc_cases import random_application
 
 MOST_S = 60.0

@@ -16,13 +16,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import tomlkit
 
-from loopwatch.simulate import signals
-from loopwatch.simulate.demo.run import DESIGNS
-from loopwatch.simulate.loop import Sensor, simulate_loop
-from loopwatch.simulate.mpc import step_response_csv
-from loopwatch.simulate.valves import Valve, ValveModel
+from loopwatch.simulate.dmc import step_response_csv
+from loopwatch.simulate.run import DESIGNS
 from tests.plants.groups_cases import make_case
 from tests.plants.mpc_cases import random_application
+from tests.plants.simulator import signals
+from tests.plants.simulator.loop import Sensor, simulate_loop
+from tests.plants.simulator.valves import Valve, ValveModel
 
 FIRST_DAY = date(2026, 3, 2)
 SAMPLES_PER_FILE = 100 * 17280  # of each role

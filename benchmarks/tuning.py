@@ -18,15 +18,15 @@ from loopwatch.control.process import ProcessModel
 from loopwatch.control.rules import simc
 from loopwatch.diagnosis.loop.checked import check_loop
 from loopwatch.jobs.tune.study import fault_of
-from loopwatch.simulate import signals
-from loopwatch.simulate.loop import Sensor, simulate_loop
-from loopwatch.simulate.valves import Valve
 from loopwatch.site.loops import Loop
 from loopwatch.tuning.advise import advise
 from loopwatch.tuning.design import best_pid, load_error
 from loopwatch.tuning.study import study_loop
 from loopwatch.tuning.suggest import Goal
 from tests.plants.draws import between
+from tests.plants.simulator import signals
+from tests.plants.simulator.loop import Sensor, simulate_loop
+from tests.plants.simulator.valves import Valve
 from tests.support.loops import diagnose_loop
 
 CONDITIONS = (

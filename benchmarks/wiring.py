@@ -17,9 +17,9 @@ from loopwatch.conditioning.record import Grid, LoopRecord
 from loopwatch.diagnosis.loop.diagnose import examine_loop
 from loopwatch.diagnosis.wiring.behaviour import behaviour
 from loopwatch.diagnosis.wiring.learn import learn_wiring
-from loopwatch.simulate import signals
 from loopwatch.site.loops import Loop
 from tests.plants.population import random_case
+from tests.plants.simulator import signals
 
 GRID = Grid(1_772_409_600 * 10**9, 10 * 10**9, 8640)
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from loopwatch.conditioning.record import LoopRecord
-from loopwatch.simulate.signals import swinging_door
 from scripts.labelled import REAL_LOOPS, Labelled, real_loops, simulated_loop
+from tests.plants.simulator.signals import swinging_door
 from tests.support.loops import diagnose_loop
 
 FIRST_SEED = 1_000_000  # the model was trained on none from here on

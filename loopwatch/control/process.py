@@ -74,7 +74,7 @@ class ProcessModel:
             pole, partway = math.exp(-step_s / lag_s), math.exp(-step_s * (1 - late) / lag_s)
             return pole, gain * (1 - partway), gain * (partway - pole)
 
-        second_s = max(self.second_lag_s, 1e-6 * step_s)
+        second_s = max(self.second_lag_s, 1e-12 * step_s)
         if self.time_constant_s is None:
             ramp = (1.0, self.gain * step_s * (1 - late), self.gain * step_s * late)
             return int(delay), (ramp, lag(self.gain * (self.lead_s - second_s), second_s))

@@ -67,7 +67,7 @@ def _plant(directory: Path, days: int, say: Callable[[str], None]) -> date:
     if (directory / "site.toml").exists():
         with suppress(ValueError):  # the marker stays empty until the simulation is whole
             return date.fromisoformat(marker.read_text(encoding="utf-8").strip())
-    from ..simulate.demo import write_demo_plant  # compiles the simulator
+    from ..simulate.write import write_demo_plant  # compiles the simulator
 
     say(f"Simulating {days} days of a small plant in {directory}")
     marker.write_text("", encoding="utf-8")

@@ -1,1 +1,1 @@
-"""Loops in time, and the demo's plant."""
+"""The demo: a small solvent plant whose faults start, grow, spread and get repaired."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..control.closed_loop import simulate
+from ..control.closed_loop import ControlLoop, simulate
 from ..control.pid import Pid
 from ..control.process import ProcessModel
 from ..core.types import CannotTell, Floats, Mask
@@ -127,9 +127,8 @@ def _scaled_outputs(
     paths: list[list[ProcessModel]], pids: Sequence[Pid], steps: Floats, step_s: float, count: int
 ) -> Floats:
     """By stepped setpoint, output and time, each output in units of its own step."""
-    runs = [
-        simulate(paths, pids, step_s=step_s, steps=count, setpoints=one, loads=0 * one)[0] for one in np.diag(steps)
-    ]
+    loops = ([*map(ControlLoop, pids, setpoints)] for setpoints in np.diag(steps))
+    runs = [simulate(paths, one, step_s=step_s, steps=count)[0] for one in loops]
     return np.clip(np.array(runs) / steps[:, None], -_RUNAWAY, _RUNAWAY)
 
 

@@ -7,7 +7,7 @@ from loopwatch.analysis.oscillation.bands import LAGS_PER_CYCLE, Spectrum
 from loopwatch.analysis.oscillation.detect import find_oscillations
 from loopwatch.analysis.oscillation.operating_point import cycling_range
 from loopwatch.core.types import CannotTell
-from loopwatch.simulate import signals
+from tests.plants.simulator import signals
 from tests.support.loops import sine, white
 
 

@@ -9,7 +9,7 @@ from loopwatch.analysis.plantwide.precedence import precedence
 from loopwatch.analysis.plantwide.spectra import cluster_order, normalized_spectra, spectral_correlation
 from loopwatch.analysis.plantwide.waveform import waveform
 from loopwatch.conditioning.record import Grid
-from loopwatch.simulate import signals
+from tests.plants.simulator import signals
 from tests.support.loops import sine, white
 
 GRID = Grid(1_772_409_600 * 10**9, 10**10, 3000)

@@ -10,8 +10,8 @@ from loopwatch.analysis.valve.hammerstein import scan_bands
 from loopwatch.control.pid import Pid
 from loopwatch.control.valve import stem_positions
 from loopwatch.core.types import CannotTell
-from loopwatch.simulate import signals
-from loopwatch.simulate.valves import Valve, ValveModel
+from tests.plants.simulator import signals
+from tests.plants.simulator.valves import Valve, ValveModel
 from tests.support.loops import LEVEL, LEVEL_PI, SLACK, STICKY, run_loop, sine, white
 
 PERIOD = 60

@@ -6,7 +6,7 @@ import pytest
 from loopwatch.analysis.wiring.followers import find_leaders, find_tracked
 from loopwatch.analysis.wiring.outline import outline
 from loopwatch.conditioning.record import Grid
-from loopwatch.simulate import signals
+from tests.plants.simulator import signals
 
 SIZE = 8640
 GRID = Grid(1_772_409_600 * 10**9, 10 * 10**9, SIZE)

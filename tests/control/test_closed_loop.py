@@ -4,10 +4,13 @@ import control
 import numpy as np
 import pytest
 
-from loopwatch.control.closed_loop import step_response
+from loopwatch.control.closed_loop import ControlLoop, simulate, step_response
 from loopwatch.control.margins import margins
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
+from tests.plants.simulator.loop import Sensor, simulate_loop
+from tests.plants.simulator.valves import Valve, ValveModel
+from tests.support.loops import FLOW, FLOW_PI
 
 LOOPS = [
     (ProcessModel(2.0, 30.0, 5.0), Pid(1.2, 20.0)),
@@ -78,3 +81,23 @@ def test_an_unstable_process_has_a_lower_gain_margin():
                 == settles
                 == (2 / found.lower_gain_margin < pid.gain < 2 * found.gain_margin)
             )
+
+
+@pytest.mark.parametrize("fault", [{}, {"band": 3.0, "jump_share": 0.5, "stem_lag_s": 6.0}, {"quantum": 0.5}])
+def test_a_real_loop_runs_as_in_the_tests_own_simulator(fault):
+    load, manual = 60 * np.sin(np.arange(600) / 80), np.where(np.arange(600) // 50 == 6, 2.0, np.nan)
+    band, lag_s = fault.get("band", 0.0), fault.get("stem_lag_s", 0.0)
+    expected = simulate_loop(
+        FLOW,
+        FLOW_PI,
+        np.zeros(600),
+        step_s=2.0,
+        rng=np.random.default_rng(0),
+        valve=Valve(model=ValveModel.KANO, band=band, jump=band / 2, lag_s=lag_s),
+        sensor=Sensor(quantum=fault.get("quantum", 0.0)),
+        load=load,
+        manual_op=50 + manual,
+    )
+    loop = ControlLoop(FLOW_PI, op_limits=(-50.0, 50.0), manual_op=manual, **fault)
+    (pv,), (op,), (stem,) = simulate([[FLOW]], [loop], step_s=2.0, steps=600, loads=load, continuous=False)
+    assert np.array([pv, 50 + op, 50 + stem]) == pytest.approx(np.array([expected.pv, expected.op, expected.position]))

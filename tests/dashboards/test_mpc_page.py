@@ -7,7 +7,7 @@ import pytest
 import tomlkit
 from playwright.sync_api import expect
 
-from loopwatch.simulate.demo.mpc import MODEL_FILE, demo_mpc
+from loopwatch.simulate.mpc import MODEL_FILE, demo_mpc
 from loopwatch.site.load import load_site
 from loopwatch.store.store import Store
 from tests.store.nights import day
@@ -23,10 +23,10 @@ LABELS_APART = """() => {
 @pytest.fixture(scope="module")
 def site_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mpc")
-    demo = demo_mpc(pd.Timestamp(day(0)), DAYS)
+    demo, model_csv = demo_mpc(pd.Timestamp(day(0)), DAYS)
     (folder / "exports").mkdir()
     demo.frame.to_parquet(folder / "exports" / "mpc.parquet")
-    (folder / MODEL_FILE).write_text(demo.model_csv, encoding="utf-8")
+    (folder / MODEL_FILE).write_text(model_csv, encoding="utf-8")
     (folder / "site.toml").write_text(tomlkit.dumps(demo.site | {"historian": {"path": "exports"}}), encoding="utf-8")
     run(load_site(folder / "site.toml"), DAYS - 1, first=day(0))
     return folder / "site.toml"

@@ -9,9 +9,9 @@ from playwright.sync_api import expect
 
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
-from loopwatch.simulate import signals
-from loopwatch.simulate.loop import Sensor, simulate_loop
 from loopwatch.site.load import load_site
+from tests.plants.simulator import signals
+from tests.plants.simulator.loop import Sensor, simulate_loop
 from tests.store.nights import day
 from tests.support.browser import settle
 from tests.support.clicks import choose, open_tab, press, told, type_and_act, upload

@@ -10,11 +10,11 @@ from loopwatch.control.process import ProcessModel
 from loopwatch.core.window import Window
 from loopwatch.historian.protocol import RawSeries, TagInfo
 from loopwatch.jobs.assess.plant import assess_plant
-from loopwatch.simulate.loop import Sensor, simulate_loop
-from loopwatch.simulate.signals import drift
-from loopwatch.simulate.valves import Valve
 from loopwatch.site.discovery import find_loops
 from loopwatch.site.models import Site
+from tests.plants.simulator.loop import Sensor, simulate_loop
+from tests.plants.simulator.signals import drift
+from tests.plants.simulator.valves import Valve
 from tests.support.historians import LIVE_KINDS, MIDNIGHT, SECOND, opened, served
 
 STEP_S, SIZE = 5, 1500

@@ -9,11 +9,11 @@ import tomlkit
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.core.jsonable import jsonable
-from loopwatch.simulate.loop import Sensor, simulate_loop
-from loopwatch.simulate.signals import drift
-from loopwatch.simulate.valves import Valve
 from loopwatch.site.load import load_site
 from loopwatch.store.store import Store
+from tests.plants.simulator.loop import Sensor, simulate_loop
+from tests.plants.simulator.signals import drift
+from tests.plants.simulator.valves import Valve
 from tests.store.nights import day
 from tests.support.historians import MIDNIGHT, SECOND, as_datetime, served
 from tests.support.small_plant import run

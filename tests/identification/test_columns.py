@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from loopwatch.conditioning.readings import readings, update_samples
-from loopwatch.simulate.column import simulate_column, true_losses
 from loopwatch.store.packing import pack, rebuild, unpack
 from loopwatch.structure import GroupResult, what_if
+from tests.plants.columns import simulate_column, true_losses
 from tests.support.groups import check, unit
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from loopwatch.simulate.groups import setpoint_moves
+from loopwatch.simulate.signals import setpoint_moves
 from tests.support.groups import check
 
 SCANS = 12  # of the controller in each logged minute

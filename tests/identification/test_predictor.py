@@ -11,7 +11,7 @@ from loopwatch.identification.prediction_error.predictor import (
     Predictor,
     Slots,
 )
-from loopwatch.simulate.groups import Drive, Modes, Unit, simulate_unit
+from tests.plants.simulator.groups import Drive, Modes, Unit, simulate_unit
 
 SIZE = 300
 FORMS = [

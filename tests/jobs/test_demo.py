@@ -1,4 +1,4 @@
-"""The demo. Its faults are those that `simulate.demo` put in."""
+"""The demo. Its faults are those that `simulate.loops` put in."""
 
 from datetime import timedelta
 
@@ -12,13 +12,25 @@ from loopwatch.jobs.demo import build_demo
 from loopwatch.jobs.night.catch_up import Listener
 from loopwatch.jobs.tune.workbench import open_workbench
 from loopwatch.report.tuning_words import helps
-from loopwatch.simulate.demo import LOOPS, true_fault
+from loopwatch.simulate.loops import LOOPS, SHUTDOWN_AREA, SHUTDOWN_DAYS
 from loopwatch.site.load import load_site
 from loopwatch.store.store import Store
 
 MISSED = {
     "LIC105": "its share of FIC101's irregular cycle makes no peak of its own",
 }
+
+
+def true_fault(name: str, days_before_end: float) -> str:
+    """The verdict that a perfect diagnosis would give a demo loop at that time."""
+    loop = next(loop for loop in LOOPS if loop.name == name)
+    if loop.area == SHUTDOWN_AREA and SHUTDOWN_DAYS[1] <= days_before_end < SHUTDOWN_DAYS[0]:
+        return "not_assessed"
+    if loop.fault and loop.fault.ends <= days_before_end < loop.fault.starts:
+        return loop.fault.kind
+    if loop.link and loop.link.through == "position" and true_fault(loop.link.upstream, days_before_end) == "stiction":
+        return "external_oscillation"
+    return "ok"
 
 
 def test_the_demo_goes_through_the_nightly_pipeline_and_is_built_once(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 import loopwatch
 from loopwatch.control.step_responses import StepResponses
-from loopwatch.simulate.mpc import step_response_csv
+from loopwatch.simulate.dmc import step_response_csv
 from tests.support.mpc import application
 
 

@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from loopwatch.control.pid import Pid
 from loopwatch.core.types import Floats
-from loopwatch.simulate import signals
 from tests.plants.draws import between
+from tests.plants.simulator import signals
 
 _GOOD_OR_BAD = {"ok": 0.5, "stiction": 0.33, "backlash": 0.17}
 DUTIES: dict[str, tuple[float, tuple[str, ...], dict[str, float]]] = {  # share, loop types, true verdicts

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from loopwatch.core.types import Floats
-from loopwatch.simulate.groups import Drive, Modes, Unit, setpoint_moves, simulate_unit
-from loopwatch.simulate.signals import drift, lagged, steps, swinging_door
+from loopwatch.simulate.signals import setpoint_moves
+from tests.plants.simulator.groups import Drive, Modes, Unit, simulate_unit
+from tests.plants.simulator.signals import drift, lagged, steps, swinging_door
 
 START = pd.Timestamp("2026-03-02", tz="UTC")
 INTERVAL_S = 60.0

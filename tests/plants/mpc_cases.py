@@ -1,6 +1,6 @@
 """Random predictive controllers with a known fault, and their runs as a historian's tags and a site's table."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from loopwatch.control.step_responses import StepResponses
 from loopwatch.control.valve import next_position
 from loopwatch.core.types import Floats
-from loopwatch.simulate.mpc import MpcScenario, as_logged, in_engineering_units, lag_responses, simulate_mpc
+from loopwatch.simulate.dmc import MpcRun, _drift, lag_responses
 
 Story = Literal[
     "healthy",
@@ -93,22 +93,30 @@ def random_application(
         true_lag_s[at] = lag_s[at] / 3
     elif story == "delay":
         true_dead_s[at] += lag_s[at]
-    scenario = MpcScenario(
+    cycle_steps = random.uniform(50, 130) if story == "cycle" else None
+    valve = BadValve(story, random) if story in ("sticky", "saturated") else None
+    run = MpcRun(
+        lag_responses(outputs, inputs, gain, lag_s, dead_s),
+        mvs=mvs,
         targets=max(min(mvs, cvs) - 1, 1),
         moves_a_day=0.0 if story == "quiet" else 1.0,
         upset=0.5 if story == "disturbed" else 0.2,
-        cycle_steps=random.uniform(50, 130) if story == "cycle" else None,
-        off=(0.3, 0.7) if story == "off" else (0.0, 0.0),
-        clamped={0: (0.4, 1.0)} if story == "clamped" else {},
-        dropped={0: (0.2, 0.7)} if story == "dropped" else {},
+        days=days,
+        interval_s=interval_s,
+        seed=seed,
     )
-    valve = BadValve(story, random) if story in ("sticky", "saturated") else None
-    scenario = replace(scenario, deliver=valve) if valve else scenario
-    model = lag_responses(outputs, inputs, gain, lag_s, dead_s)
+    steps = run.on.size
+    if story == "off":
+        run.on[round(0.3 * steps) : round(0.7 * steps)] = False
+    elif story == "clamped":
+        run.low[0, round(0.4 * steps) :] = run.high[0, round(0.4 * steps) :] = 0.1
+    elif story == "dropped":
+        run.mv_on[0, round(0.2 * steps) : round(0.7 * steps)] = False
+    elif cycle_steps:
+        phase = 2 * np.pi * np.arange(steps) / cycle_steps + 0.3 * _drift(run.random, 1, steps, 1000)
+        run.upsets += run.random.uniform(0.15, 0.3, (cvs, 1)) * np.sin(phase + run.random.uniform(0, 2, (cvs, 1)))
     plant = lag_responses(outputs, inputs, gain * ratio, true_lag_s, true_dead_s)
-    steps = round(days * 86400 / interval_s)
-    run = simulate_mpc(model, plant, scenario, mv_count=mvs, steps=steps, interval_s=interval_s, seed=seed)
-    tags, settings = as_logged(run, model, targets=scenario.targets, switch=f"APC{unit}.ON")
+    tags, settings = run.control(plant, f"APC{unit}.ON", valve or np.copy)
     tags |= valve.tags(inputs[0]) if valve else {}
     wrong = (outputs[at[0]], inputs[at[1]]) if story in ("gain", "quiet", "sign", "lag", "delay") else None
-    return MpcCase(tags, settings, in_engineering_units(model), np.where(gain, ratio, np.nan)[:, :mvs], wrong)
+    return MpcCase(tags, settings, run.logged_model, np.where(gain, ratio, np.nan)[:, :mvs], wrong)

@@ -9,8 +9,8 @@ from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.core.compiled import compiled
 from loopwatch.core.types import Floats
-from loopwatch.simulate.kernel import lag_share, stepped
-from loopwatch.simulate.valves import Valve, move_valve, valve_state
+from tests.plants.simulator.kernel import lag_share, stepped
+from tests.plants.simulator.valves import Valve, move_valve, valve_state
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

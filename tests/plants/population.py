@@ -16,12 +16,12 @@ from numpy.random import Generator
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.core.types import Floats
-from loopwatch.simulate import signals
-from loopwatch.simulate.kernel import Master, lag_share, stepped
-from loopwatch.simulate.loop import LoopTrace, Sensor, simulate_loop
-from loopwatch.simulate.valves import Valve, ValveModel
 from tests.plants.draws import between, pick
 from tests.plants.duties import DUTIES, put_on_duty
+from tests.plants.simulator import signals
+from tests.plants.simulator.kernel import Master, lag_share, stepped
+from tests.plants.simulator.loop import LoopTrace, Sensor, simulate_loop
+from tests.plants.simulator.valves import Valve, ValveModel
 from tests.plants.surroundings import FAULTS, as_logged, random_disturbances, random_setpoint
 
 _TYPES = {"flow": 0.36, "level": 0.27, "pressure": 0.18, "temperature": 0.15, "other": 0.04}

@@ -9,10 +9,10 @@ import pandas as pd
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.core.types import Floats
-from loopwatch.simulate.signals import cycle, drift
-from loopwatch.simulate.valves import Valve, ValveModel
 from tests.plants.draws import between
 from tests.plants.network import Edge, NetworkTrace, Node, simulate_network
+from tests.plants.simulator.signals import cycle, drift
+from tests.plants.simulator.valves import Valve, ValveModel
 
 SAMPLES = 4000
 _SETTLING_STEPS = 3000

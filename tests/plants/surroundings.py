@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from loopwatch.core.types import Floats
-from loopwatch.simulate import signals
-from loopwatch.simulate.loop import LoopTrace
 from tests.plants.draws import between, pick
+from tests.plants.simulator import signals
+from tests.plants.simulator.loop import LoopTrace
 
 FAULTS = ("stiction", "backlash")
 

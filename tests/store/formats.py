@@ -19,7 +19,7 @@ import tomlkit
 
 from loopwatch.core.jsonable import jsonable
 from loopwatch.findings.marks import MarkKind
-from loopwatch.simulate.demo import write_demo_plant
+from loopwatch.simulate.write import write_demo_plant
 from loopwatch.site.load import load_site
 from loopwatch.store.facts import read_fact, write_fact
 from loopwatch.store.schema import FORMAT

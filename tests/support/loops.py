@@ -9,10 +9,10 @@ from loopwatch.diagnosis.blame import assign_blame
 from loopwatch.diagnosis.loop.diagnose import examine_loop
 from loopwatch.diagnosis.wiring.learn import Wiring
 from loopwatch.jobs.assess.conclusion import result_of
-from loopwatch.simulate import signals
-from loopwatch.simulate.loop import Sensor, simulate_loop
-from loopwatch.simulate.valves import Valve
 from loopwatch.site.loops import Loop
+from tests.plants.simulator import signals
+from tests.plants.simulator.loop import Sensor, simulate_loop
+from tests.plants.simulator.valves import Valve
 
 STEP_S = 2.0
 FLOW = ProcessModel(gain=1.0, time_constant_s=8.0, dead_time_s=4.0)

@@ -4,7 +4,7 @@ import functools
 
 import pandas as pd
 
-from loopwatch.simulate.mpc import step_response_csv
+from loopwatch.simulate.dmc import step_response_csv
 from tests.plants.mpc_cases import random_application
 
 START = "2026-03-01"

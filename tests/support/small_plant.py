@@ -8,8 +8,8 @@ from datetime import UTC, datetime, time, timedelta
 import pandas as pd
 
 from loopwatch.jobs.night.catch_up import Request, run_site
-from loopwatch.simulate.demo import LOOPS
-from loopwatch.simulate.demo.run import DAY_S, INTERVAL_S, simulate_plant
+from loopwatch.simulate.loops import LOOPS
+from loopwatch.simulate.run import DAY_S, INTERVAL_S, simulate_plant
 from loopwatch.site.load import load_site
 from tests.store.nights import day
 

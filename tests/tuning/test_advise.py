@@ -3,14 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from loopwatch.control.closed_loop import simulate, step_response
+from loopwatch.control.closed_loop import ControlLoop, simulate, step_response
 from loopwatch.control.margins import margins
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.diagnosis.loop.checked import check_loop
 from loopwatch.diagnosis.results import Verdict
 from loopwatch.report.tuning_words import evidence, summary
-from loopwatch.simulate.loop import LoopTrace
 from loopwatch.site.loops import Loop
 from loopwatch.tuning.advise import advise
 from loopwatch.tuning.basis import InnerLoop
@@ -18,6 +17,7 @@ from loopwatch.tuning.outcome import check_prediction
 from loopwatch.tuning.results import Fault, Refusal, Settings
 from loopwatch.tuning.suggest import Goal
 from loopwatch.tuning.upsets import Upsets
+from tests.plants.simulator.loop import LoopTrace
 from tests.support.bumps import basis_of, stepped
 from tests.support.loops import FLOW, STEP_S, diagnose, record_of, run_loop
 
@@ -58,7 +58,7 @@ def test_detuning_for_interaction_keeps_two_loops_from_ringing(basis):
     plant = [[LAG, LAG.times(0.9)], [LAG.times(0.9), LAG]]
 
     def overshoot(pid):
-        return simulate(plant, [pid, pid], step_s=0.5, steps=2000, setpoints=[1, 1], loads=[0, 0])[0].max() - 1
+        return simulate(plant, [ControlLoop(pid, 1.0)] * 2, step_s=0.5, steps=2000)[0].max() - 1
 
     assert overshoot(suggested(basis)) > 0.4
     assert overshoot(suggested(basis, relative_gain=1 / (1 - 0.81))) < 0.15

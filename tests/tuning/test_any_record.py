@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.core.jsonable import jsonable
-from loopwatch.simulate.loop import LoopTrace
 from loopwatch.tuning.advise import advise
 from loopwatch.tuning.suggest import Goal
+from tests.plants.simulator.loop import LoopTrace
 from tests.support.bumps import basis_of, bumped, stepped
 
 PROCESS = ProcessModel(1.5, 30.0, 8.0)

@@ -8,12 +8,12 @@ import loopwatch
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.report.tuning_words import evidence, summary
-from loopwatch.simulate.loop import LoopTrace
-from loopwatch.simulate.signals import drift
-from loopwatch.simulate.valves import Valve
 from loopwatch.tuning.advise import advise
 from loopwatch.tuning.design import best_pid
 from loopwatch.tuning.suggest import Goal
+from tests.plants.simulator.loop import LoopTrace
+from tests.plants.simulator.signals import drift
+from tests.plants.simulator.valves import Valve
 from tests.support.bumps import basis_of, frame_of
 from tests.support.loops import STEP_S, codes, diagnose, run_loop, white
 

@@ -18,8 +18,6 @@ from loopwatch.diagnosis.results import Verdict
 from loopwatch.jobs.tune.study import fault_of
 from loopwatch.report.tuning import prediction_table, settings_table
 from loopwatch.report.tuning_words import summary, unsafe
-from loopwatch.simulate.loop import LoopTrace
-from loopwatch.simulate.signals import drift
 from loopwatch.site.load import load_site
 from loopwatch.site.loops import Loop
 from loopwatch.site.pid import PidSettings, SystemSettings
@@ -28,6 +26,8 @@ from loopwatch.tuning.predict import option
 from loopwatch.tuning.results import Fault, Refusal, Settings
 from loopwatch.tuning.step_limits import Barred
 from loopwatch.tuning.suggest import Goal
+from tests.plants.simulator.loop import LoopTrace
+from tests.plants.simulator.signals import drift
 from tests.support.bumps import basis_of, bumped, frame_of, stepped
 from tests.support.loops import STEP_S, codes, diagnose, record_of, run_loop, worded
 

@@ -7,7 +7,7 @@ import pytest
 
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
-from loopwatch.simulate import signals
+from tests.plants.simulator import signals
 from tests.support.loops import STICKY, codes, diagnose, run_loop
 
 OVERLOAD = np.repeat([0.0, -60.0], 1500)

@@ -7,8 +7,8 @@ import pytest
 
 from loopwatch.conditioning.record import Grid, Mode
 from loopwatch.control.pid import Pid
-from loopwatch.simulate import signals
-from loopwatch.simulate.valves import Valve
+from tests.plants.simulator import signals
+from tests.plants.simulator.valves import Valve
 from tests.support.loops import STICKY, codes, diagnose, run_loop, sine, white
 
 SEEDS = range(8)

@@ -8,8 +8,8 @@ import pytest
 from loopwatch.conditioning.record import Grid, Mode
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
-from loopwatch.simulate import signals
-from loopwatch.simulate.valves import Valve, ValveModel
+from tests.plants.simulator import signals
+from tests.plants.simulator.valves import Valve, ValveModel
 from tests.support.loops import (
     FLOW,
     FLOW_PI,

@@ -9,8 +9,8 @@ import loopwatch
 from loopwatch.control.process import ProcessModel
 from loopwatch.identification.loop.identify import identify_disturbance
 from loopwatch.identification.loop.results import Form, NoModel
-from loopwatch.simulate.loop import LoopTrace
-from loopwatch.simulate.valves import Valve
+from tests.plants.simulator.loop import LoopTrace
+from tests.plants.simulator.valves import Valve
 from tests.support.bumps import HOLD, SIZE, START, basis_of, bumped, smooth, stepped
 from tests.support.loops import FLOW, STICKY, record_of, run_loop, sine
 

@@ -7,9 +7,9 @@ from loopwatch.conditioning.assemble import loop_record
 from loopwatch.core.window import Window
 from loopwatch.historian.protocol import RawSeries
 from loopwatch.jobs.check.logging import logging_advice
-from loopwatch.simulate.signals import drift, swinging_door
 from loopwatch.site.loops import Loop
 from loopwatch.site.models import Site
+from tests.plants.simulator.signals import drift, swinging_door
 from tests.support.historians import MIDNIGHT, SECOND
 
 SIZE = 8640

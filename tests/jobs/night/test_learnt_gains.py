@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from loopwatch.simulate.demo.units import demo_groups
+from loopwatch.simulate.units import demo_groups
 from tests.store.nights import day
 from tests.support.changing_plant import ChangingPlant
 

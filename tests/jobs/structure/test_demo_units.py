@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from loopwatch.simulate.demo.units import CHANGE_BEFORE_END_DAYS, demo_groups
+from loopwatch.simulate.units import CHANGE_BEFORE_END_DAYS, demo_groups
 from tests.support.groups import check
 
 START, DAYS = datetime(2026, 3, 2, tzinfo=UTC), 14

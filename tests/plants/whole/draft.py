@@ -8,9 +8,9 @@ import numpy as np
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.core.types import Floats, Mask
-from loopwatch.simulate import signals
-from loopwatch.simulate.valves import Valve, ValveModel
 from tests.plants.draws import between
+from tests.plants.simulator import signals
+from tests.plants.simulator.valves import Valve, ValveModel
 from tests.plants.whole.unit import UnitLoop
 
 STEP_S = 5.0

@@ -6,8 +6,8 @@ import numpy as np
 
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
-from loopwatch.simulate import signals
-from loopwatch.simulate.valves import Valve
+from tests.plants.simulator import signals
+from tests.plants.simulator.valves import Valve
 from tests.plants.whole import sound
 from tests.plants.whole.draft import SIZE, STEP_S, VALVE, Draft, Member
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
-from loopwatch.simulate import signals
+from tests.plants.simulator import signals
 from tests.plants.whole.draft import SIZE, STEP_S, Draft, Member
 
 _UNJUDGED = ("ok", "not_assessed")

@@ -10,9 +10,9 @@ from loopwatch.control.pid import Pid
 from loopwatch.control.process import ProcessModel
 from loopwatch.core.compiled import compiled
 from loopwatch.core.types import Floats, Mask
-from loopwatch.simulate.kernel import stepped
-from loopwatch.simulate.loop import LoopTrace
-from loopwatch.simulate.valves import Valve, move_valve, valve_state
+from tests.plants.simulator.kernel import stepped
+from tests.plants.simulator.loop import LoopTrace
+from tests.plants.simulator.valves import Valve, move_valve, valve_state
 
 _LAWS = ("pid", "error_squared", "on_off")
 _NONE = -1

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..control.pid import Pid
-from ..control.process import ProcessModel
-from ..core.types import Floats
-from .kernel import Control, Sensor, run
-from .valves import Valve
+from loopwatch.control.pid import Pid
+from loopwatch.control.process import ProcessModel
+from loopwatch.core.types import Floats
+from tests.plants.simulator.kernel import Control, Sensor, run
+from tests.plants.simulator.valves import Valve
 
 
 @dataclass(frozen=True, slots=True)

@@ -152,15 +152,3 @@ MEASUREMENTS = (
     DemoMeasurement("AI406", 18.0, 0.3, wander=3.0),  # the wet cake's moisture
     DemoMeasurement(SHUTDOWN_TAG, 6.5, 0.1),
 )
-
-
-def true_fault(name: str, days_before_end: float) -> str:
-    """The verdict that a perfect diagnosis would give a demo loop at that time."""
-    loop = next(loop for loop in LOOPS if loop.name == name)
-    if loop.area == SHUTDOWN_AREA and SHUTDOWN_DAYS[1] <= days_before_end < SHUTDOWN_DAYS[0]:
-        return "not_assessed"
-    if loop.fault and loop.fault.ends <= days_before_end < loop.fault.starts:
-        return loop.fault.kind
-    if loop.link and loop.link.through == "position" and true_fault(loop.link.upstream, days_before_end) == "stiction":
-        return "external_oscillation"
-    return "ok"

@@ -3,23 +3,30 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...control.pid import Pid
-from ...control.process import ProcessModel
-from ...core.types import Floats, Mask
-from ..loop import LoopTrace, Sensor, simulate_loop
-from ..signals import lagged
-from ..valves import Valve, ValveModel
+from ..control.closed_loop import ControlLoop, simulate
+from ..control.pid import Pid
+from ..control.process import ProcessModel
+from ..core.types import Floats, Mask
 from .loops import SHUTDOWN_AREA, SHUTDOWN_DAYS, SHUTDOWN_TAG, DemoLoop, DemoMeasurement, Fault, Link
+from .signals import lagged
 
 STEP_S = 5.0
 STEPS_PER_SAMPLE = 2
 INTERVAL_S = STEP_S * STEPS_PER_SAMPLE
 DAY_S = 86400.0
 MODES = ("AUTO", "CAS", "MAN")
+
+
+class LoopTrace(NamedTuple):
+    pv: Floats
+    sp: Floats
+    op: Floats
+    position: Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +78,7 @@ def _wandering(measurement: DemoMeasurement, size: int) -> Floats:
     return _drift(rng, size, measurement.wander, 1800) + 0.03 * rng.standard_normal(size)
 
 
-def controller_of(loop: DemoLoop) -> Pid:
+def _controller(loop: DemoLoop) -> Pid:
     """The loop's tuning while nobody meddles with it."""
     if loop.surge:
         return _SURGE_TUNING
@@ -94,7 +101,7 @@ def _run_loop(
     op_start = 50.0 if loop.master else 0.0 if loop.protective else float(rng.uniform(38, 62))
     if loop.beside:
         other = traces[loop.beside]
-        return replace(other, op=other.op - other.op[0] + op_start), active
+        return other._replace(op=other.op - other.op[0] + op_start), active
     load = _drift(rng, size, design.load, 900) + _drift(rng, size, 2.5, 40_000) + _arriving(loop.link, traces)
     if kind == "backlash":
         load += _drift(rng, size, 3.0, 5000)
@@ -109,35 +116,41 @@ def _run_loop(
     elif kind == "external_oscillation":  # a cooling tower fan, which is not logged, cycles on and off
         load += active * 4 * np.sin(2 * np.pi * np.cumsum(1 + _drift(rng, size, 0.02, 7200)) * STEP_S / 1500)
     manual = np.full(size, True) if loop.spare else active & (kind == "manual")
-    manual_op = np.where(manual, round(op_start), np.nan)
+    manual_op = np.where(manual, round(op_start) - op_start, np.nan)
     manual_op[:-1][manual[:-1] & ~manual[1:]] += loop.return_bump  # the integral starts from there
-    setpoint = _setpoint(loop, days_left, traces, rng)
+    setpoint, noise = _setpoint(loop, days_left, traces, rng), _rng(f"{loop.name} noise")
     upset = _drift(rng, size, 2 * design.noise, 3 * design.process.dead_time_s + 30)
+    upset += design.noise * noise.standard_normal(size)
+    process = replace(design.process, second_lag_s=slave_lag_s) if slave_lag_s else design.process
+    control = ControlLoop(_controller(loop), setpoint, (-op_start, 100 - op_start), manual_op)
 
-    def run(controller: Pid) -> LoopTrace:
-        return simulate_loop(
-            replace(design.process, second_lag_s=slave_lag_s) if slave_lag_s else design.process,
-            controller,
-            setpoint,
-            step_s=STEP_S,
-            rng=_rng(f"{loop.name} noise"),
-            valve=_valve(fault),
-            sensor=Sensor(noise=design.noise, quantum=0.5 if kind == "quantization" else 0.0),
-            load=load,
-            upset=upset,
-            manual_op=manual_op,
-            frozen=active.astype(np.float64) if kind == "sensor_fault" else None,
-            wear=_wear(fault, days_left) * active if fault else None,
-            op_start=op_start,
-        )
+    def run(one: ControlLoop) -> LoopTrace:
+        rows = simulate([[process]], [one], step_s=STEP_S, steps=size, loads=load, upsets=upset, continuous=False)
+        (pv,), (op,), (stem,) = rows
+        return LoopTrace(pv, setpoint, op_start + op, op_start + stem)
 
-    usual = controller_of(loop)
-    trace = run(usual)
     if fault and kind in ("aggressive_tuning", "sluggish_tuning"):
-        retuned = run(replace(usual, gain=usual.gain * fault.size))
-        spliced = (np.where(active, getattr(retuned, x), getattr(trace, x)) for x in ("pv", "sp", "op", "position"))
-        trace = LoopTrace(*spliced)
-    return trace, manual
+        retuned = replace(control, pid=replace(control.pid, gain=control.pid.gain * fault.size))
+        return LoopTrace(*np.where(active, run(retuned), run(control))), manual
+    return run(_with_fault(control, fault, active, days_left, noise) if fault else control), manual
+
+
+def _with_fault(
+    loop: ControlLoop, fault: Fault, active: Mask, days_left: Floats, rng: np.random.Generator
+) -> ControlLoop:
+    """Of its sensor or its valve."""
+    wear = np.clip(0.5 + 0.5 * (fault.starts - days_left) / fault.grows_for, 0.0, 1.0) if fault.grows_for else 1.0
+    match fault.kind:
+        case "quantization":
+            return replace(loop, quantum=0.5)
+        case "sensor_fault":
+            return replace(loop, frozen=1.0 * active)
+        case "backlash":
+            return replace(loop, band=fault.size * wear * active)
+        case "stiction":
+            grip = 1 + 0.04 * np.clip(rng.standard_normal(active.size), -2, 2)
+            return replace(loop, band=fault.size * wear * active, jump_share=0.5, grip=grip, stem_lag_s=25.0)
+    return loop
 
 
 def _setpoint(loop: DemoLoop, days_left: Floats, traces: dict[str, LoopTrace], rng: np.random.Generator) -> Floats:
@@ -150,18 +163,6 @@ def _setpoint(loop: DemoLoop, days_left: Floats, traces: dict[str, LoopTrace], r
     if loop.name[0] in "FT" and not (loop.fault or loop.link or loop.spare or loop.protective):
         return _steps(rng, days_left.size, 0.5, DAY_S).round(1)
     return np.zeros(days_left.size)
-
-
-def _valve(fault: Fault | None) -> Valve:
-    if fault and fault.kind == "stiction":
-        return Valve(model=ValveModel.KANO, band=fault.size, jump=0.5 * fault.size, scatter=0.04, lag_s=25)
-    return Valve(band=fault.size) if fault and fault.kind == "backlash" else Valve()
-
-
-def _wear(fault: Fault, days_left: Floats) -> Floats:
-    if not fault.grows_for:
-        return np.ones(days_left.size)
-    return np.clip(0.5 + 0.5 * (fault.starts - days_left) / fault.grows_for, 0.0, 1.0)
 
 
 def _logged(loop: DemoLoop, trace: LoopTrace, manual: Mask, down: Mask) -> dict[str, Floats | pd.Categorical]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..control.pid import Pid
-from ..control.process import ProcessModel
-from ..core.types import Floats, Mask
-from .kernel import Control, Modes, run
-from .valves import Valve
+from loopwatch.control.pid import Pid
+from loopwatch.control.process import ProcessModel
+from loopwatch.core.types import Floats, Mask
+from tests.plants.simulator.kernel import Control, Modes, run
+from tests.plants.simulator.valves import Valve
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -60,12 +60,3 @@ def simulate_unit(unit: Unit, drive: Drive) -> tuple[Floats, Floats]:
     later = None if drive.later_gain is None else (drive.later_from, drive.later_gain)
     outputs, _, ops, _ = run(loops, plant, drive.upsets, disturbances=drive.disturbances, modes=unit.modes, later=later)
     return outputs, ops
-
-
-def setpoint_moves(rng: np.random.Generator, size: int, *, every: float, step: float) -> Floats:
-    """A setpoint that goes to the other side of its usual value about every `every` steps, by about `step`."""
-    levels, at, side = np.zeros(size), rng.uniform(0.2, 1.0) * every, rng.choice([-1.0, 1.0])
-    while at < size:
-        levels[int(at) :] = side * step * rng.uniform(0.3, 0.7)
-        at, side = at + rng.uniform(0.5, 1.5) * every, -side
-    return levels

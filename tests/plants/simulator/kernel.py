@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..control.pid import Pid
-from ..control.process import ProcessModel
-from ..core.compiled import compiled
-from ..core.types import Floats
-from .valves import POSITION, Valve, ValveModel, move_valve, valve_state
+from loopwatch.control.pid import Pid
+from loopwatch.control.process import ProcessModel
+from loopwatch.core.compiled import compiled
+from loopwatch.core.types import Floats
+from tests.plants.simulator.valves import POSITION, Valve, ValveModel, move_valve, valve_state
 
 _SETPOINT, _LOAD, _MANUAL_OP, _FROZEN, _WEAR, _GRIP = range(6)
 _FRICTION = int(ValveModel.FRICTION)

@@ -10,16 +10,12 @@ import numpy as np
 import pandas as pd
 import tomlkit
 
-from ...core.errors import InputError
 from .column import demo_column
 from .loops import AREAS, LOOPS, MEASUREMENTS, PRICES, SHUTDOWN_AREA, SHUTDOWN_TAG, DemoLoop, DemoMeasurement
 from .mpc import MODEL_FILE, demo_mpc
 from .run import DAY_S, INTERVAL_S, simulate_plant
 from .units import demo_groups
 
-SAMPLE_DAY = date(2026, 3, 2)
-SAMPLE_HOURS = 6
-SAMPLE_TAGS = ("FIC101", "TIC103", "PIC104", "FIC106", "PIC203", "LIC205", "FIC405", "PIC801", "TI110")
 _TURNAROUND_DAYS = 120
 _INVENTORIES = {
     "recovery": {
@@ -42,16 +38,15 @@ def write_demo_plant(directory: Path, *, last_day: date, days: int = 14) -> Path
     The units whose structure is checked and the predictive controller are logged more slowly, in files of their own.
     The story is told backwards from `last_day`, so fewer `days` give its last chapters.
     """
-    if days < 1:
-        raise InputError(f"The demo needs at least one day, not {days}.")
     first_day = last_day - timedelta(days=days - 1)
-    frame = _frame(LOOPS, MEASUREMENTS, pd.Timestamp(first_day), days * DAY_S)
-    site = _site(LOOPS, name="Demo plant", path="exports")
-    groups = demo_groups(pd.Timestamp(first_day), days, seed=0)
+    frame = plant_frame(LOOPS, MEASUREMENTS, pd.Timestamp(first_day), days * DAY_S)
+    site = site_settings(LOOPS, name="Demo plant", path="exports")
+    units = demo_groups(pd.Timestamp(first_day), days, seed=0)
     column = demo_column(pd.Timestamp(first_day), days)
-    mpc = demo_mpc(pd.Timestamp(first_day), days)
-    for table, entries in (*groups.site.items(), *column.site.items(), *mpc.site.items()):
+    mpc, model_csv = demo_mpc(pd.Timestamp(first_day), days)
+    for table, entries in (*units.site.items(), *column.site.items(), *mpc.site.items()):
         site[table] = site.get(table, {}) | entries
+    site["areas"][SHUTDOWN_AREA]["running"] = {"tag": SHUTDOWN_TAG, "above": 2.0}
     site["schedule"] = {"turnaround": last_day + timedelta(days=_TURNAROUND_DAYS)}
     site["inventories"] = _INVENTORIES
     site["site"]["currency"] = "EUR"
@@ -59,26 +54,16 @@ def write_demo_plant(directory: Path, *, last_day: date, days: int = 14) -> Path
     for name, terms in PRICES.items():
         site["loops"][name] |= terms
     (directory / "exports").mkdir(parents=True, exist_ok=True)
-    (directory / MODEL_FILE).write_text(mpc.model_csv, encoding="utf-8")
-    for name, signals in (("plant", frame), ("units", groups.frame), ("column", column.frame), ("mpc", mpc.frame)):
+    (directory / MODEL_FILE).write_text(model_csv, encoding="utf-8")
+    for name, signals in (("plant", frame), ("units", units.frame), ("column", column.frame), ("mpc", mpc.frame)):
         rows = len(signals) // days
         for day in range(days):
             path = directory / "exports" / f"{name}-{first_day + timedelta(days=day)}.parquet"
             signals.iloc[day * rows : (day + 1) * rows].to_parquet(path, index=False)
-    return _write_site(directory, site)
+    return write_site(directory, site)
 
 
-def write_sample(directory: Path) -> Path:
-    """Write `export.csv`, the last hours of a few of the demo's loops, and `site.toml`, whose path is returned."""
-    loops = [loop for loop in LOOPS if loop.name in SAMPLE_TAGS]
-    measurements = [measurement for measurement in MEASUREMENTS if measurement.name in SAMPLE_TAGS]
-    frame = _frame(loops, measurements, pd.Timestamp(SAMPLE_DAY), SAMPLE_HOURS * 3600)
-    directory.mkdir(parents=True, exist_ok=True)
-    frame.to_csv(directory / "export.csv", index=False, lineterminator="\n", encoding="utf-8")
-    return _write_site(directory, _site(loops, name="Sample plant", path="export.csv"))
-
-
-def _frame(
+def plant_frame(
     loops: Sequence[DemoLoop], measurements: Sequence[DemoMeasurement], start: pd.Timestamp, duration_s: float
 ) -> pd.DataFrame:
     tags = simulate_plant(loops, measurements, duration_s=duration_s)
@@ -92,11 +77,9 @@ def _five_figures(values: Any) -> Any:
     return values.round(4 - math.floor(math.log10(np.abs(values).max() or 1.0)))
 
 
-def _site(loops: Sequence[DemoLoop], *, name: str, path: str) -> dict[str, Any]:
+def site_settings(loops: Sequence[DemoLoop], *, name: str, path: str) -> dict[str, Any]:
     used = {loop.area for loop in loops}
     areas: dict[str, dict[str, Any]] = {area: {"description": text} for area, text in AREAS.values() if area in used}
-    if len(loops) == len(LOOPS):
-        areas[SHUTDOWN_AREA]["running"] = {"tag": SHUTDOWN_TAG, "above": 2.0}
     return {
         "format": 1,
         "site": {"name": name, "timezone": "UTC"},
@@ -122,7 +105,7 @@ def _settings(loop: DemoLoop) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value}
 
 
-def _write_site(directory: Path, site: dict[str, Any]) -> Path:
+def write_site(directory: Path, site: dict[str, Any]) -> Path:
     path = directory / "site.toml"
     path.write_text("# A plant simulated by Loopwatch.\n" + tomlkit.dumps(site), encoding="utf-8", newline="\n")
     return path

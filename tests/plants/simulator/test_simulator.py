@@ -4,9 +4,9 @@ import control
 import numpy as np
 import pytest
 
-from loopwatch.simulate.kernel import Master
-from loopwatch.simulate.signals import swinging_door
-from loopwatch.simulate.valves import Valve, ValveModel
+from tests.plants.simulator.kernel import Master
+from tests.plants.simulator.signals import swinging_door
+from tests.plants.simulator.valves import Valve, ValveModel
 from tests.support.loops import STEP_S, run_loop, white
 
 

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.types import Floats
-from ..groups import Drive, Modes, Unit, setpoint_moves, simulate_unit
-from ..signals import drift, steps
+from ..control.closed_loop import ControlLoop, simulate
+from ..control.pid import Pid
+from ..control.process import ProcessModel
+from ..core.types import Floats
+from .signals import drift, setpoint_moves, steps
 
 INTERVAL_S = 60
 CHANGE_BEFORE_END_DAYS = 5.6
@@ -24,7 +26,7 @@ _DAY = 86400 // INTERVAL_S
 @dataclass(frozen=True, slots=True)
 class DemoGroups:
     frame: pd.DataFrame  # a "time" column, then a column per tag
-    site: dict[str, Any]  # the tables "areas", "loops" and "groups" of the site file
+    site: dict[str, Any]  # tables of the site file
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,41 +42,31 @@ class _Signal:
 class _Story:
     area: str
     description: str
-    unit: Unit
+    plant: list[list[ProcessModel]]  # in minutes, from the OPs and then the disturbances
+    tunings: tuple[Pid, ...]
     loops: tuple[_Signal, ...]
     setpoint_steps: tuple[float, ...]
     measurements: tuple[_Signal, ...] = ()
     primary: tuple[_Signal, ...] = ()
     disturbances: tuple[_Signal, ...] = ()
-    later_gain: Floats | None = None
+    later_gain: list[list[float]] | None = None
+    mixing: Floats | None = None
 
 
-def _unit(
-    gain: list[list[float]],
-    lags: list[float],
-    delay: float,
-    tunings: list[tuple[float, float]],
-    modes: Modes | None = None,
-) -> Unit:
-    """Each output has one lag in minutes, a little longer for the later columns."""
-    shape = np.shape(gain)
-    controller_gains, integral_times = np.transpose(tunings)
-    return Unit(
-        gain=np.array(gain),
-        lags=np.outer(lags, 1 + 0.1 * np.arange(shape[1])),
-        delays=np.full(shape, delay),
-        controller_gains=controller_gains,
-        integral_times=integral_times,
-        modes=modes,
-    )
+def _paths(gain: list[list[float]], lags: list[float], delay: float) -> list[list[ProcessModel]]:
+    """Each output has one lag, a little longer for the later columns."""
+    rows = zip(gain, lags, strict=True)
+    return [[ProcessModel(one, lag * (1 + 0.1 * j), delay) for j, one in enumerate(row)] for row, lag in rows]
 
 
+_RUNAWAY = [ProcessModel(gain / np.expm1(1 / 50), -50.0) for gain in (-0.06, 0.008)]  # of the reactor's temperature
 _STORIES = (
     _Story(
         area="splitter",
         description="Side-draw splitter C-501",
-        unit=_unit([[0.9, 0.3, -0.25], [-0.35, 0.8, -0.3]], [14, 18], 2, [(1.8, 22), (2.0, 26)]),
-        later_gain=np.array([[0.55, 0.8, -0.25], [-0.75, 0.5, -0.3]]),
+        plant=_paths([[0.9, 0.3, -0.25], [-0.35, 0.8, -0.3]], [14, 18], 2),
+        tunings=(Pid(1.8, 22), Pid(2.0, 26)),
+        later_gain=[[0.55, 0.8, -0.25], [-0.75, 0.5, -0.3]],
         loops=(
             _Signal("TIC501", "Splitter tray 12 temperature, on reboiler steam", "°C", 118.0, 0.04),
             _Signal("TIC502", "Splitter tray 30 temperature, on side draw", "°C", 96.0, 0.04),
@@ -85,19 +77,12 @@ _STORIES = (
     _Story(
         area="stripper",
         description="Solvent stripper C-601",
-        unit=_unit(
-            [
-                [0.35, 0.06, -0.05],
-                [0.08, -0.9, 0.1],
-                [1.5, 0.3, -1.15],
-                [0.7, 0.15, -0.9],
-                [-1.2, -0.2, 0.95],
-                [0.1, -0.7, 0.08],
-            ],
-            [12, 8, 10, 9, 16, 12],
-            2,
-            [(5.0, 14), (-1.3, 10)],
-        ),
+        plant=[
+            *_paths([[0.35, 0.06, -0.05], [0.08, -0.9, 0.1]], [12, 8], 2),
+            *_paths([[1.5, 0.3, -1.15], [0.7, 0.15, -0.9]], [10, 9], 2),
+            *_paths([[-1.2, -0.2, 0.95], [0.1, -0.7, 0.08]], [16, 12], 2),
+        ],
+        tunings=(Pid(5.0, 14), Pid(-1.3, 10)),
         loops=(
             _Signal("TIC601", "Stripper bottom temperature, on steam", "°C", 131.0, 0.02),
             _Signal("TIC602", "Stripper top temperature, on reflux", "°C", 78.0, 0.04),
@@ -116,13 +101,9 @@ _STORIES = (
     _Story(
         area="reactor",
         description="Exothermic reactor R-701",
-        unit=_unit(
-            [[0.0, 0.0], [0.0, 0.6], [-0.25, 0.0]],
-            [5, 12, 4],
-            1,
-            [(-3.5, 45), (2.2, 14)],
-            Modes(a=np.array([[np.exp(1 / 50)]]), b=np.array([[-0.06, 0.008]]), c=np.array([[1.0], [0.1], [0.35]])),
-        ),
+        plant=[_RUNAWAY, *_paths([[0.0, 0.6], [-0.25, 0.0]], [12, 4], 1)],
+        mixing=np.array([[1.0, 0, 0], [0.1, 1, 0], [0.35, 0, 1]]),  # the temperature drives the other two
+        tunings=(Pid(-3.5, 45), Pid(2.2, 14)),
         loops=(
             _Signal("TIC701", "Reactor temperature, on coolant", "°C", 164.0, 0.03),
             _Signal("AIC702", "Monomer in reactor outlet, on feed", "%", 14.0, 0.04),
@@ -161,16 +142,23 @@ def _simulate(story: _Story, size: int, rng: np.random.Generator) -> dict[str, F
         one.noise * (0.5 * drift(rng, size, 400, smoothing=20) + steps(rng, size, size // 500))
         for one in story.disturbances
     ]
-    drive = Drive(
-        setpoints=np.array([setpoint_moves(rng, size, every=330, step=step).round(1) for step in story.setpoint_steps]),
-        disturbances=np.reshape(loads, (len(loads), size)),
-        upsets=np.array([one.noise * (rng.standard_normal(size) + 1.5 * drift(rng, size, 300)) for one in outputs]),
-        later_gain=story.later_gain,
-        later_from=size - round(CHANGE_BEFORE_END_DAYS * _DAY),
+    setpoints = [setpoint_moves(rng, size, every=330, step=step).round(1) for step in story.setpoint_steps]
+    factors = (
+        np.divide(story.later_gain, [[one.gain for one in row] for row in story.plant]) if story.later_gain else None
     )
-    measured, ops = simulate_unit(story.unit, drive)
+    measured, ops, _ = simulate(
+        story.plant,
+        [ControlLoop(pid, setpoint, (-50.0, 50.0)) for pid, setpoint in zip(story.tunings, setpoints, strict=True)],
+        step_s=1.0,
+        steps=size,
+        loads=np.array([*np.zeros((len(setpoints), size)), *loads]),
+        upsets=np.array([one.noise * (rng.standard_normal(size) + 1.5 * drift(rng, size, 300)) for one in outputs]),
+        continuous=False,
+        mixing=story.mixing,
+        later=None if factors is None else (size - round(CHANGE_BEFORE_END_DAYS * _DAY), factors),
+    )
     tags: dict[str, Floats] = {}
-    for loop, pv, sp, op in zip(story.loops, measured, drive.setpoints, ops, strict=False):
+    for loop, pv, sp, op in zip(story.loops, measured, setpoints, ops, strict=False):
         tags |= {f"{loop.name}.PV": loop.usual + pv, f"{loop.name}.SP": loop.usual + sp, f"{loop.name}.OP": 50 + op}
     spare = zip(outputs[len(ops) :] + story.disturbances, [*measured[len(ops) :], *loads], strict=True)
     tags |= {signal.name: signal.usual + values for signal, values in spare}

@@ -5,9 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..control.valve import next_position
-from ..core.compiled import compiled
-from ..core.types import Floats
+from loopwatch.control.valve import next_position
+from loopwatch.core.compiled import compiled
+from loopwatch.core.types import Floats
 
 
 class ValveModel(IntEnum):
