@@ -3,31 +3,18 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from ..core.errors import InputError
 from ..core.front import Front
-from ..jobs.exports import Exports, open_exports
+from ..jobs.exports import Exports, ReadOptions, open_exports
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Data: TypeAlias = "pd.DataFrame | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
 SiteLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
-
-
-class ReadOptions(TypedDict, total=False):
-    """How to read the data; each is described under `loopwatch.assess`."""
-
-    first: str | date | None
-    last: str | date | None
-    loops: str | Sequence[str] | None
-    timezone: str | None
-    date_order: str | None
-    interval: str | float | timedelta | None
-    quality: str | None
 
 
 def read_data(
@@ -40,22 +27,15 @@ def read_data(
         raise TypeError(f"unexpected keyword argument {min(strange)!r}")
     if not isinstance(site, str | os.PathLike | Mapping | None):
         raise InputError(f"`site` is the path of a site file or a dict of its tables, not this {type(site).__name__}.")
-    timezone, loops, interval = options.get("timezone"), options.get("loops"), options.get("interval")
-    if timezone is None and not _has_zone(site) and isinstance(data, pd.DataFrame):
+    if isinstance(data, pd.DataFrame) and options.get("timezone") is None and not _has_zone(site):
         zone = getattr(data.index, "tz", None)
-        timezone = getattr(zone, "key", None) or getattr(zone, "zone", None)  # from zoneinfo, or from pytz
+        options["timezone"] = getattr(zone, "key", None) or getattr(zone, "zone", None)  # from zoneinfo, or from pytz
     exports = open_exports(
         data if isinstance(data, pd.DataFrame) else _paths(data),
         site_file=site if isinstance(site, Mapping | None) else Path(site),
-        first=options.get("first"),
-        last=options.get("last"),
-        loops=None if loops is None else [loops] if isinstance(loops, str) else list(loops),
-        timezone=None if timezone is None else str(timezone),
-        date_order=options.get("date_order"),
-        interval=interval.total_seconds() if isinstance(interval, timedelta) else interval,
-        quality=options.get("quality"),
         front=Front.PYTHON,
         needs_loops=needs_loops,
+        **options,
     )
     for warning in exports.warnings:
         warnings.warn(warning, stacklevel=3)

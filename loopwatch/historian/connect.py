@@ -4,13 +4,12 @@ from pkgutil import resolve_name
 
 from ..site.models import Site
 from .protocol import Historian
-from .stepped import with_stepped
 
 # Each is imported only when it is the one in use, because some need an optional extra.
 _ADAPTERS = {
-    "files": "files:folder_historian",
-    "sql": "sql:SqlHistorian",
-    "opcua": "opcua:OpcUaHistorian",
+    "files": "files.folder:folder_historian",
+    "sql": "sql:sql_historian",
+    "opcua": "opcua.historian:OpcUaHistorian",
     "pi": "pi:PiHistorian",
     "ip21": "ip21:Ip21Historian",
     "influxdb": "influxdb:InfluxHistorian",
@@ -19,5 +18,4 @@ _ADAPTERS = {
 
 def open_historian(site: Site) -> Historian:
     """The site's source of data, which the caller closes. No server is contacted before `tags` or `read`."""
-    source: Historian = resolve_name(f"{__package__}.{_ADAPTERS[site.historian.kind]}")(site)
-    return with_stepped(source, site)
+    return resolve_name(f"{__package__}.{_ADAPTERS[site.historian.kind]}")(site)

@@ -1,96 +1,116 @@
-"""Events as a live historian sends them, and how pages of them become one series."""
+"""One tag's events as any source states them, and how they become a series."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from ..core.errors import InputError
 from ..core.types import Floats, Ints, Mask
-from ..core.window import Window
-from .files.cells import FLAGS, HUGE, is_state
-from .protocol import RawSeries, Reading, Unreadable, rows_within
-from .quality import Quality
+from ..site.historian import QualityScheme
+from ..site.tagnames import split_tag
+from .protocol import RawSeries
+from .quality import HUGE, STATE, Gap, code_of, gap_for
 
-NO_VALUE = "No value"
+FLAGS = {"true": 1.0, "false": 0.0}
 _NUMBER_TYPES = {float, int, bool, type(None)}
-_QUALITY_WORDS = {Quality.DOUBTFUL: "Doubtful quality", Quality.BAD: "Bad quality"}
+
+Texts = NDArray[np.object_]
 
 
 @dataclass(frozen=True, slots=True)
 class Events:
-    """Events in any order. Each is a number, a word (`is_word`) or a gap; `texts` has the word, or why it is a gap."""
+    """Events in any order. Where the number is NaN, `texts` has a word, such as a mode, or a `Gap`; elsewhere None."""
 
     times_ns: Ints
-    numbers: Floats  # NaN for a word or a gap
-    texts: NDArray[np.object_]  # None for a number
-    is_word: Mask
+    numbers: Floats
+    texts: Texts | None = None  # None if there is no text at all
 
-    @classmethod
-    def of(cls, times_ns: Ints, cells: Sequence[Any]) -> Self:
-        """Events from values of any type: numbers, numbers written as text, words or None."""
-        texts = np.full(len(cells), None, dtype=object)
-        is_word = np.zeros(len(cells), dtype=np.bool_)
+    @staticmethod
+    def of(times_ns: Any, cells: Sequence[Any], *, or_else: Sequence[Any] | None = None) -> "Events":
+        """From numbers, numbers written as text, words, `Gap`s and None, for which `or_else` may have a value."""
+        if or_else is not None:
+            cells = [other if cell is None else cell for cell, other in zip(cells, or_else, strict=True)]
         if set(map(type, cells)) <= _NUMBER_TYPES:
-            numbers = np.array(cells, dtype=np.float64)
+            numbers, texts = np.array(cells, np.float64), None
         else:
-            numbers = np.fromiter(map(_number, cells), dtype=np.float64, count=len(cells))
-            worded = [index for index in np.flatnonzero(np.isnan(numbers)).tolist() if isinstance(cells[index], str)]
-            codes, found = pd.Series([cells[index].strip() for index in worded], dtype=object).factorize()
-            texts[worded] = np.array([word or None for word in found], dtype=object)[codes]
-            is_word[worded] = np.array([bool(word) and not is_state(word) for word in found], dtype=np.bool_)[codes]
-        unknown = ~(np.abs(numbers) < HUGE)
-        numbers[unknown] = np.nan
-        texts[unknown & pd.isna(texts)] = NO_VALUE
-        return cls(times_ns, numbers, texts, is_word)
+            numbers = np.fromiter(map(_number, cells), np.float64, len(cells))
+            texts = np.where(np.isnan(numbers), np.fromiter(map(_text, cells), object, len(cells)), np.array(None))
+        events = Events(np.asarray(times_ns, np.int64), numbers, texts)
+        return events.with_gaps(~(np.abs(numbers) < HUGE) & ~events.has_text, Gap("No value"))
 
-    @classmethod
-    def joined(cls, parts: Sequence["Events"]) -> "Events":
+    @staticmethod
+    def joined(parts: Sequence["Events"]) -> "Events":
         if len(parts) < 2:
-            return parts[0] if parts else cls.of(np.empty(0, dtype=np.int64), ())
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__slots__))
+            return parts[0] if parts else Events.of((), ())
+        texts = None
+        if any(part.texts is not None for part in parts):
+            texts = np.concatenate([np.full(len(part), None) if part.texts is None else part.texts for part in parts])
+        times_ns = np.concatenate([part.times_ns for part in parts])
+        return Events(times_ns, np.concatenate([part.numbers for part in parts]), texts)
 
     def __len__(self) -> int:
         return self.times_ns.size
 
-    def __getitem__(self, index: Any) -> "Events":
-        return Events(self.times_ns[index], self.numbers[index], self.texts[index], self.is_word[index])
+    def __getitem__(self, rows: Any) -> "Events":
+        return Events(self.times_ns[rows], self.numbers[rows], None if self.texts is None else self.texts[rows])
 
-    def mark_gap(self, index: Any, reason: str) -> None:
-        """Make the events at `index` gaps, whatever values they came with."""
-        self.numbers[index], self.texts[index], self.is_word[index] = np.nan, reason, False
+    @property
+    def has_text(self) -> Mask:
+        return np.zeros(len(self), np.bool_) if self.texts is None else self.texts.astype(np.bool_)
 
-    def mark_quality(self, quality: NDArray[np.int8]) -> None:
-        """Make gaps of the events whose `Quality` is not good."""
-        for level, reason in _QUALITY_WORDS.items():
-            self.mark_gap(quality == level, reason)
+    def with_gaps(self, bad: Mask, why: Gap | Texts) -> "Events":
+        if not bad.any():
+            return self
+        texts = np.where(bad, np.asarray(why), np.asarray(self.texts))
+        return Events(self.times_ns, np.where(bad, np.nan, self.numbers), texts)
+
+    def with_quality(self, cells: Sequence[Any], scheme: QualityScheme | None) -> "Events":
+        """With a gap wherever a live historian's word or code is anything but good."""
+        qualities = {cell: "no quality" if cell is None else str(cell).strip() for cell in set(cells)}
+        if scheme is None and (codes := [text for text in qualities.values() if code_of(text) is not None]):
+            raise InputError(
+                f'historian.quality: name the scheme of numbers such as {codes[0]}, as in quality = "opc".'
+            )
+        gap_of = {cell: gap_for(text, scheme) for cell, text in qualities.items()}
+        gaps = np.fromiter(map(gap_of.get, cells), object, len(cells))
+        return self.with_gaps(gaps.astype(np.bool_), gaps)
+
+    def in_order(self) -> "Events":
+        """Oldest first. Of events that share a time, the last one stands."""
+        if (self.times_ns[1:] > self.times_ns[:-1]).all():
+            return self
+        rows = np.argsort(self.times_ns, kind="stable")
+        return self[rows[np.append(np.diff(self.times_ns[rows]) > 0, True)]]
 
     def last_at_or_before(self, time_ns: int) -> "Events":
-        earlier = np.flatnonzero(self.times_ns <= time_ns)
-        return self[earlier[np.argsort(self.times_ns[earlier], kind="stable")[-1:]]]
+        return self[self.times_ns <= time_ns].in_order()[-1:]
 
-
-def to_reading(tag: str, parts: Sequence[Events], window: Window, *, stepped: bool | None = None) -> Reading:
-    """One tag's series from pages that may overlap. Of events that share a time, the last one sent stands.
-
-    A tag holds words only if it holds no number: among numbers, any text is a gap.
-    """
-    events = Events.joined(parts)
-    if np.any(np.diff(events.times_ns) <= 0):
-        events = events[np.argsort(events.times_ns, kind="stable")]
-        events = events[np.append(np.diff(events.times_ns) > 0, True)]
-    if not len(events := events[rows_within(events.times_ns, window)]):
-        return Unreadable(tag, f"The historian has no value of {tag} in or before this period; check the tag's name.")
-    values = events.numbers.copy()
-    words: tuple[str, ...] = ()
-    if events.is_word.any() and np.isnan(values).all():
-        values[events.is_word], found = pd.factorize(events.texts[events.is_word])
-        words = tuple(found)
-    bad_words = dict(Counter(events.texts[np.isnan(values)]))
-    return RawSeries(tag, events.times_ns, values, words=words, stepped=stepped, bad_words=bad_words)
+    def series(self, tag: str, **about: Any) -> RawSeries:
+        """Of events in order. Words among numbers are gaps; a mode, or a tag with hardly a number, keeps its words."""
+        if self.texts is None:
+            return RawSeries(tag, self.times_ns, self.numbers, **about)
+        numbered, signal = np.isfinite(self.numbers), split_tag(tag)
+        counts = Counter(self.texts[~numbered])
+        keeps_words = (signal and signal.role == "mode") or numbered.sum() <= 0.01 * counts.total()
+        words = [text for text in counts if keeps_words and isinstance(text, str) and not STATE.fullmatch(text)]
+        reasons: Counter[str] = Counter()
+        for text in sorted(counts.keys() - words, key=str):
+            reasons[str(text)[:60]] += counts[text]
+        about["bad_words"] = dict(reasons.most_common(20))
+        if not words:
+            return RawSeries(tag, self.times_ns, self.numbers, **about)
+        spelled = {word: word for word in words} | {one: f"{one:.15g}" for one in np.unique(self.numbers[numbered])}
+        spellings: dict[str, tuple[int, str]] = {}
+        place_of = {
+            cell: spellings.setdefault(word.casefold().rstrip("."), (len(spellings), word))[0]
+            for cell, word in spelled.items()
+        }
+        values = np.array([*map(place_of.get, np.where(numbered, self.numbers, self.texts))], np.float64)
+        return RawSeries(tag, self.times_ns, values, tuple(word for _, word in spellings.values()), **about)
 
 
 def _number(cell: Any) -> float:
@@ -98,3 +118,7 @@ def _number(cell: Any) -> float:
         return float(cell)
     except (TypeError, ValueError, OverflowError):
         return FLAGS.get(cell.lower(), np.nan) if isinstance(cell, str) else np.nan
+
+
+def _text(cell: Any) -> str | Gap | None:
+    return cell.strip() if isinstance(cell, str) else cell if isinstance(cell, Gap) else None

@@ -1,8 +1,6 @@
 """A PI Data Archive through PI Web API, after AVEVA's PI Web API Reference."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 from urllib.parse import quote, urlencode
@@ -13,13 +11,13 @@ from msgspec import Struct
 from msgspec.json import decode
 
 from ..core.errors import LoopwatchError
-from ..core.window import Window
-from ..site.historian import PiSettings
 from ..site.models import Site
-from .events import Events, to_reading
-from .fetch import RequestFailed, TagReader, TryAgain, in_parallel
-from .protocol import Historian, Reading, TagInfo, Unreadable, matching
-from .web.client import WebClient
+from .access import RequestFailed, TryAgain
+from .events import Events
+from .fetch import in_parallel
+from .protocol import TagInfo, matching
+from .quality import Gap
+from .web import WebHistorian
 
 LONGEST_QUERY = 1800  # characters; web servers and proxies often refuse more than 2,048
 POINTS_PER_PAGE = 1000
@@ -29,19 +27,10 @@ _POINT_FIELDS = "WebException;Items.Name;Items.Descriptor;Items.EngineeringUnits
 _Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True, slots=True)
-class _Archive:
-    name: str
-    web_id: str
+class _Value(Struct, rename="pascal", gc=False):
+    """One value, or a stream of them."""
 
-
-@dataclass(frozen=True, slots=True)
-class _Point:
-    web_id: str
-    stepped: bool | None
-
-
-class _Item(Struct, rename="pascal", gc=False):
+    items: list["_Value"] | None = None
     timestamp: str | None = None
     value: Any = None
     good: bool | None = None
@@ -50,52 +39,25 @@ class _Item(Struct, rename="pascal", gc=False):
     web_exception: Any = None
 
 
-class _Stream(Struct, rename="pascal"):
-    items: list[_Item] | None = None
-    web_exception: Any = None
-
-
-class PiHistorian(Historian):
+class PiHistorian(WebHistorian):
     """Recorded values of PI points. Never interpolated or plot values, which hide what compression took."""
 
     def __init__(self, site: Site) -> None:
-        self._settings = site.historian_as(PiSettings)
-        self._web = WebClient(site, explain=_errors_in)
-        self._reader = TagReader(self._settings, ping=self._find_archive)
-        self._archive: _Archive | None = None
-        self._points: dict[str, _Point] = {}
+        super().__init__(site)
+        self._web_ids: dict[str, str] = {}
 
     def tags(self, pattern: str = "*") -> list[TagInfo]:
-        archive = self._archive or self._find_archive()
+        route, count = f"dataservers/{self._ping()[1]}/points", min(POINTS_PER_PAGE, self._settings.page_size)
         found: dict[str, TagInfo] = {}
-        while page := self._get(
-            f"dataservers/{archive.web_id}/points",
-            _tag_infos,
-            nameFilter=pattern,
-            startIndex=len(found),
-            maxCount=min(POINTS_PER_PAGE, self._settings.page_size),
-            selectedFields=_POINT_FIELDS,
+        while page := self._ask(
+            route, _tag_infos, nameFilter=pattern, startIndex=len(found), maxCount=count, selectedFields=_POINT_FIELDS
         ):
-            if all(tag.name in found for tag in page):
-                raise LoopwatchError(f"{self._web.address} keeps sending the same page of tags.")
-            found |= {tag.name: tag for tag in page}
+            if page.keys() <= found.keys():
+                raise LoopwatchError(f"{self._address} keeps sending the same page of tags.")
+            found |= page
         return matching(found.values(), pattern)
 
-    def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
-        archive = self._archive or self._find_archive()
-        new = [tag for tag in dict.fromkeys(tags) if tag not in self._points]
-        missing: dict[str, Unreadable] = {}
-        batches = list(_path_batches(archive, new))
-        for unknown in in_parallel(self._look_up, batches, parallel=self._settings.parallel):
-            missing |= unknown
-        found = [tag for tag in tags if tag not in missing]
-        readings = self._reader.read_each(found, partial(self._read_point, window=window))
-        return {tag: missing.get(tag) or readings[tag] for tag in tags}
-
-    def close(self) -> None:
-        self._web.close()
-
-    def _get(self, route: str, parse: Callable[[Any], _Result], form: Any = Any, /, **parameters: Any) -> _Result:
+    def _ask(self, route: str, parse: Callable[[Any], _Result], form: Any = Any, /, **parameters: Any) -> _Result:
         def checked(body: bytes) -> _Result:
             reply = decode(body, type=form)
             # The server failed after it had sent its status.
@@ -103,116 +65,87 @@ class PiHistorian(Historian):
                 raise TryAgain(f"PI Web API failed while it replied: {self._said(failure)}")
             return parse(reply)
 
-        return self._web.get(f"{route}?{urlencode(parameters, doseq=True, quote_via=quote)}", checked)
+        return self._get(f"{route}?{urlencode(parameters, doseq=True, quote_via=quote)}", checked)
 
-    def _said(self, failure: Any) -> str:
-        return self._web.secrets.quoted(_messages(failure))
+    def _ping(self) -> tuple[str, str]:
+        """The archive's name and its id."""
+        web_ids = self._ask("dataservers", lambda reply: {item["Name"]: _web_id(item) for item in reply["Items"]})
+        name = self._chosen_server(web_ids, "the data archives that PI Web API has")
+        return name, web_ids[name]
 
-    def _find_archive(self) -> _Archive:
-        web_ids = self._get("dataservers", lambda reply: {item["Name"]: _web_id(item) for item in reply["Items"]})
-        name = self._web.chosen_server([*web_ids], "the data archives that PI Web API has")
-        self._archive = _Archive(name, web_ids[name])
-        return self._archive
+    def _prepare(self, tags: Sequence[str]) -> dict[str, str]:
+        """Looks up the new points, in as few groups as fit a URL each."""
+        archive, _ = self._ping()
+        groups: list[dict[str, str]] = []
+        for tag in (tag for tag in dict.fromkeys(tags) if tag not in self._web_ids):
+            path = f"\\\\{archive}\\{tag}"
+            if not groups or len(urlencode({"path": [*groups[-1], path]}, True, quote_via=quote)) > LONGEST_QUERY:
+                groups.append({})
+            groups[-1][path] = tag
+        unknown = in_parallel(self._look_up, groups, parallel=self._settings.parallel)
+        return {tag: f"PI has no point {tag} that this login may read. {why}" for some in unknown for tag, why in some}
 
-    def _look_up(self, paths: dict[str, str]) -> dict[str, Unreadable]:
-        """Remember the points that exist, and say why the others do not. `paths` is by tag."""
+    def _look_up(self, tags: dict[str, str]) -> list[tuple[str, str]]:
+        """Remember the points that exist, and say why the others do not. `tags` is by path."""
+
+        def unknown_in(reply: Any) -> list[tuple[str, str]]:
+            items, unknown = {item["Identifier"].casefold(): item for item in reply["Items"]}, []
+            for path, tag in tags.items():
+                item = items.get(path.casefold(), {"Exception": "The reply left it out"})
+                if point := item.get("Object"):
+                    self._web_ids[tag], self._stepped[tag] = _web_id(point), point.get("Step")
+                else:
+                    unknown.append((tag, self._said(item.get("Exception"))))
+            return unknown
+
         try:
-            answers = self._get("points/multiple", self._points_in, path=list(paths.values()))
+            return self._ask("points/multiple", unknown_in, path=[*tags])
         except TryAgain:
             raise
         except RequestFailed as error:
-            if len(paths) == 1:
-                answers = {path.casefold(): str(error) for path in paths.values()}
-            else:  # one malformed name must not take its neighbours with it
-                return {tag: why for name in paths for tag, why in self._look_up({name: paths[name]}).items()}
-        unknown = {}
-        for tag, path in paths.items():
-            answer = answers.get(path.casefold(), "The reply left it out.")
-            if isinstance(answer, _Point):
-                self._points[tag] = answer
-            else:
-                unknown[tag] = Unreadable(tag, f"PI has no point {tag} that this login may read. {answer}")
-        return unknown
+            if len(tags) == 1:
+                return [(tag, str(error)) for tag in tags.values()]
+        # One malformed name must not take its neighbours with it.
+        return [unknown for path, tag in tags.items() for unknown in self._look_up({path: tag})]
 
-    def _points_in(self, reply: Any) -> dict[str, _Point | str]:
-        return {
-            item["Identifier"].casefold(): _Point(_web_id(point), point.get("Step"))
-            if (point := item.get("Object"))
-            else self._said(item.get("Exception"))
-            for item in reply["Items"]
-        }
+    def _events(self, tags: Sequence[str], start_ns: int, end_ns: int) -> list[Events]:
+        stream = f"streams/{self._web_ids[tags[0]]}"
+        return [self._paged(partial(self._page, stream), start_ns, end_ns, partial(self._value_before, stream))]
 
-    def _read_point(self, tag: str, *, window: Window) -> Reading:
-        point = self._points[tag]
-        pages = self._reader.pages(partial(self._page, point), partial(self._value_before, point), window)
-        return to_reading(tag, pages, window, stepped=point.stepped)
+    def _page(self, stream: str, start_ns: int, end_ns: int) -> Events:
+        span = {"startTime": _time_text(start_ns), "endTime": _time_text(end_ns), "boundaryType": "Inside"}
+        form = {"maxCount": self._settings.page_size, "selectedFields": _VALUE_FIELDS}
+        return self._ask(f"{stream}/recorded", lambda reply: self._events_of(reply.items), _Value, **span, **form)
 
-    def _page(self, point: _Point, start_ns: int, end_ns: int) -> Events:
-        return self._get(
-            f"streams/{point.web_id}/recorded",
-            lambda reply: self._events(reply.items),
-            _Stream,
-            startTime=_time_text(start_ns),
-            endTime=_time_text(end_ns),
-            boundaryType="Inside",
-            maxCount=self._settings.page_size,
-            selectedFields=_VALUE_FIELDS,
-        )
+    def _value_before(self, stream: str, start_ns: int) -> Events:
+        route, time = f"{stream}/recordedattime", _time_text(start_ns)
+        return self._ask(route, lambda item: self._events_of([item]), _Value, time=time, retrievalMode="AtOrBefore")
 
-    def _value_before(self, point: _Point, start_ns: int) -> Events:
-        route, time = f"streams/{point.web_id}/recordedattime", _time_text(start_ns)
-        return self._get(route, lambda item: self._events([item]), _Item, time=time, retrievalMode="AtOrBefore")
-
-    def _events(self, items: list[_Item]) -> Events:
-        cells = [item.value for item in items]
-        gaps: dict[int, str] = {}
-        for index, item in enumerate(items):
-            if item.errors:
-                raise TryAgain(f"PI Web API could not send some values: {self._said(item.errors)}")
-            if type(state := item.value) is dict:
-                cells[index] = name = str(state["Name"])
-                if state.get("IsSystem") or not item.good:
-                    gaps[index] = name
-                    continue
-            if not item.good:
-                gaps[index] = "Bad quality"
-            elif item.questionable:
-                gaps[index] = "Questionable"
+    def _events_of(self, items: list[_Value]) -> Events:
+        if errors := [item.errors for item in items if item.errors]:
+            raise TryAgain(f"PI Web API could not send some values: {self._said(errors[0])}")
         times = pa.array([item.timestamp for item in items], pa.string()).cast(pa.timestamp("ns", "UTC"))
-        if times.null_count:
-            raise ValueError("a value has no time")
-        events = Events.of(times.cast(pa.int64()).to_numpy(), cells)
-        for index, reason in gaps.items():
-            events.mark_gap(index, reason)
-        return events
+        return Events.of(times.cast(pa.int64()).to_numpy(), [*map(_cell, items)])  # fails if a value has no time
 
 
-def _path_batches(archive: _Archive, tags: Sequence[str]) -> Iterator[dict[str, str]]:
-    """The tags' paths, in as few groups as fit a URL each."""
-    batch: dict[str, str] = {}
-    length = 0
-    for tag in tags:
-        path = f"\\\\{archive.name}\\{tag}"
-        added = len(f"&path={quote(path, safe='')}")
-        if batch and length + added > LONGEST_QUERY:
-            yield batch
-            batch, length = {}, 0
-        batch[tag] = path
-        length += added
-    if batch:
-        yield batch
+def _cell(item: _Value) -> Any:
+    value = item.value
+    if type(value) is dict:  # a digital state
+        if value.get("IsSystem") or not item.good:
+            return Gap(str(value["Name"]))
+        value = str(value["Name"])
+    if not item.good:
+        return Gap("Bad quality")
+    return Gap("Questionable") if item.questionable else value
 
 
-def _tag_infos(reply: Any) -> list[TagInfo]:
-    return [
-        TagInfo(point["Name"], point.get("Descriptor") or "", point.get("EngineeringUnits") or "", _span(point))
-        for point in reply["Items"]
-    ]
-
-
-def _span(point: dict[str, Any]) -> tuple[float, float] | None:
-    zero, span = point.get("Zero"), point.get("Span")
-    return (zero, zero + span) if isinstance(zero, int | float) and isinstance(span, int | float) else None
+def _tag_infos(reply: Any) -> dict[str, TagInfo]:
+    tags = {}
+    for point in reply["Items"]:
+        name, zero, span = point["Name"], point.get("Zero"), point.get("Span")
+        ends = (zero, zero + span) if isinstance(zero, int | float) and isinstance(span, int | float) else None
+        tags[name] = TagInfo(name, point.get("Descriptor") or "", point.get("EngineeringUnits") or "", ends)
+    return tags
 
 
 def _web_id(item: Any) -> str:
@@ -222,16 +155,3 @@ def _web_id(item: Any) -> str:
 def _time_text(time_ns: int) -> str:
     """UTC to PI Web API's seven decimals. A time without a zone would be taken as the server's."""
     return f"{np.datetime_as_string(np.datetime64(time_ns, 'ns'))[:-2]}Z"
-
-
-def _messages(failure: Any) -> str:
-    """The texts under `Errors`, which are plain on a reply and have a `Message` on a single value."""
-    if isinstance(failure, dict):
-        return _messages(failure.get("Errors") or failure.get("Message") or "no reason given")
-    return " ".join(map(_messages, failure)) if isinstance(failure, list) else str(failure)
-
-
-def _errors_in(body: bytes) -> str:
-    with suppress(ValueError, RecursionError):
-        return _messages(decode(body))
-    return ""

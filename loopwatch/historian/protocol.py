@@ -41,6 +41,11 @@ def rows_within(times_ns: Ints, window: Window) -> slice:
     return slice(first, None if window.end_ns is None else int(np.searchsorted(times_ns, window.end_ns)))
 
 
+def overlaps(first_ns: int, last_ns: int, window: Window) -> bool:
+    ends_before = window.start_ns is not None and last_ns < window.start_ns
+    return not ends_before and (window.end_ns is None or first_ns < window.end_ns)
+
+
 @dataclass(frozen=True, slots=True)
 class Unreadable:
     """A tag that could not be read whole; `reason` is a sentence for the engineer."""
@@ -58,6 +63,8 @@ class Historian(Protocol):
     A source inherits from this class, and must define only `tags` and `read`.
     """
 
+    warnings: Sequence[str] = ()  # a sentence for each thing that has been left out or mended so far
+
     def tags(self, pattern: str = "*") -> list[TagInfo]:
         """The tags whose names match `pattern`, in which `*` and `?` are wildcards."""
         ...
@@ -65,11 +72,6 @@ class Historian(Protocol):
     def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
         """Each tag's raw events in `window`, after the last one before it, so that a steady SP has a value."""
         ...
-
-    @property
-    def warnings(self) -> Sequence[str]:
-        """A sentence for each thing that has been left out or mended so far."""
-        return ()
 
     def use_workers(self, workers: Executor) -> None:
         """Offer processes on this machine, among which a source may share its reading."""
@@ -80,10 +82,19 @@ class Historian(Protocol):
         return
 
 
+def at_most(warnings: Sequence[str], count: int) -> list[str]:
+    more = len(warnings) - count
+    return [*warnings[:count], f"There are {more:,} more warnings."] if more > 0 else list(warnings)
+
+
 def name_matcher(pattern: str) -> Callable[[str], object]:
     """A test of names, in any case, against a pattern in which only `*` and `?` are special."""
     expression = ".*".join(".".join(map(re.escape, part.split("?"))) for part in re.split(r"\*+", pattern))
     return re.compile(expression, re.IGNORECASE | re.DOTALL).fullmatch
+
+
+def matches_any(name: str, patterns: Iterable[str]) -> bool:
+    return any(name_matcher(pattern)(name) for pattern in patterns)
 
 
 def matching(tags: Iterable[TagInfo], pattern: str) -> list[TagInfo]:

@@ -1,13 +1,13 @@
 """From a command's arguments to a source, its loops and a window."""
 
-import dataclasses
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, tzinfo
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, TypedDict, Unpack, get_args
 
 from ..analysis.roles import Roles
 from ..core.durations import NS_PER_S, parse_duration
@@ -15,11 +15,9 @@ from ..core.errors import InputError
 from ..core.front import Front
 from ..core.window import ALL_TIME, Window
 from ..historian.files import FileHistorian, FileOptions
-from ..historian.files.events import overlaps
 from ..historian.files.listing import own_files
 from ..historian.files.options import DateOrder
-from ..historian.protocol import Historian, RawSeries, name_matcher
-from ..historian.stepped import with_stepped
+from ..historian.protocol import Historian, RawSeries, at_most, name_matcher, overlaps
 from ..site.base import known_zone
 from ..site.discovery import find_loops
 from ..site.historian import QualityScheme
@@ -31,7 +29,20 @@ from ..site.tagnames import short_name
 from .setup.proposals import propose_loops, question
 
 _MOST_WARNINGS = 30
-Decimal = Literal["point", "comma"]
+_CHOICES = {"date_order": get_args(DateOrder), "quality": get_args(QualityScheme), "decimal": ("point", "comma")}
+
+
+class ReadOptions(TypedDict, total=False):
+    """How to read the data; each but the decimal mark is described under `loopwatch.assess`."""
+
+    first: str | date | None
+    last: str | date | None
+    loops: str | Sequence[str] | None
+    timezone: str | None
+    date_order: str | None
+    interval: str | float | timedelta | None
+    quality: str | None
+    decimal: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,43 +55,28 @@ class Exports:
 
 
 def open_exports(
-    paths: Sequence[Path | str] | Any,
+    data: Sequence[Path | str] | Any,
     *,
     site_file: Path | Mapping[str, Any] | None = None,
-    first: str | date | None = None,
-    last: str | date | None = None,
-    loops: Sequence[str] | None = None,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    interval: str | float | None = None,
-    quality: str | None = None,
-    decimal: str | None = None,
     front: Front = Front.COMMAND_LINE,
     needs_loops: bool = True,
+    **given: Unpack[ReadOptions],
 ) -> Exports:
     """Read files, folders or one DataFrame, and find the loops in them. Raises `InputError` if there is none."""
-    site = with_timezone(load_site(site_file), timezone, front)
-    options = file_options(
-        site, date_order=date_order, interval=interval, quality=quality, decimal=decimal, front=front
-    )
-    window = parse_window(first, last, site.zone, front)
+    site, options, window = with_options(load_site(site_file), given, front)
+    is_frame = hasattr(data, "columns")
     source = (
-        FileHistorian.from_frame(paths, options)
-        if hasattr(paths, "columns")
-        else FileHistorian(paths, options, without=own_files(site))
+        FileHistorian.from_frame(data, options) if is_frame else FileHistorian(data, options, without=own_files(site))
     )
     tags = source.tags()
-    names = [tag.name for tag in tags]
-    layout = find_loops(tags, site)
+    names, layout = [tag.name for tag in tags], find_loops(tags, site)
     if needs_loops and {loop.pv for loop in layout.loops.values()}.isdisjoint(names):
         message = no_loops_message(names, site, proposed=propose_loops(source, tags, window, among=layout.measurements))
         raise InputError("\n".join([message, *source.warnings[:5], *site.warnings[:5]]))
-    chosen = select_loops(layout, loops, front)
+    chosen = select_loops(layout, given.get("loops"), front)
     warnings = [*source.warnings, *site.warnings, *unknown_loops(site, layout)]
     warnings += _check_window(source, chosen, window, site.zone, front)
-    if (more := len(warnings) - _MOST_WARNINGS) > 0:
-        warnings[_MOST_WARNINGS:] = [f"There are {more:,} more warnings."]
-    return Exports(with_stepped(source, site), site, chosen, window, tuple(warnings))
+    return Exports(source, site, chosen, window, tuple(at_most(warnings, _MOST_WARNINGS)))
 
 
 def _check_window(source: Historian, layout: Layout, window: Window, zone: tzinfo, front: Front) -> list[str]:
@@ -116,85 +112,66 @@ def no_loops_message(tags: Sequence[str], site: Site | None = None, *, proposed:
     )
 
 
-def with_timezone(site: Site, timezone: str | None, front: Front = Front.COMMAND_LINE) -> Site:
-    """`site` with `--timezone` in place of its own."""
-    if timezone is None:
-        return site
-    try:
-        known_zone(timezone)
-    except ValueError as error:
-        raise InputError(f"{front.option('timezone')}: {error}.") from None
-    return site.model_copy(update={"site": site.site.model_copy(update={"timezone": timezone})})
-
-
-def file_options(
-    site: Site,
-    *,
-    date_order: str | None = None,
-    interval: str | float | None = None,
-    quality: str | None = None,
-    decimal: str | None = None,
-    front: Front = Front.COMMAND_LINE,
-) -> FileOptions:
-    """The site's way of reading files, under the command line's."""
-    given: dict[str, Any] = {"front": front}
-    choices = ("date_order", date_order, DateOrder), ("quality", quality, QualityScheme), ("decimal", decimal, Decimal)
-    for key, value, allowed in choices:
-        if value is not None:
-            if str(value).lower() not in get_args(allowed):
-                option = front.option(key.replace("_", "-"))
-                raise InputError(f"{option}: {value!r} is not one of {', '.join(get_args(allowed))}.")
-            given[key] = value.lower()
-    if interval is not None:
+def with_options(
+    site: Site, given: Mapping[str, Any], front: Front = Front.COMMAND_LINE
+) -> tuple[Site, FileOptions, Window]:
+    """The site, its way of reading files and the window, under the `ReadOptions` that the user has `given`."""
+    checked: dict[str, Any] = {}
+    for key, value in given.items():
         try:
-            given["interval_s"] = parse_duration(interval)
+            checked |= {} if value is None else {key: _checked(key, value)}
         except ValueError as error:
-            raise InputError(f"{front.option('interval')}: {error}.") from None
-        if not 1e-3 <= given["interval_s"] <= 86400:
-            raise InputError(f"{front.option('interval')}: {interval} is not between 1ms and 1 day.")
-    return dataclasses.replace(FileOptions.of_site(site), **given)
-
-
-def parse_window(
-    first: str | date | None, last: str | date | None, zone: tzinfo, front: Front = Front.COMMAND_LINE
-) -> Window:
-    """The window from `--from` to `--to`. A date counts whole, and a time counts with its second."""
-    start_ns = None if first is None else _instant_ns(front.option("from"), first, zone, end=False)
-    end_ns = None if last is None else _instant_ns(front.option("to"), last, zone, end=True)
+            option = {"first": "from", "last": "to"}.get(key, key.replace("_", "-"))
+            raise InputError(f"{front.option(option)}: {error}.") from None
+    if "timezone" in checked:
+        site = site.model_copy(update={"site": site.site.model_copy(update={"timezone": checked["timezone"]})})
+    start_ns = _instant_ns(checked["first"], site.zone, end=False) if "first" in checked else None
+    end_ns = _instant_ns(checked["last"], site.zone, end=True) if "last" in checked else None
     if start_ns is not None and end_ns is not None and start_ns >= end_ns:
-        raise InputError(f"{front.option('from', str(first))} is after {front.option('to', str(last))}.")
-    return Window(start_ns, end_ns)
+        raise InputError(
+            f"{front.option('from', str(given['first']))} is after {front.option('to', str(given['last']))}."
+        )
+    chosen = {key: checked[key] for key in _CHOICES if key in checked}
+    options = replace(FileOptions.of_site(site), interval_s=checked.get("interval"), front=front, **chosen)
+    return site, options, Window(start_ns, end_ns)
 
 
-def _instant_ns(option: str, given: str | date, zone: tzinfo, *, end: bool) -> int:
-    moment = given
-    try:
-        if not isinstance(moment, date):
-            text = str(moment).strip()
-            moment = date.fromisoformat(text) if re.fullmatch(r"[\d-]+", text) else datetime.fromisoformat(text)
-        if not 1900 <= moment.year <= 2200:
-            raise ValueError
-    except ValueError:
-        raise InputError(f"{option}: {given!r} is not a date; write 2026-03-02 or '2026-03-02 06:00'.") from None
+def _checked(key: str, value: Any) -> Any:
+    text = str(value).strip()
+    if key in _CHOICES and text.lower() not in _CHOICES[key]:
+        raise ValueError(f"{value!r} is not one of {', '.join(_CHOICES[key])}")
+    if key == "interval":
+        seconds = value.total_seconds() if isinstance(value, timedelta) else parse_duration(value)
+        if not 1e-3 <= seconds <= 86400:
+            raise ValueError(f"{value} is not between 1ms and 1 day")
+        return seconds
+    if key in ("first", "last"):
+        with suppress(ValueError):
+            moment = (date if re.fullmatch(r"[\d-]+", text) else datetime).fromisoformat(text)
+            if 1900 <= moment.year <= 2200:
+                return moment
+        raise ValueError(f"{value!r} is not a date; write 2026-03-02 or '2026-03-02 06:00'")
+    return known_zone(text) if key == "timezone" else text.lower()
+
+
+def _instant_ns(moment: date, zone: tzinfo, *, end: bool) -> int:
+    """At the `end` of a window a date counts whole, and a time counts with its second."""
     if not isinstance(moment, datetime):
         return int(datetime.combine(moment + timedelta(days=end), time(), zone).timestamp()) * NS_PER_S
-    return (int((moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()) + end) * NS_PER_S
+    return (int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp()) + end) * NS_PER_S
 
 
-def select_loops(layout: Layout, patterns: Sequence[str] | None, front: Front = Front.COMMAND_LINE) -> Layout:
+def select_loops(layout: Layout, patterns: str | Sequence[str] | None, front: Front = Front.COMMAND_LINE) -> Layout:
     """The loops that `--loop` names, in any case and with wildcards. Plain measurements stay."""
     if not patterns:
         return layout
     chosen: set[str] = set()
-    for given in patterns:
+    for given in [patterns] if isinstance(patterns, str) else patterns:
         for pattern in [given] if given in layout.loops else filter(None, map(str.strip, given.split(","))):
             fits = name_matcher(pattern)
-            matches = (
-                [pattern] if pattern in layout.loops else [n for n in layout.loops if fits(n) or fits(short_name(n))]
-            )
-            if not matches:
+            if not (matches := [name for name in layout.loops if fits(name) or fits(short_name(name))]):
                 near = get_close_matches(pattern.upper(), layout.loops, n=3)
                 hint = f"Did you mean {' or '.join(near)}?" if near else f"There are {', '.join([*layout.loops][:8])}."
                 raise InputError(f"{front.option('loop')}: there is no loop {pattern!r}. {hint}")
-            chosen.update(matches)
-    return dataclasses.replace(layout, loops={name: loop for name, loop in layout.loops.items() if name in chosen})
+            chosen.update([pattern] if pattern in layout.loops else matches)
+    return replace(layout, loops={name: loop for name, loop in layout.loops.items() if name in chosen})

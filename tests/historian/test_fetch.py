@@ -5,12 +5,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from loopwatch.core.window import Window
-from loopwatch.historian.events import Events, to_reading
-from loopwatch.historian.fetch import TagReader, spans_before
+from loopwatch.historian.events import Events
+from loopwatch.historian.fetch import LiveHistorian
 from loopwatch.historian.protocol import name_matcher
-from loopwatch.site.historian import PiSettings
+from loopwatch.site.models import Site
 
 SECOND = 1_000_000_000
+
+
+class Paged(LiveHistorian):
+    def __init__(self, page=None, **settings):
+        super().__init__(Site(historian={"kind": "ip21", "url": "http://localhost", **settings}))
+        self._page = page
+
+    tags = _ping = list
+
+    def _events(self, tags, start_ns, end_ns):
+        return [self._paged(self._page, start_ns, end_ns, before=None)]
 
 
 @given(
@@ -27,13 +38,11 @@ def test_every_event_is_read_once(seconds, chunk_s, servers_limit, includes_end)
         return Events.of(sent, (sent / SECOND).tolist())
 
     window = Window(1000 * SECOND, 10_000 * SECOND)
-    reader = TagReader(PiSettings(url="http://localhost", chunk=chunk_s, page_size=20), ping=list)
-    pages = reader.pages(page, lambda start_ns: Events.joined(()), window)
-    assert to_reading("A", pages, window).values.tolist() == sorted(seconds)
+    assert Paged(page, chunk=chunk_s, page_size=20).read(["A"], window)["A"].values.tolist() == sorted(seconds)
 
 
 def test_spans_before_adjoin_and_stop_at_the_lookback():
-    spans = [(first // SECOND, end // SECOND) for first, end in spans_before(10_000 * SECOND, lookback_s=5000)]
+    spans = [(first // SECOND, end // SECOND) for first, end in Paged(lookback=5000)._spans_before(10_000 * SECOND)]
     assert spans == [(9400, 10_000), (7600, 9400), (5000, 7600)]  # reaching back 600 s, 2,400 s, then to the limit
 
 
@@ -44,6 +53,6 @@ def test_only_the_asterisk_and_the_question_mark_are_wildcards():
 
 def test_a_tag_that_holds_only_system_states_has_no_words():
     events = Events.of(np.arange(3) * SECOND, ["I/O Timeout", "Bad Input", "I/O Timeout"])
-    series = to_reading("A", [events], Window())
+    series = events.series("A")
     assert np.isnan(series.values).all()
     assert (series.words, series.bad_words) == ((), {"I/O Timeout": 2, "Bad Input": 1})

@@ -10,6 +10,7 @@ import trustme
 
 from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.core.window import Window
+from loopwatch.historian.access import Access
 from loopwatch.historian.protocol import TagInfo
 from loopwatch.historian.sql.database import Database
 from tests.support.databases import mariadb
@@ -163,9 +164,9 @@ def test_many_tags_take_few_queries(any_url, monkeypatch):
 )
 def test_the_connection_itself_refuses_to_write(url, statement):
     run_sql(url, LONG, ONE_ROW)
-    database = Database(site_with(**SQL, table="history"))
+    database = Database(Access(site_with(**SQL, table="history")))
     with pytest.raises(LoopwatchError, match="refused"):
-        database.select(sa.text(statement), {}, dict)
+        database.select(sa.text(statement), dict)
     database.close()
     assert run_sql(url, "SELECT count(*) FROM history") == [(1,)]
 

@@ -4,8 +4,7 @@ A file goes through `text` or `typed` (cells), `sheet` (where the header ends), 
 column is), `timing` and `values` (what each cell says) and `table` (each tag's events).
 """
 
-from .folder import FolderHistorian, folder_historian
 from .historian import FileHistorian
 from .options import FileOptions
 
-__all__ = ["FileHistorian", "FileOptions", "FolderHistorian", "folder_historian"]
+__all__ = ["FileHistorian", "FileOptions"]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import IntEnum
 from functools import lru_cache
 
@@ -11,6 +12,9 @@ import pyarrow.compute as pc
 
 from ...core.types import Ints, Mask
 from ...site.tagnames import split_tag
+from ..quality import STATE
+
+Row = Sequence[str]
 
 
 class Kind(IntEnum):
@@ -41,18 +45,6 @@ _MONTH_STARTS = (
 )
 _MONTHS = {start: number for number, starts in enumerate(_MONTH_STARTS.split("|"), 1) for start in starts.split()}
 
-HUGE = 1e30  # some systems write the largest float for "no value"
-FLAGS = {"true": 1.0, "false": 0.0}
-# A DataLink export that holds one of these lacks values that the historian has.
-CUT_SHORT = re.compile(r"resize to show|tag not found|connection to the server lost", re.IGNORECASE)
-NO_MORE = re.compile(r"no more values", re.IGNORECASE)
-_STATE = re.compile(
-    r"(?:bad|uncertain|\[-\d+\]|#[a-z/]|no (?:good|more|data|result|sample|value)|resize to|tag not|connection to).*"
-    r"|i/o timeout|scan (?:off|timeout)|configure|pt created|shutdown|not connect(?:ed)?|digital state|intf shut"
-    r"|(?:comm|calc|unit|equip) (?:fail(?:ed|ure)?|down|off)|(?:over|under) ?range|arc off-?line|out of serv(?:ice)?"
-    r"|error|failed|invalid(?: data)?|timeout|[-+]?(?:nan|inf(?:inity)?|1\.#\w+)|n/?a|null|none|nil|[-?*]+",
-    re.IGNORECASE,
-)
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b-\u200f\ufeff]")
 
 
@@ -65,10 +57,6 @@ def month_of(word: str) -> int | None:
     """The number of a month named in English or another West European language."""
     word = unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode()
     return _MONTHS.get(word[:4]) or _MONTHS.get(word[:3])
-
-
-def is_state(text: str) -> bool:
-    return _STATE.fullmatch(text) is not None
 
 
 @lru_cache(maxsize=4096)
@@ -84,7 +72,7 @@ def kind_of(text: str) -> Kind:
         return Kind.TIME
     if _IS_NUMBER.fullmatch(text):
         return Kind.NUMBER
-    return Kind.STATE if is_state(text) else Kind.TEXT
+    return Kind.STATE if STATE.fullmatch(text) else Kind.TEXT
 
 
 def _names_no_other_word(text: str) -> bool:
@@ -111,10 +99,14 @@ def distinct(column: pa.Array) -> tuple[list[str], Ints]:
     return encoded.dictionary.to_pylist(), np.asarray(encoded.indices, np.int64)
 
 
-def texts_of(column: pa.Array) -> list[str]:
+def as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(column.type):
         column = column.cast(pa.timestamp(column.type.unit))
-    return [cell or "" for cell in column.cast(pa.string()).to_pylist()]
+    return column if is_text(column) else column.cast(pa.string()).fill_null("")
+
+
+def texts_of(column: pa.Array) -> list[str]:
+    return as_text(column).to_pylist()
 
 
 def sample_of(column: pa.Array, size: int = 12) -> list[str]:

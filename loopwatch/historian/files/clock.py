@@ -1,15 +1,17 @@
 """From the times that a file states to the times that were meant: time zones, the repeated hour and lost seconds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
-from ...core.durations import NS_PER_S
+from ...core.durations import DAY_NS, NS_PER_S
 from ...core.types import Floats, Ints, Mask
+from ..events import Events
 from .options import Context
+from .times import Stamps
 
 MINUTE_NS = 60 * NS_PER_S
 HOUR_NS = 60 * MINUTE_NS
@@ -23,60 +25,57 @@ def spelled(time_ns: int) -> str:
 
 
 def newest_first(times_ns: Ints) -> bool:
-    steps = np.diff(times_ns)
-    return bool((steps < 0).sum() > (steps > 0).sum())
+    return bool(np.count_nonzero(times_ns[1:] < times_ns[:-1]) > np.count_nonzero(times_ns[1:] > times_ns[:-1]))
 
 
-def to_utc(wall_ns: Ints, context: Context, *, tag_of: Ints | None = None) -> tuple[Ints, Mask]:
-    """Wall times in UTC, and which of them can be placed.
+def utc_readings(wall_ns: Ints, zone: str) -> tuple[Ints, Ints]:
+    """Wall times in UTC, by the offsets before and after any change of the clocks.
 
-    In the hour that an autumn night has twice, only the order of the rows tells the first pass from the second.
+    The first is the earlier in the hour that comes twice, and the later in the hour that is skipped.
     """
-    zone = context.options.timezone
-    placed = np.ones(wall_ns.size, dtype=np.bool_)
-    if zone == "UTC" or not wall_ns.size:
-        return wall_ns, placed
-    which, quarters = pd.factorize(wall_ns // _QUARTER_NS * _QUARTER_NS)
-    walls = pd.to_datetime(quarters)
-    passes = [walls.tz_localize(zone, np.full(walls.size, one), pd.Timedelta(hours=1)) for one in (True, False)]
-    first, second = (wall_ns + (one.tz_convert(None) - walls).to_numpy(np.int64)[which] for one in passes)
-    skipped = np.unique(wall_ns[(passes[0].tz_localize(None) != walls)[which]])
-    if skipped.size > 1:
+    if zone == "UTC":
+        return wall_ns, wall_ns
+    quarters, which = np.unique(wall_ns // _QUARTER_NS, return_inverse=True)
+    walls = [datetime(1970, 1, 1, tzinfo=ZoneInfo(zone)) + timedelta(minutes=15 * count) for count in quarters.tolist()]
+    offsets = ([wall.replace(fold=fold).utcoffset() for wall in walls] for fold in (0, 1))
+    first, second = (wall_ns - np.array(one, "timedelta64[ns]").astype(np.int64)[which] for one in offsets)
+    return first, second
+
+
+def in_utc(stamps: Stamps, context: Context, tag_of: Ints | None = None) -> Stamps:
+    """In the hour that an autumn night has twice, only the order of the rows tells the first pass from the second."""
+    if (zone := context.options.timezone) == "UTC":
+        return stamps
+    wall_ns, local, valid = stamps.ns, stamps.valid & stamps.local, stamps.valid.copy()
+    first, second = (np.where(local, one, wall_ns) for one in utc_readings(wall_ns * local, zone))
+    if (skipped := np.unique(wall_ns[first > second])).size > 1:
         raise context.error(
             f"{spelled(skipped[0])} does not exist in {zone}, where the clocks went forward then. The file keeps "
             f"another time; name it with {context.option('timezone')}, such as UTC, or Etc/GMT-1 for UTC+1 all year."
         )
-    utc_ns, repeated = first.copy(), np.flatnonzero(first < second)
-    for night in np.unique(wall_ns[repeated] // (24 * HOUR_NS)):
-        rows = repeated[wall_ns[repeated] // (24 * HOUR_NS) == night]
-        for own, all_ns in _by_tag(rows, wall_ns, tag_of):
-            later = _second_pass(wall_ns[own], all_ns)
-            if later is None:
-                placed[own] = False
-                context.note(
-                    f"the clocks went back at {spelled(wall_ns[rows].min())}, and the rows of that hour are not in the "
-                    "order they were logged, so they were left out. Export in UTC to keep them."
-                )
-            else:
-                utc_ns[own] = np.where(later, second[own], first[own])
-    return utc_ns, placed
+    repeated = np.flatnonzero(first < second)
+    for night in np.unique(wall_ns[repeated] // DAY_NS):
+        rows = repeated[wall_ns[repeated] // DAY_NS == night]
+        for of_tags in _logged_together(rows, wall_ns, tag_of):
+            own = rows[of_tags[rows]]
+            if (later := _second_pass(wall_ns[own], wall_ns[local & of_tags])) is not None:
+                first[own[later]] = second[own[later]]
+                continue
+            valid[own] = False
+            context.note(
+                f"the clocks went back at {spelled(wall_ns[rows].min())}, and the rows of that hour are not in the "
+                "order they were logged, so they were left out. Export in UTC to keep them."
+            )
+    return Stamps(first, valid)
 
 
-def _by_tag(rows: Ints, wall_ns: Ints, tag_of: Ints | None) -> list[tuple[Ints, Ints]]:
-    """`rows` in sets that are each in the order of time, with all the times of that set's tags."""
-    steps = np.diff(wall_ns[rows])
-    if tag_of is None or (min((steps < 0).sum(), (steps > 0).sum()) == 1 and _mingled(tag_of[rows])):
-        return [(rows, wall_ns)]
-    order = np.argsort(tag_of, kind="stable")
-    sorted_tags = tag_of[order]
-    return [
-        (rows[tag_of[rows] == tag], wall_ns[order[slice(*np.searchsorted(sorted_tags, [tag, tag + 1]))]])
-        for tag in np.unique(tag_of[rows])
-    ]
-
-
-def _mingled(tags: Ints) -> bool:
-    return bool(np.count_nonzero(np.diff(tags)) >= np.unique(tags).size)
+def _logged_together(rows: Ints, wall_ns: Ints, tag_of: Ints | None) -> Iterable[Mask]:
+    """The rows that follow each other in time: each tag's, or all if the tags are mingled and time turns back once."""
+    if tag_of is not None:
+        steps, tags = np.diff(wall_ns[rows]), np.unique(tag_of[rows])
+        if min((steps < 0).sum(), (steps > 0).sum()) != 1 or np.count_nonzero(np.diff(tag_of[rows])) < tags.size:
+            return (tag_of == tag for tag in tags)
+    return [np.ones(wall_ns.size, np.bool_)]
 
 
 def _second_pass(wall_ns: Ints, all_ns: Ints) -> Mask | None:
@@ -85,41 +84,67 @@ def _second_pass(wall_ns: Ints, all_ns: Ints) -> Mask | None:
         later = _second_pass(wall_ns[::-1], all_ns[::-1])
         return None if later is None else later[::-1]
     steps = np.diff(wall_ns)
-    back = np.flatnonzero(steps < 0)
-    if back.size == 1:
-        return np.arange(wall_ns.size) > back[0]
-    if back.size > 1:
-        return None
-    repeats_elsewhere = (np.diff(all_ns) == 0).sum() > 2 * (steps == 0).sum()
-    starts_inside, ends_inside = all_ns.min() == wall_ns[0], all_ns.max() == wall_ns[-1]
+    if (back := np.flatnonzero(steps < 0)).size:
+        return np.arange(wall_ns.size) > back[0] if back.size == 1 else None
     if wall_ns.size == 2 and steps[0] == 0:  # hourly values
         return np.array([False, True])
-    if (steps == 0).any() and not repeats_elsewhere:  # sorted by the wall clock, so the two passes are shuffled
-        return None
-    if steps.size > 20 and not (starts_inside or ends_inside) and steps.mean() < 0.6 * _mean_step_near(wall_ns, all_ns):
-        return None  # likewise, with uneven times
-    return np.full(wall_ns.size, starts_inside and not ends_inside)
-
-
-def _mean_step_near(wall_ns: Ints, all_ns: Ints) -> float:
+    # Rows that were sorted by the wall clock have the two passes shuffled, and so repeat times or lie twice as close.
+    before_ns, after_ns = min(HOUR_NS, wall_ns[0] - all_ns.min()), min(HOUR_NS, all_ns.max() - wall_ns[-1])
     near = np.count_nonzero((all_ns > wall_ns[0] - HOUR_NS) & (all_ns < wall_ns[-1] + HOUR_NS)) - wall_ns.size
-    span_ns = min(HOUR_NS, wall_ns[0] - all_ns.min()) + min(HOUR_NS, all_ns.max() - wall_ns[-1])
-    return float(span_ns / max(int(near), 1))
+    closer = steps.size > 20 and before_ns and after_ns and steps.mean() * near < 0.6 * (before_ns + after_ns)
+    if closer or 0 < (np.diff(all_ns) == 0).sum() <= 2 * (steps == 0).sum():
+        return None
+    return np.full(wall_ns.size, not before_ns and after_ns > 0)  # a file that starts in that hour has its second pass
 
 
 def hour_repeats_at(times_ns: Ints) -> int | None:
     """The row at which times that otherwise rise go back an hour in the small hours, as clocks do in autumn."""
-    steps = np.diff(times_ns)
-    back = np.flatnonzero(steps < 0)
-    if back.size != 1:
+    if (back := np.flatnonzero(np.diff(times_ns) < 0)).size != 1:
         return None
-    row = int(back[0]) + 1
-    same_hour = times_ns[row - 1] // HOUR_NS == times_ns[row] // HOUR_NS
-    at_night = times_ns[row] // HOUR_NS % 24 in (23, 0, 1, 2, 3)
-    return row if same_hour and at_night and steps[row - 1] < -45 * MINUTE_NS else None
+    last_ns, next_ns = times_ns[back[0] : back[0] + 2]
+    at_night = last_ns // HOUR_NS == next_ns // HOUR_NS and next_ns // HOUR_NS % 24 in (23, 0, 1, 2, 3)
+    return back[0] + 1 if at_night and last_ns - next_ns > 45 * MINUTE_NS else None
 
 
-def spread_within(times_ns: Ints, tick_ns: int, *, may_drift: bool) -> Ints:
+def respaced(stamps: Stamps, sets: list[Ints], values: Sequence[Events], context: Context) -> list[Ints]:
+    """The times of each set of rows, spread evenly again if they were stamped in bursts or have lost their seconds."""
+    timed = []
+    for rows in sets:
+        times_ns = stamps.ns[rows]
+        if stamps.elapsed and times_ns.size > 2 and times_ns[0] == times_ns[1] < times_ns[2]:
+            times_ns[0] -= times_ns[2] - times_ns[1]  # a rig logs time 0 twice: before its first step, and after
+        if (even_ns := _spread_bursts(times_ns, (cells.numbers[rows] for cells in values))) is not None:
+            context.note("its rows were stamped in bursts, as they arrived, and were spread evenly again.")
+        timed.append(times_ns if even_ns is None else even_ns)
+    if stamps.elapsed or not any(_lost_digits(*pair, values) for pair in zip(sets, timed, strict=True)):
+        return timed
+    known_ns = stamps.ns[stamps.valid]
+    tick_ns = next((tick for tick in (HOUR_NS, MINUTE_NS, NS_PER_S) if not (known_ns % tick).any()), 0)
+    if tick_ns == HOUR_NS:
+        raise context.error(
+            f"many rows have the time {spelled(known_ns[0])}, so the time of day is missing. Export it with the "
+            f"times, or delete the column and give {context.option('interval')}."
+        )
+    steps_ns = np.diff(np.unique(known_ns))
+    lost_more = not steps_ns.size or (np.median(steps_ns) if tick_ns == NS_PER_S else steps_ns.min()) > tick_ns
+    if lost_more or any((np.diff(times_ns) < 0).any() for times_ns in timed):
+        return timed  # refused later, as rows that disagree
+    lost = "seconds" if tick_ns == MINUTE_NS else "fractions of a second"
+    context.note(f"the times have lost their {lost}, which were put back from the order of the rows.")
+    shared = len(sets) == 1 and len(values) > 1  # tags with rows of their own must not drift apart
+    return [_spread_within(times_ns, tick_ns, may_drift=shared) for times_ns in timed]
+
+
+def _lost_digits(rows: Ints, times_ns: Ints, values: Sequence[Events]) -> bool:
+    """Whether rows often have the time of the row before, and other values."""
+    same = times_ns[1:] == times_ns[:-1]
+    if np.count_nonzero(same) < max(3, 0.15 * same.size):
+        return False
+    differs = np.any([np.abs(np.diff(cells.numbers[rows])) > 0 for cells in values], axis=0)
+    return bool((same & differs).sum() >= max(3, 0.2 * differs.sum()))
+
+
+def _spread_within(times_ns: Ints, tick_ns: int, *, may_drift: bool) -> Ints:
     """Rising times that were cut to whole ticks (minutes, as a rule), with what they lost put back.
 
     Where the rows fit one interval, they get it. Elsewhere each tick's rows are spread evenly over it. With
@@ -128,30 +153,31 @@ def spread_within(times_ns: Ints, tick_ns: int, *, may_drift: bool) -> Ints:
     ticks, starts, counts = np.unique(times_ns // tick_ns, return_index=True, return_counts=True)
     place = np.arange(times_ns.size) - np.repeat(starts, counts)
     usual = int(np.median(counts[1:-1] if counts.size > 2 else counts.max()))
-    breaks = np.flatnonzero(np.diff(ticks) > 1) + 1
     slots = np.maximum(counts, usual)
-    opens = np.zeros(ticks.size, dtype=np.bool_)
-    opens[[0, *breaks]] = True  # a stretch that starts in mid-tick has that tick's last rows
+    opens = np.append(True, np.diff(ticks) > 1)  # a stretch that starts in mid-tick has that tick's last rows
     place += np.repeat(np.where(opens, slots - counts, 0), counts)
     spread_ns = times_ns + place * tick_ns // np.repeat(slots, counts)
-    for first, after in pairwise([0, *starts[breaks], times_ns.size]):
-        drift_ns = min((times_ns[-1] - times_ns[0]) // 1000, tick_ns // 2) if may_drift and not breaks.size else 0
-        if (even_ns := _one_interval(times_ns[first:after], tick_ns, drift_ns)) is not None:
-            spread_ns[first:after] = even_ns
+    drift_ns = min((times_ns[-1] - times_ns[0]) // 1000, tick_ns // 2) if may_drift and opens.sum() == 1 else 0
+    for first, after in pairwise([*starts[opens], times_ns.size]):
+        cut_ns = times_ns[first:after]
+        inner = np.count_nonzero((cut_ns > cut_ns[0]) & (cut_ns < cut_ns[-1]))
+        for unit_ns in (NS_PER_S, NS_PER_S // 10, NS_PER_S // 1000) if inner else ():
+            counted_ns = np.arange(cut_ns.size) * round((cut_ns[-1] - cut_ns[0] - tick_ns) / inner / unit_ns) * unit_ns
+            if counted_ns[-1] > 0 and np.ptp(cut_ns - counted_ns) < tick_ns + drift_ns:
+                spread_ns[first:after] = np.max(cut_ns - counted_ns) + counted_ns
+                break
     return spread_ns
 
 
-def spread_bursts(times_ns: Ints, columns: Iterable[Floats]) -> Ints | None:
+def _spread_bursts(times_ns: Ints, columns: Iterable[Floats]) -> Ints | None:
     """Even times for rows that a logger stamped as each packet arrived; None if these are no such rows.
 
     Packets come at a steady pace, and the values move no more between two of them than within one.
     """
     steps_ns = np.diff(times_ns)
-    if (
-        steps_ns.size < 100
-        or steps_ns.min() < 0
-        or not 0 < (usual_ns := np.median(steps_ns)) < steps_ns.mean() / _BURST_SPEED
-    ):
+    if steps_ns.size < 100 or not 0 <= steps_ns.min() < (longest_ns := steps_ns.mean() / _BURST_SPEED):
+        return None
+    if not 0 < (usual_ns := np.median(steps_ns)) < longest_ns:
         return None
     pause = steps_ns > _BURST_SPEED * usual_ns
     starts = np.append(0, np.flatnonzero(pause) + 1)
@@ -166,16 +192,3 @@ def spread_bursts(times_ns: Ints, columns: Iterable[Floats]) -> Ints | None:
     pace_ns = np.append(np.where(pace_ns > 1.3 * interval_ns, interval_ns, pace_ns), interval_ns)  # an outage stays
     since_ns = (np.arange(times_ns.size) - np.repeat(starts, counts)) * np.repeat(pace_ns, counts)
     return np.repeat(times_ns[starts], counts) + since_ns.astype(np.int64)
-
-
-def _one_interval(times_ns: Ints, tick_ns: int, drift_ns: int) -> Ints | None:
-    inner = np.count_nonzero((times_ns > times_ns[0]) & (times_ns < times_ns[-1]))
-    if inner == 0:
-        return None
-    rough_ns = (times_ns[-1] - times_ns[0] - tick_ns) / inner
-    for unit_ns in (NS_PER_S, NS_PER_S // 10, NS_PER_S // 1000):
-        counted_ns = np.arange(times_ns.size) * (round(rough_ns / unit_ns) * unit_ns)
-        starts_ns = times_ns - counted_ns
-        if np.ptp(starts_ns) < tick_ns + drift_ns and counted_ns[-1] > 0:
-            return starts_ns.max() + counted_ns
-    return None

@@ -2,19 +2,20 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...core.types import Ints
 from ...site.tagnames import split_tag
-from ..quality import Quality, quality_of_word
+from ..quality import STATE, is_good_word
 from . import names
-from .cells import CUT_SHORT, Kind, distinct, is_state, kind_of, sample_of, tidy
-from .sheet import Row, Sheet
+from .cells import Kind, Row, as_text, distinct, kind_of, sample_of, tidy
+from .sheet import Sheet
 from .times import calendar_scale_s
 from .values import parse_values, shown_mark
 
@@ -28,9 +29,10 @@ class Use(Enum):
     VALUE = 2
     QUALITY = 3
     TAG = 4
-    UNIT = 5
-    DESCRIPTION = 6
-    MILLISECONDS = 7
+    PARAMETER = 5  # the end of a tag's name, such as PV
+    UNIT = 6
+    DESCRIPTION = 7
+    MILLISECONDS = 8
 
 
 @dataclass(slots=True, eq=False)
@@ -45,6 +47,7 @@ class Column:
     use: Use = Use.VALUE
     start: str = ""  # of a time column that counts from an instant
     owner: str = ""  # of a quality column that names its tag
+    qualities: list["Column"] = field(default_factory=list)  # of a value column
 
     def called(self, words: re.Pattern[str]) -> bool:
         return words.fullmatch(names.key(self.name)) is not None
@@ -52,7 +55,7 @@ class Column:
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    sheet: Sheet
+    rows: Ints  # their numbers in the file
     columns: list[Column]
     header: Row
     others: list[Row]  # the other rows above the values, nearest first
@@ -63,15 +66,19 @@ class Table:
 
 def read_columns(sheet: Sheet) -> Table:
     head: list[Row] = [[tidy(cell) for cell in row] for row in sheet.head]
-    at = _header_at(head)
+    scores = [
+        0 if _describes(row) or "".join(row[:1])[:1] == "*" else sum(map(names.header_weight, row)) for row in head
+    ]
+    at = max(range(len(head)), key=lambda at: (scores[at], at)) if any(scores) else None
     header = [] if at is None else [re.sub(r"^#\s*(?=[A-Za-z])", "", cell) for cell in head[at]]
-    columns = [_column(index, cells, header) for index, cells in enumerate(sheet.columns)]
-    # A tag that the header names and no row reaches is there, and empty.
-    columns += [
-        _column(i, pa.repeat("", sheet.rows.size), header) for i in range(len(columns), len(header)) if header[i]
+    pairs = enumerate(zip_longest(sheet.columns, header))  # a tag that no row reaches is there, and empty
+    columns = [
+        _column(index, pa.repeat("", sheet.rows.size) if cells is None else cells, heading or "")
+        for index, (cells, heading) in pairs
+        if cells is not None or heading
     ]
     others = _take_descriptions(head, at, columns)
-    table = Table(sheet, columns, header, others[::-1])
+    table = Table(sheet.rows, columns, header, others[::-1])
     _join_date_parts(columns)
     _mark_times(columns)
     _mark_tags(table)
@@ -90,16 +97,8 @@ def _describes(row: Row) -> bool:
     return bool(labelled) and not any(names.TIME.fullmatch(names.key(cell)) for cell in row[:20])
 
 
-def _header_at(head: list[Row]) -> int | None:
-    scores = [
-        0 if _describes(row) or (row and row[0].startswith("*")) else sum(map(names.header_weight, row)) for row in head
-    ]
-    best = max(range(len(head)), key=lambda at: (scores[at], at), default=None)
-    return best if best is not None and scores[best] > 0 else None
-
-
-def _column(index: int, cells: pa.Array, header: Row) -> Column:
-    heading, start = names.split_start(header[index] if index < len(header) else "")
+def _column(index: int, cells: pa.Array, heading: str) -> Column:
+    heading, start = names.split_start(heading)
     name, unit, description = names.split_description(*names.split_unit(heading))
     if re.fullmatch(r"Unnamed: \d+", name):
         name = ""
@@ -156,7 +155,7 @@ def _join_date_parts(columns: list[Column]) -> None:
     parts = [column for column in found if column]
     if None in found[:5] or any(column.kind is Kind.TIME for column in columns):
         return
-    texts = [pc.ascii_trim_whitespace(part.cells.cast(pa.string())).fill_null("") for part in parts]
+    texts = [pc.ascii_trim_whitespace(as_text(part.cells)) for part in parts]
     texts = [pc.replace_substring_regex(text, r"^(\d)([.,]|$)", r"0\1\2") for text in texts]
     day, clock = pc.binary_join_element_wise(*texts[:3], "-"), pc.binary_join_element_wise(*texts[3:], ":")
     for part in parts[1:]:
@@ -215,7 +214,8 @@ def _mark_tags(table: Table) -> None:
     ]
     signals = [column for column in signals if not column.called(names.DESCRIPTION)]
     full = [column for column in signals if not all(map(names.is_bare, column.sample))]
-    named = sorted((column for column in free if column.called(names.TAG) and column.sample), key=_is_number)
+    named = [column for column in free if column.called(names.TAG) and column.sample]
+    named.sort(key=lambda column: column.kind is Kind.NUMBER)
     alike = [column for column in texts if all(map(names.is_tag_like, column.sample)) and len(free) <= 6]
     if any(names.is_bare(column.name) for column in free):  # one word throughout may as well be the plant's name
         alike = [column for column in alike if len(distinct(column.cells)[0]) > 1]
@@ -227,16 +227,11 @@ def _mark_tags(table: Table) -> None:
         if column is tag:
             continue
         if not full and (column in signals or (column.kind is Kind.TEXT and column.called(names.PARAMETER))):
-            column.use = Use.TAG
-            column.owner = "parameter"
+            column.use = Use.PARAMETER
         elif column.called(names.UNIT) or column.called(names.DESCRIPTION):
             column.use = Use.UNIT if column.called(names.UNIT) else Use.DESCRIPTION
         elif column.called(names.TAG):
             column.use = Use.NONE
-
-
-def _is_number(column: Column) -> bool:
-    return column.kind is Kind.NUMBER
 
 
 def _mark_qualities(table: Table) -> None:
@@ -247,29 +242,20 @@ def _mark_qualities(table: Table) -> None:
     tags = {column.name.casefold() for column in free}
     for column in free:
         match = _OF_A_TAG.fullmatch(column.name)
+        is_good = any(cell.lower().startswith("good") for cell in column.sample)
         # "Status" may as well head a pump's Running and Stopped.
-        states = (
-            column.kind is not Kind.TEXT or "qual" in column.name.lower() or any(map(_states_quality, column.sample))
-        )
-        if match and match[1].casefold() in tags and states and not column.called(names.QUALITY):
+        fits = column.kind is not Kind.TEXT or "qual" in column.name.lower() or any(map(_is_quality, column.sample))
+        if column.called(names.QUALITY):
+            column.use = Use.QUALITY if fits and (len(names.key(column.name)) > 1 or is_good) else Use.VALUE
+        elif match and match[1].casefold() in tags and fits:
             column.use, column.owner = Use.QUALITY, match[1].casefold()
-        elif (column.called(names.QUALITY) and states and (len(names.key(column.name)) > 1 or _is_good(column))) or (
-            not column.name and _is_good(column)
-        ):
+        elif not column.name and is_good:
             column.use = Use.QUALITY
     for column, after in pairwise(free):  # piconfig names a digital state in the status column
         if not after.name and "digital state" in map(str.lower, column.sample):
             after.use = Use.QUALITY
 
 
-def _states_quality(cell: str) -> bool:
-    return is_state(cell) or quality_of_word(cell) is not Quality.BAD or cell.lower().startswith(("false", "0x", "{"))
-
-
-def _is_good(column: Column) -> bool:
-    return any(cell.lower().startswith("good") for cell in column.sample)
-
-
-def cut_short_by(column: Column) -> str | None:
-    """The message with which a spreadsheet add-in ended a column before its data did."""
-    return next((tidy(cell) for cell in column.sample if CUT_SHORT.search(cell)), None)
+def _is_quality(cell: str) -> bool:
+    other = re.match(r"(?i)questionable|doubtful|suspect|unsicher|false|0x|\{", cell)
+    return bool(other or STATE.fullmatch(cell) or is_good_word(cell))

@@ -6,29 +6,49 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import msgspec
+
 from ...core.errors import InputError, LoopwatchError
+from ...core.files import replace_file
 from ...core.window import ALL_TIME, Window
 from ...site.historian import FilesSettings
 from ...site.models import Site
 from ...site.tagnames import without_unit
-from ..protocol import Historian, Reading, TagInfo, Unreadable, matching
-from .cache import CachedEvents, EventCache
-from .events import Events, join, overlaps
-from .index import Entry, load_index, save_index
-from .listing import described, family, files_in, own_files
+from ..protocol import Historian, Reading, TagInfo, Unreadable, at_most, matching, overlaps
+from .listing import Contents, describe, family, files_in, mixed_zones, own_files, unit_names
 from .options import AmbiguousDatesError, Context, DateOrder, FileOptions, UnopenedError
 from .parse import parse_file
-from .units import Contents, unit_names
-from .zones import mixed_zones
+from .parts import Part, Scratch, join
 
-_CACHE_BYTES = 1 << 30  # of scratch space, beyond which the files of other windows are let go
+_INDEX_FORMAT = 4  # raise it whenever the same file would be read differently
+_SCRATCH_BYTES = 1 << 30  # beyond which the files of other windows are let go
 _MOST_WARNINGS = 20
-_SHARED_FROM_BYTES = 200 << 20  # of new files; fewer are parsed once and cached, which is quicker
+_SHARED_FROM_BYTES = 200 << 20  # of new files; fewer are parsed once and kept, which is quicker
 
-_Parsed = tuple[list[Events], Context]
+
+@dataclass(slots=True)
+class _Entry:
+    size: int
+    modified_ns: int
+    tag_set: int | None = None  # its place in the index: day after day the files hold the same tags
+    span_ns: tuple[int, int] = 0, 0  # from its first event to its last, if it has any
+    order: DateOrder | None = None  # that its dates showed
+    zoning: frozenset[str] = frozenset()
+    error: str | None = None
+    in_doubt: bool = False  # the error is only that its day and month cannot be told apart
+
+
+@dataclass(slots=True)
+class _Index:
+    """What each file holds, kept between nights. One that is lost, damaged or of other settings is built again."""
+
+    settings: str
+    entries: dict[str, _Entry] = field(default_factory=dict)
+    tags: dict[str, TagInfo] = field(default_factory=dict)  # by their names in lower case, as in the sets
+    tag_sets: list[tuple[str, ...]] = field(default_factory=list)
 
 
 def folder_historian(site: Site) -> "FolderHistorian":
@@ -51,260 +71,218 @@ class FolderHistorian(Historian):
         if not folder.exists():
             raise InputError(f"{folder}: there is no such folder. Check path under [historian] in the site file.")
         self._folder, self._options, self._index_file, self._without = folder, options, index, list(without)
-        self._index = load_index(index, folder, options)
-        self._cache = EventCache()
-        self._parsed: dict[str, dict[str, list[CachedEvents]]] = {}
+        self._index = _Index(ascii((_INDEX_FORMAT, str(folder), options)))
+        with suppress(OSError, ValueError):
+            if (
+                index
+                and (saved := msgspec.json.decode(index.read_bytes(), type=_Index)).settings == self._index.settings
+            ):
+                self._index = saved
+        self._entries = self._index.entries
+        self._scratch, self._lock = Scratch(), threading.RLock()
+        self._parsed: dict[str, dict[str, list[Part]]] = {}  # by file and tag
         self._holders: dict[str, list[list[str]]] = {}  # of each tag: lists of files, shared among tags
         self._tags: dict[str, TagInfo] = {}
-        self._units: dict[str, str] = {}  # by file
-        self._broken: dict[str, Entry] = {}
         self._notes: list[str] = []
-        self._names: list[str] = []
-        self._families: dict[str, list[str]] = {}
         self._window: Window | None = None
-        self._scanned = False
-        self._lock = threading.RLock()
         self._workers: Executor | None = None
 
     def use_workers(self, workers: Executor) -> None:
         self._workers = workers  # to index a large delivery of files side by side
 
-    @property
-    def warnings(self) -> list[str]:
-        """The files that are left out, newest first, and then what was mended in those parsed for the first time."""
-        broken = sorted(self._broken.values(), key=lambda entry: -entry.modified_ns)
-        mixed = mixed_zones({name: entry.zoning for name, entry in self._index.entries.items()}, self._options)
-        lines = [*filter(None, [mixed]), *(f"{entry.error} The file was left out." for entry in broken), *self._notes]
-        more = len(lines) - _MOST_WARNINGS
-        return lines[:_MOST_WARNINGS] + ([f"There are {more:,} more warnings about the exports."] if more > 0 else [])
-
     def tags(self, pattern: str = "*") -> list[TagInfo]:
         with self._lock:
             self._scan()
-            if not self._holders:
+            if not self._tags:
                 errors = (entry.error for entry in self._broken.values())
                 raise InputError(next(errors, f"{self._folder}: the folder holds no CSV, text, Excel or Parquet file."))
             return matching(self._tags.values(), pattern)
 
     def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
         with self._lock:
-            if window != self._window or not self._scanned:
-                if self._cache.size_bytes > _CACHE_BYTES:
+            if window != self._window:
+                if self._scratch.size_bytes > _SCRATCH_BYTES:
                     self.close()
                 self._scan()
                 self._window = window
             return {tag: self._read(tag, window) for tag in tags}
 
     def close(self) -> None:
-        self._cache.close()
-        self._cache, self._parsed = EventCache(), {}
-
-    def _path(self, name: str) -> Path:
-        return self._folder / name if self._folder.is_dir() else self._folder
+        self._scratch.close()
+        self._scratch, self._parsed = Scratch(), {}
 
     def _scan(self) -> None:
         """Bring the index up to date. The newest files come first, as theirs is the data worth keeping at hand."""
         if not self._folder.exists():
             raise LoopwatchError(f"{self._folder}: the folder of exports is gone. Is its drive connected?")
-        entries = self._index.entries
-        present: dict[str, Entry] = {}
+        present: dict[str, tuple[int, int]] = {}
+        self._families: dict[str, list[str]] = defaultdict(list)
         for path in files_in(self._folder, without=self._without) if self._folder.is_dir() else [self._folder]:
-            try:
-                status = path.stat()
-            except OSError:
-                continue
-            present[path.relative_to(self._folder).as_posix()] = Entry(status.st_size, status.st_mtime_ns)
-        self._names, self._families = list(present), {}
-        gone = entries.keys() - present.keys()
-        for name in gone:
-            del entries[name]
-        changed = [
-            name
-            for name, now in present.items()
-            if (was := entries.get(name)) is None or (was.size, was.modified_ns) != (now.size, now.modified_ns)
-        ]
-        changed.sort(key=lambda name: -present[name].modified_ns)
-        from_workers = {}
-        if self._workers and sum(present[name].size for name in changed) > _SHARED_FROM_BYTES:
-            from_workers = {
-                name: self._workers.submit(_end_events, self._path(name), self._context(name), name) for name in changed
+            with suppress(OSError):
+                name, status = path.relative_to(self._folder).as_posix(), path.stat()
+                present[name] = status.st_size, status.st_mtime_ns
+                self._families[family(name)].append(name)
+        known = {name: (entry.size, entry.modified_ns) for name, entry in self._entries.items()}
+        for name in known.keys() - present.keys():
+            del self._entries[name]
+        changed = sorted((name for name in present if present[name] != known.get(name)), key=lambda n: -present[n][1])
+        outlines = {}
+        if self._workers and sum(present[name][0] for name in changed) > _SHARED_FROM_BYTES:
+            outlines = {
+                name: self._workers.submit(_outline, self._folder / name, self._context(name)) for name in changed
             }
         for name in changed:
-            self._enter(name, present[name], from_workers.get(name))
+            self._enter(name, _Entry(*present[name]), outline=outlines.get(name))
         for name in present if changed else ():  # a new file may settle the dates of an older one
-            if entries[name].in_doubt and self._usual_order(name):
-                self._enter(name, present[name])
-        if changed or gone or not self._scanned:
+            if self._entries[name].in_doubt and (order := self._usual_order(name)):
+                self._enter(name, _Entry(*present[name]), order)
+        if present != known:
+            self._save_index()
+        if present != known or not self._tags:
             self._list_holders()
-        if (changed or gone) and (failure := save_index(self._index, self._index_file, self._folder, self._options)):
-            self._notes.insert(0, failure)
-        self._scanned = True
 
-    def _family_of(self, name: str) -> list[str]:
-        """The files of the same family, in the order of their names."""
-        if not self._families:
-            for other in self._names:
-                self._families.setdefault(family(other), []).append(other)
-        return self._families.get(family(name), [])
+    def _save_index(self) -> None:
+        try:
+            if self._index_file and self._index_file.parent.is_dir():
+                replace_file(self._index_file, msgspec.json.encode(self._index))
+        except (OSError, UnicodeError) as error:
+            reason = getattr(error, "strerror", "a file's name is not text")
+            note = f"{self._index_file} cannot be written ({reason}), so every export will be parsed again next time."
+            self._notes.insert(0, note)
+
+    def _kin(self, name: str) -> list[_Entry]:
+        return [self._entries[other] for other in self._families[family(name)] if other in self._entries]
 
     def _usual_order(self, name: str) -> DateOrder | None:
-        entries = self._index.entries
-        shown = {entries[other].order for other in self._family_of(name) if other in entries} - {None}
+        shown = {entry.order for entry in self._kin(name)} - {None}
         return shown.pop() if len(shown) == 1 else None
 
-    def _ends_early(self, name: str) -> bool:
-        """Whether a file lacks the last line end that the others of its family have."""
-        if _ends_its_row(self._path(name)):
-            return False
-        others = [other for other in self._family_of(name)[-4:] if other != name]
-        return bool(others) and all(_ends_its_row(self._path(other)) for other in others)
+    def _context(self, name: str, order: DateOrder | None = None) -> Context:
+        """A file ends early if it lacks the last line end that the latest others of its family have."""
+        others = [self._folder / other for other in self._families[family(name)][-4:] if other != name]
+        ends_early = bool(others) and not _ends_its_row(self._folder / name) and all(map(_ends_its_row, others))
+        return Context(str(self._folder / name), self._options, order, growing=True, ends_early=ends_early)
 
-    def _context(self, name: str) -> Context:
-        return Context(str(self._path(name)), self._options, growing=True, ends_early=self._ends_early(name))
-
-    def _parse(self, name: str) -> _Parsed:
-        context = self._context(name)
-        try:
-            return _dated_events(self._path(name), context, name), context
-        except AmbiguousDatesError:
-            context.usual_order = self._usual_order(name)
-            if context.usual_order is None:
-                raise
-            return _dated_events(self._path(name), context, name), context
-
-    def _enter(self, name: str, entry: Entry, from_worker: Future[_Parsed] | None = None) -> None:
-        """Put a file in the index. One that a worker could not read is parsed here, with its family's help."""
+    def _enter(
+        self,
+        name: str,
+        entry: _Entry,
+        order: DateOrder | None = None,
+        outline: Future[tuple[list[Part], Context]] | None = None,
+    ) -> None:
+        """Put a file in the index. One that a worker could not read is parsed here."""
         self._parsed.pop(name, None)
-        indexed = from_worker.result() if from_worker and not from_worker.exception() else None
         try:
-            found, context = indexed or self._parse(name)
+            if outline and not outline.exception():
+                parts, context = outline.result()
+            else:
+                parts = _dated_parts(self._folder / name, context := self._context(name, order))
+                if self._scratch.size_bytes < _SCRATCH_BYTES // 2:
+                    self._keep(name, parts)
         except InputError as error:
-            was = self._index.entries.get(name, entry)  # what it held before it broke is what is now missing
-            size = -1 if isinstance(error, UnopenedError) else entry.size  # so that it is tried again
-            in_doubt = isinstance(error, AmbiguousDatesError)
-            self._index.entries[name] = replace(
-                was, size=size, modified_ns=entry.modified_ns, error=str(error), in_doubt=in_doubt
-            )
+            was = self._entries.get(name, entry)  # what it held before it broke is what is now missing
+            entry.tag_set, entry.span_ns = was.tag_set, was.span_ns
+            entry.error, entry.in_doubt = str(error), isinstance(error, AmbiguousDatesError)
+            self._entries[name] = replace(entry, size=-1) if isinstance(error, UnopenedError) else entry  # to try again
             return
         self._notes += context.notes
-        for events in found:
-            key = events.info.name.casefold()
-            self._index.tags[key] = described(self._index.tags.get(key), events.info)
-        ends = [int(time_ns) for events in found for time_ns in (*events.times_ns[:1], *events.times_ns[-1:])]
-        self._index.entries[name] = replace(
-            entry,
-            tags=tuple(sorted({events.info.name.casefold() for events in found})),
-            first_ns=min(ends, default=None),
-            last_ns=max(ends, default=None),
-            order=context.shown_order,
-            zoning=sorted(context.zoning),
-        )
-        if not indexed and self._cache.size_bytes < _CACHE_BYTES // 2:
-            self._keep(name, found)
+        for part in parts:
+            describe(self._index.tags, part)
+        contents, tag_sets = Contents.of(parts), self._index.tag_sets
+        if (tags := tuple(sorted(contents.tags))) not in tag_sets:
+            tag_sets.append(tags)
+        entry.tag_set, entry.span_ns = tag_sets.index(tags), (contents.first_ns, contents.last_ns)
+        self._entries[name] = replace(entry, order=context.shown_order, zoning=frozenset(context.zoning))
 
-    def _keep(self, name: str, found: list[Events]) -> None:
-        self._parsed[name] = {}
-        for part in self._cache.put(found):
-            self._parsed[name].setdefault(part.key, []).append(part)
+    def _keep(self, name: str, parts: list[Part]) -> None:
+        self._parsed[name] = defaultdict(list)
+        for part in self._scratch.put(parts):
+            self._parsed[name][part.key].append(part)
 
     def _list_holders(self) -> None:
-        entries, infos = self._index.entries, self._index.tags
-        spanned = [
-            Contents(name, e.tags, e.first_ns, e.last_ns) for name, e in entries.items() if e.first_ns and e.last_ns
-        ]
-        self._units = {}
-        self._units = unit_names(spanned, self._events_if_whole)
-        by_tags: dict[tuple[str, tuple[str, ...]], list[str]] = defaultdict(list)
-        for name, entry in entries.items():
-            by_tags[self._units.get(name, ""), entry.tags].append(name)
-        self._holders, self._tags = {}, {}
-        places = {key: place for place, key in enumerate(infos)}
-        for (unit, tags), names in by_tags.items():
-            for info in map(infos.__getitem__, sorted(tags, key=places.__getitem__)):
-                info = replace(info, name=f"{unit}:{info.name}") if unit else info
-                self._tags[info.name.casefold()] = info
-                self._holders.setdefault(info.name.casefold(), []).append(names)
-        self._broken = {name: entry for name, entry in self._index.entries.items() if entry.error}
+        def parts_if_whole(name: str, key: str) -> list[Part]:
+            with suppress(InputError):
+                return self._parts(name, key, ALL_TIME)
+            return []
 
-    def _events(self, name: str, key: str, window: Window) -> list[Events]:
-        if error := self._index.entries[name].error:
+        tags_of = {name: self._index.tag_sets[e.tag_set] for name, e in self._entries.items() if e.tag_set is not None}
+        spanned = {name: Contents(tags_of[name], *e.span_ns) for name, e in self._entries.items() if any(e.span_ns)}
+        units = unit_names(spanned, parts_if_whole)
+        alike: dict[tuple[str, tuple[str, ...]], list[str]] = defaultdict(list)
+        for name, tags in tags_of.items():
+            alike[f"{units[name]}:" if name in units else "", tags].append(name)
+        self._holders, self._tags, self._columns = defaultdict(list), {}, {}
+        places = {key: place for place, key in enumerate(self._index.tags)}
+        for (unit, tags), names in alike.items():
+            for column in sorted(tags, key=places.__getitem__):
+                key, info = unit.casefold() + column, self._index.tags[column]
+                self._tags[key], self._columns[key] = replace(info, name=unit + info.name), column
+                self._holders[key].append(names)
+        self._broken = {name: entry for name, entry in self._entries.items() if entry.error}
+        newest_first = sorted(self._broken.values(), key=lambda entry: -entry.modified_ns)
+        lines = mixed_zones({name: entry.zoning for name, entry in self._entries.items()}, self._options)
+        lines += [*(f"{entry.error} The file was left out." for entry in newest_first), *self._notes]
+        self.warnings = at_most(lines, _MOST_WARNINGS)
+
+    def _parts(self, name: str, column: str, window: Window) -> list[Part]:
+        if error := self._entries[name].error:
             raise InputError(error)
         if name not in self._parsed:
             try:
-                self._keep(name, self._parse(name)[0])
+                self._keep(name, _dated_parts(self._folder / name, self._context(name, self._usual_order(name))))
             except InputError as error:  # it changed since the scan; the next tag need not find that out again
-                self._index.entries[name] = replace(self._index.entries[name], size=-1, error=str(error))
+                self._entries[name] = replace(self._entries[name], size=-1, error=str(error))
                 raise
-        column = key.removeprefix(f"{self._units[name]}:".casefold()) if name in self._units else key
-        return [self._cache.get(part).within(window) for part in self._parsed[name].get(column, [])]
-
-    def _events_if_whole(self, name: str, key: str) -> list[Events]:
-        with suppress(InputError):
-            return self._events(name, key, ALL_TIME)
-        return []
+        return [self._scratch.get(part, window) for part in self._parsed[name].get(column, [])]
 
     def _read(self, tag: str, window: Window) -> Reading:
-        key, entries = tag.casefold() if tag.casefold() in self._holders else without_unit(tag), self._index.entries
-        spans = {
-            name: (entry.first_ns, entry.last_ns)
-            for names in self._holders.get(key, [])
-            for name in names
-            if (entry := entries[name]).first_ns is not None and entry.last_ns is not None
-        }
+        key, start_ns = tag.casefold() if tag.casefold() in self._tags else without_unit(tag), window.start_ns or 0
+        entries = {name: self._entries[name] for names in self._holders.get(key, []) for name in names}
+        spans = {name: entry.span_ns for name, entry in entries.items() if any(entry.span_ns)}
         inside = [name for name, span in spans.items() if overlaps(*span, window)]
-        earlier = [name for name, span in spans.items() if window.start_ns is not None and span[1] < window.start_ns]
-        earlier.sort(key=lambda name: -spans[name][1])
+        earlier = sorted((name for name in spans if spans[name][1] < start_ns), key=lambda name: -spans[name][1])
         try:
-            parts = {name: self._events(name, key, window) for name in inside}
+            parts = {name: self._parts(name, self._columns[key], window) for name in inside}
             # A file that merely ends at the window's first midnight does not stand in for the day's own.
-            if not any(part.times_ns.size > 1 for found in parts.values() for part in found):
-                self._check_none_broken([*inside, *earlier[:1]], window)
+            if not any(len(part.events) > 1 for found in parts.values() for part in found):
+                self._check_none_broken({*map(family, inside + earlier[:1])}, window)
             for name in earlier:  # back to the value that the tag held as the window began
-                held = [int(part.times_ns[0]) for found in parts.values() for part in found if part.times_ns.size]
-                if any(spans[name][1] <= time_ns <= (window.start_ns or 0) for time_ns in held):
+                held = (time for found in parts.values() for part in found for time in part.events.times_ns[:1])
+                # A value from before a broken file may have changed within it.
+                if entries[name].error or any(spans[name][1] <= time_ns <= start_ns for time_ns in held):
                     break
-                if entries[name].error:  # a value from before a broken file may have changed within it
-                    break
-                parts[name] = self._events(name, key, window)
+                parts[name] = self._parts(name, self._columns[key], window)
         except InputError as error:
             return Unreadable(tag, str(error))
         ordered = [part for name in sorted(parts, key=lambda n: (entries[n].modified_ns, n)) for part in parts[name]]
         if not ordered:
             return Unreadable(tag, f"No file in {self._folder} holds the tag {tag}{' for that time' if spans else ''}.")
-        return join(tag, ordered, window)
+        return join(tag, ordered, window, self._options.stepped)
 
-    def _check_none_broken(self, neighbours: list[str], window: Window) -> None:
+    def _check_none_broken(self, families: set[str], window: Window) -> None:
         """A tag with nothing in the window may be steady, or its file may be broken: one named like its last one."""
-        kinds = set(map(family, neighbours))
-        for name, entry in self._broken.items():
-            may_cover = entry.first_ns is None and entry.modified_ns >= (window.start_ns or 0)
-            if may_cover and (not kinds or family(name) in kinds) and not self._covered(name, window):
-                raise InputError(entry.error)
-
-    def _covered(self, name: str, window: Window) -> bool:
-        """Whether a good file of the same family reaches into the window."""
         inner = Window(window.start_ns and window.start_ns + 1, window.end_ns)
-        good = (entry for other in self._family_of(name) if not (entry := self._index.entries[other]).error)
-        return any(e.first_ns is not None and overlaps(e.first_ns, e.last_ns or 0, inner) for e in good)
+        for name, entry in self._broken.items():
+            may_cover = not any(entry.span_ns) and entry.modified_ns >= (window.start_ns or 0)
+            if may_cover and (not families or family(name) in families):
+                good = (one.span_ns for one in self._kin(name) if not one.error and any(one.span_ns))
+                if not any(overlaps(*span, inner) for span in good):
+                    raise InputError(entry.error)
 
 
-def _dated_events(path: Path, context: Context, name: str) -> list[Events]:
-    found = parse_file(path, context, clock=name)
-    if not (dated := [events for events in found if events.clock is None]):
+def _dated_parts(path: Path, context: Context) -> list[Part]:
+    if not (dated := [part for part in parse_file(path, context, clock=path.name) if part.clock is None]):
         raise context.error("its times are not dates, so it belongs to no night. Export it with dates.")
     return dated
 
 
-def _end_events(path: Path, context: Context, name: str) -> _Parsed:
+def _outline(path: Path, context: Context) -> tuple[list[Part], Context]:
     """The first and last event of each tag, which is all that the index needs."""
-    found = _dated_events(path, context, name)
-    return [events.take(slice(None, None, max(events.times_ns.size - 1, 1))) for events in found], context
+    return [part.ends() for part in _dated_parts(path, context)], context
 
 
 def _ends_its_row(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            file.seek(-2, os.SEEK_END)
-            return file.read(2).rstrip(b"\0").endswith((b"\n", b"\r"))
-    except OSError:
-        return True
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(-2, os.SEEK_END)
+        return file.read(2).rstrip(b"\0").endswith((b"\n", b"\r"))
+    return True

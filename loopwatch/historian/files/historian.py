@@ -7,16 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.window import Window
-from ...site.tagnames import split_tag, without_unit
+from ...core.window import ALL_TIME, Window
+from ...site.tagnames import without_unit
 from ..protocol import Historian, Reading, TagInfo, Unreadable, matching
-from .cache import CachedEvents, EventCache
-from .events import join
-from .listing import described, family, files_in
-from .options import AmbiguousDatesError, Context, DateOrder, FileOptions, Zoning
+from .listing import Contents, describe, family, files_in, loop_of, mixed_zones, unit_names
+from .options import AmbiguousDatesError, Context, DateOrder, FileOptions
 from .parse import parse_file, parse_frame, stem_of
-from .units import Contents, unit_names
-from .zones import mixed_zones
+from .parts import Part, Scratch, join
 
 
 class FileHistorian(Historian):
@@ -29,20 +26,18 @@ class FileHistorian(Historian):
     def __init__(
         self, paths: Sequence[Path | str], options: FileOptions | None = None, *, without: Iterable[Path] = ()
     ) -> None:
-        self._notes: list[str] = []
-        self._cache = EventCache()
-        self._parts: dict[str, list[CachedEvents]] = defaultdict(list)
+        self._options, self._scratch = options or FileOptions(), Scratch()
+        self._parts: dict[str, list[Part]] = defaultdict(list)
         self._tags: dict[str, TagInfo] = {}
-        if paths:
-            self._list(self._parse(_files(paths, list(without)), options or FileOptions()))
+        self.warnings: list[str] = []
+        self._list(self._by_unit(self._parse(_files(paths, list(without)))))
 
     @classmethod
     def from_frame(cls, frame: Any, options: FileOptions | None = None) -> "FileHistorian":
         """A pandas DataFrame, in any of the forms that a file may have. Its index may hold the time."""
-        source = cls([])
-        context = Context("The frame", options or FileOptions())
-        source._list(source._cache.put(parse_frame(frame, context)))
-        source._notes += context.notes
+        source = cls([], options)
+        context = Context("The frame", source._options, notes=source.warnings)
+        source._list(source._scratch.put(parse_frame(frame, context)))
         return source
 
     def tags(self, pattern: str = "*") -> list[TagInfo]:
@@ -51,82 +46,71 @@ class FileHistorian(Historian):
     def read(self, tags: Sequence[str], window: Window) -> dict[str, Reading]:
         return {tag: self._read(tag, window) for tag in tags}
 
-    @property
-    def warnings(self) -> list[str]:
-        return self._notes
-
     def _read(self, tag: str, window: Window) -> Reading:
         if not (parts := self._parts.get(tag.casefold()) or self._parts.get(without_unit(tag))):
             return Unreadable(tag, f"No file holds the tag {tag}.")
-        return join(tag, [self._cache.get(part).within(window) for part in parts], window)
+        return join(tag, [self._scratch.get(part, window) for part in parts], window, self._options.stepped)
 
-    def _parse(self, files: dict[Path, bool], options: FileOptions) -> list[CachedEvents]:
+    def _parse(self, files: dict[Path, bool]) -> dict[Path, list[Part]]:
         stems = Counter(map(stem_of, files))
+        contexts = {path: Context(self._options.front.file(path), self._options) for path in files}
         orders: dict[str, set[DateOrder]] = defaultdict(set)
-        parsed: dict[Path, list[CachedEvents] | InputError] = {}
-        zoning: dict[Path, set[Zoning]] = {}
-        for again in (False, True):  # dates that one file cannot settle may be settled by the next of its kind
-            for path in files:
-                shown = orders[family(path.name)]
-                if again and not (isinstance(parsed[path], AmbiguousDatesError) and len(shown) == 1):
-                    continue
-                context = Context(options.front.file(path), options, usual_order=min(shown) if again else None)
-                clock = stem_of(path) if stems[stem_of(path)] == 1 else _long_name(path, files)
-                try:
-                    parsed[path] = self._cache.put(parse_file(path, context, clock=clock))
-                except InputError as error:
-                    parsed[path] = type(error)(str(error))  # without its traceback, which holds the file's content
-                    continue
-                self._notes += context.notes
-                zoning[path] = context.zoning
-                shown.update([context.shown_order] if context.shown_order else [])
-        errors = {path: found for path, found in parsed.items() if isinstance(found, InputError)}
-        for path in errors:
-            if files[path] or len(errors) == len(files):
-                raise errors[path]
-        self._notes[:0] = [f"{error} The file was left out." for error in errors.values()]
-        read = {path: parts for path, parts in parsed.items() if isinstance(parts, list)}
-        if mixed := mixed_zones({options.front.file(path): kinds for path, kinds in zoning.items()}, options):
-            bare, offset = (
-                {_loop_of(part.events.info.name) for path in read if kind in zoning[path] for part in read[path]}
-                for kind in (Zoning.NONE, Zoning.OFFSET)
-            )
-            if bare & offset and not options.zone_is_named:  # a loop whose PV and OP are hours apart has no verdict
-                raise InputError(mixed)
-            self._notes.insert(0, mixed)
-        return self._by_unit(read)
+        read: dict[Path, list[Part]] = {}
+        errors: dict[Path, InputError] = {}
 
-    def _by_unit(self, read: dict[Path, list[CachedEvents]]) -> list[CachedEvents]:
-        """All parts, with those of a unit's own file named after it."""
+        def parse(path: Path) -> None:
+            clock = stem_of(path) if stems[stem_of(path)] == 1 else _long_name(path, files)
+            try:
+                read[path] = self._scratch.put(parse_file(path, contexts[path], clock=clock))
+                orders[family(path.name)].update(filter(None, [contexts[path].shown_order]))
+                self.warnings += contexts[path].notes
+            except InputError as error:
+                errors[path] = type(error)(str(error))  # without its traceback, which holds the file's content
+
+        for path in files:
+            parse(path)
+        for path, error in list(errors.items()):  # dates that one file cannot settle may be settled by its kin
+            if isinstance(error, AmbiguousDatesError) and len(shown := orders[family(path.name)]) == 1:
+                contexts[path] = Context(self._options.front.file(path), self._options, usual_order=min(shown))
+                del errors[path]
+                parse(path)
+        if refused := [error for path, error in errors.items() if files[path] or not read]:
+            raise refused[0]
+        mixed = mixed_zones({contexts[path].place: contexts[path].zoning for path in read}, self._options)
+        if mixed and not self._options.zone_is_named:  # a loop whose PV and OP are hours apart has no verdict
+            bare, offset = (
+                {loop_of(part.key, part.key) for path in read if kind in contexts[path].zoning for part in read[path]}
+                for kind in ("none", "offset")
+            )
+            if bare & offset:
+                raise InputError(mixed[0])
+        self.warnings[:0] = [*mixed, *(f"{error} The file was left out." for error in errors.values())]
+        return {path: read[path] for path in files if path in read}
+
+    def _by_unit(self, read: dict[Path, list[Part]]) -> list[Part]:
+        """All parts, with those of a unit's own file called UNIT:TAG."""
         levels = zip(*(path.absolute().parts[:-1] for path in read), strict=False)
         shared = len([*takewhile(lambda names: len(set(names)) == 1, levels)])
         files = {"/".join(path.absolute().parts[shared:]): parts for path, parts in read.items()}
-        contents = [
-            Contents(
-                name, {part.key for part in dated}, min(p.span_ns[0] for p in dated), max(p.span_ns[1] for p in dated)
-            )
-            for name, parts in files.items()
-            if (dated := [part for part in parts if part.size and part.events.clock is None])
-        ]
-        units = unit_names(contents, lambda name, key: [self._cache.get(one) for one in files[name] if one.key == key])
-        return [part.within_unit(units.get(name)) for name, parts in files.items() for part in parts]
+        dated = {name: [part for part in files[name] if len(part.events) and not part.clock] for name in files}
+        units = unit_names(
+            {name: Contents.of(parts) for name, parts in dated.items() if parts},
+            lambda name, key: [self._scratch.get(part, ALL_TIME) for part in files[name] if part.key == key],
+        )
+        return [_within(units.get(name), part) for name, parts in files.items() for part in parts]
 
-    def _list(self, parts: list[CachedEvents]) -> None:
+    def _list(self, parts: list[Part]) -> None:
         """Elapsed time is never joined with other time, so a loop that is in two such files becomes FILE:LOOP."""
-        clocks: dict[str, set[str | None]] = defaultdict(set)
+        clocks = {part.key: part.clock for part in parts}
+        clashing = {loop_of(part.key, part.key) for part in parts if part.clock != clocks[part.key]}
         for part in parts:
-            clocks[part.key].add(part.events.clock)
-        clashing = {_loop_of(tag) for tag, used in clocks.items() if len(used) > 1}
-        for part in parts:
-            if clashing and _loop_of(part.key) in clashing:
-                part = part.within_unit(part.events.clock)
+            part = _within(part.clock, part) if clashing and loop_of(part.key, part.key) in clashing else part
             self._parts[part.key].append(part)
-            self._tags[part.key] = described(self._tags.get(part.key), part.events.info)
+            describe(self._tags, part)
 
 
-def _loop_of(tag: str) -> str:
-    signal = split_tag(tag)
-    return (signal.loop if signal else tag).casefold()
+def _within(owner: str | None, part: Part) -> Part:
+    return part.named(f"{owner}:{part.info.name}") if owner else part
 
 
 def _long_name(path: Path, files: Iterable[Path]) -> str:
@@ -144,9 +128,9 @@ def _files(paths: Sequence[Path | str], without: list[Path]) -> dict[Path, bool]
             if path.is_dir():
                 if not (found := list(files_in(path, without=without))):
                     raise InputError(f"{path}: the folder holds no CSV, text, Excel or Parquet file.")
-            elif path.exists():
-                found = [path]
-            elif not (found := sorted(path.parent.glob(path.name))):  # the Windows shells leave * to the program
+            elif not (
+                found := [path] if path.exists() else sorted(path.parent.glob(path.name))
+            ):  # Windows leaves * to us
                 raise InputError(f"{path}: there is no such file or folder.")
             for file in found:
                 if (place := file.resolve()) not in files or file == path:

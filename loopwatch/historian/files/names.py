@@ -1,15 +1,12 @@
 """The words in the headers of exports."""
 
 import re
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from ...site.tagnames import split_tag
 from .cells import Kind, kind_of, tidy
 
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern, re.IGNORECASE)
-
+_words = partial(re.compile, flags=re.IGNORECASE)
 
 # Matched against `key(name)`.
 TIME = _words(
@@ -65,9 +62,8 @@ def split_unit(name: str) -> tuple[str, str]:
         return name, ""
     if (signal := split_tag(match[2])) and not signal.loop and not split_tag(match[1]):  # FIC101 (PV)
         return f"{match[1]}.{match[2]}", ""
-    return match[1], "" if re.fullmatch(r"%(?:[IQM][BWD]?|DB)\d[\w.]*", match[2]) else match[
-        2
-    ].strip()  # a PLC's address
+    is_address = re.fullmatch(r"%(?:[IQM][BWD]?|DB)\d[\w.]*", match[2])  # in a PLC
+    return match[1], "" if is_address else match[2].strip()
 
 
 def split_start(name: str) -> tuple[str, str]:
@@ -83,13 +79,8 @@ def split_description(name: str, unit: str) -> tuple[str, str, str]:
     if is_signal(unit) and not is_signal(name):
         return unit, "", name
     tag, *description = re.split(r" - |: ", name, maxsplit=1)
-    if (
-        description
-        and is_signal(tag)
-        and not any(words.fullmatch(key(description[0])) for words in (TIME, VALUE, QUALITY))
-    ):
-        return tag, unit, description[0]
-    return name, unit, ""
+    describes = description and not any(words.fullmatch(key(description[0])) for words in (TIME, VALUE, QUALITY))
+    return (tag, unit, description[0]) if describes and is_signal(tag) else (name, unit, "")
 
 
 def is_signal(name: str) -> bool:

@@ -1,11 +1,12 @@
 """What the user says about files that cannot say it themselves, and the limits on their size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import Literal
 
 from ...core.errors import InputError
 from ...core.front import Front
+from ...core.types import Ints
 from ...site.historian import QualityScheme
 from ...site.models import Site
 
@@ -17,15 +18,6 @@ MAX_CELLS = 200_000_000
 MAX_WORKBOOK_BYTES = 1 << 29  # unpacked
 MAX_SHEET_CELLS = 20_000_000  # rows times columns in use, since a workbook's reader fills the whole rectangle
 MAX_TAGS = 100_000  # in one file
-SPLIT_IT = "Split the export by day or by area, and give the folder."
-
-
-class Zoning(StrEnum):
-    """What a file's times say of their zone."""
-
-    NONE = "none"
-    UTC = "utc"
-    OFFSET = "offset"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -37,15 +29,14 @@ class FileOptions:
     quality: QualityScheme | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None  # for text that is neither UTF-8 nor UTF-16
+    stepped: Sequence[str] = field(default=(), repr=False)  # patterns of the tags that hold their value
     front: Front = field(default=Front.COMMAND_LINE, repr=False)  # words the messages; changes no reading
 
     @classmethod
     def of_site(cls, site: Site) -> "FileOptions":
         return cls(
-            timezone=site.site.timezone,
             zone_is_named="timezone" in site.site.model_fields_set,
-            decimal=site.site.decimal,
-            encoding=site.site.encoding,
+            **site.site.model_dump(include={"timezone", "decimal", "encoding", "stepped"}),
             **site.historian.model_dump(include={"date_order", "quality"}),
         )
 
@@ -76,7 +67,7 @@ class Context:
     growing: bool = False  # its writer may still be at work, so a last row with no line end is not trusted
     ends_early: bool = False  # and that row is known to be unfinished
     shown_order: DateOrder | None = None
-    zoning: set[Zoning] = field(default_factory=set)
+    zoning: set[str] = field(default_factory=set)  # what its times say of their zone: "none", "utc" or "offset"
     notes: list[str] = field(default_factory=list)
 
     def at(self, message: str, row: int | None = None) -> str:
@@ -91,3 +82,13 @@ class Context:
     def note(self, message: str, row: int | None = None) -> None:
         if (text := self.at(message, row)) not in self.notes and len(self.notes) < 10:
             self.notes.append(text)
+
+    def too_large(self, size: str, limit: str) -> InputError:
+        return self.error(f"{size}, and the limit is {limit}. Split the export by day or by area, and give the folder.")
+
+    def leave_out(self, rows: Ints, problem: str, remedy: str, *, most: float) -> None:
+        """Warn of a few faulty `rows`, by their numbers in the file, and refuse more than `most`."""
+        if rows.size > most:
+            raise self.error(f"{problem} ({rows.size:,} such rows). {remedy}", rows[0])
+        if rows.size:
+            self.note(f"{problem}, so the row was left out ({rows.size:,} such in all).", rows[0])

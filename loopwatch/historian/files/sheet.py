@@ -8,12 +8,12 @@ from itertools import islice, pairwise, zip_longest
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from ...core.types import Ints
 from . import names
-from .cells import NUMBER_OR_TIME, Kind, as_mask, is_text, kind_of, texts_of, tidy
-from .options import MAX_CELLS, MAX_COLUMNS, SPLIT_IT, Context, NoDataError
-from .vendors import Row as Row
+from .cells import NUMBER_OR_TIME, Kind, Row, as_mask, is_text, kind_of, texts_of, tidy
+from .options import MAX_CELLS, MAX_COLUMNS, Context, NoDataError
 from .vendors import translated
 
 HEAD_ROWS = (24, 1000)  # the rows searched for the header: first a few, then as many as a header may have
@@ -34,9 +34,9 @@ class Sheet:
 
 def check_size(rows: int, columns: int, context: Context) -> None:
     if columns > MAX_COLUMNS:
-        raise context.error(f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. {SPLIT_IT}")
+        raise context.too_large(f"it has {columns:,} columns", f"{MAX_COLUMNS:,}")
     if rows * columns > MAX_CELLS:
-        raise context.error(f"it has more than {MAX_CELLS:,} cells, which is the limit. {SPLIT_IT}")
+        raise context.too_large(f"it has more than {MAX_CELLS:,} cells", "that many")
 
 
 def no_data(context: Context) -> NoDataError:
@@ -47,7 +47,8 @@ def _kinds(row: Row) -> list[Kind]:
     return [kind_of(cell) for cell in row[:_WIDTH]]
 
 
-def _is_data(row: Row, kinds: list[Kind]) -> bool:
+def _is_data(row: Row) -> bool:
+    kinds = _kinds(row)
     present = [index for index, kind in enumerate(kinds) if kind is not Kind.EMPTY]
     if not present or (kinds[present[0]] is Kind.TEXT and names.is_detail(row[present[0]])):
         return False
@@ -62,19 +63,18 @@ def _is_header(row: Row) -> bool:
 
 def find_body(rows: Sequence[Row]) -> int | None:
     """The first row of values: the first that has its times and numbers in the columns where most rows do."""
-    kinds = [_kinds(row) for row in rows]
-    data = [index for index, row in enumerate(rows) if _is_data(row, kinds[index])]
+    data = [index for index, row in enumerate(rows) if _is_data(row)]
     header = next((i for i, row in enumerate(rows) if i not in data and _is_header(row)), None)
     if header is not None and data and header < data[-1] and sum(index < header for index in data) < 12:
         data = [index for index in data if index > header]
     usual = [
         Counter(kind for kind in reversed(column) if kind not in (Kind.EMPTY, Kind.STATE)).most_common(1)
-        for column in zip_longest(*(kinds[index] for index in data), fillvalue=Kind.EMPTY)
+        for column in zip_longest(*(_kinds(rows[index]) for index in data), fillvalue=Kind.EMPTY)
     ]
     times = {column for column, most in enumerate(usual) if most and most[0][0] is Kind.TIME}
     anchors = times or {column for column, most in enumerate(usual) if most and most[0][0] is Kind.NUMBER}
     for index in data:
-        row = kinds[index]
+        row = _kinds(rows[index])
         if {column for column, kind in enumerate(row) if kind is Kind.TIME} - times:
             continue
         held = [row[column] for column in sorted(anchors) if column < len(row) and row[column] is not Kind.EMPTY]
@@ -89,7 +89,9 @@ def lies_in_rows(rows: Sequence[Row]) -> bool:
         kinds = _kinds(row[:12])
         if kinds == [Kind.EMPTY] + 11 * [Kind.NUMBER] and below and names.is_tag_like(below[0]):  # serials above tags
             return True
-        if kinds.count(Kind.TIME) >= 5 and Kind.NUMBER not in kinds and len(set(row[:12])) > 3 and _spans_time(row):
+        # Four in a row tell times from pairs of time and value whose values are all missing.
+        in_a_row = any(kinds[start : start + 4] == [Kind.TIME] * 4 for start in range(9))
+        if in_a_row and kinds.count(Kind.TIME) >= 5 and Kind.NUMBER not in kinds and len(set(row[:12])) > 3:
             return True
         labelled = len(kinds) == 12 and kinds[0] is Kind.TEXT and names.TIME.fullmatch(names.key(row[0]))
         if labelled and kinds[2:].count(Kind.NUMBER) + kinds[2:].count(Kind.TIME) == 10:
@@ -97,12 +99,6 @@ def lies_in_rows(rows: Sequence[Row]) -> bool:
         if Kind.TIME in kinds and Kind.NUMBER in kinds and kinds[0] is not Kind.TEXT:
             return False
     return False
-
-
-def _spans_time(row: Row) -> bool:
-    """Tells a row of times from a row of pairs of time and value whose values are all missing."""
-    kinds = _kinds(row[:12])
-    return any(kinds[start : start + 4] == [Kind.TIME] * 4 for start in range(9))
 
 
 def sheet_of_rows(rows: Iterable[Row], context: Context) -> Sheet:
@@ -114,7 +110,8 @@ def sheet_of_rows(rows: Iterable[Row], context: Context) -> Sheet:
         check_size(max(map(len, across)), len(across), context)
         rest = iter(zip_longest(*across, fillvalue=""))
         first = list(islice(rest, HEAD_ROWS[-1]))
-    start = body_start(first)
+    if (start := find_body(first[: HEAD_ROWS[0]])) is None or start >= HEAD_ROWS[0] // 2:
+        start = find_body(first)
     if start is None:
         raise no_data(context)
     chunks: list[list[pa.Array]] = []
@@ -130,28 +127,21 @@ def sheet_of_rows(rows: Iterable[Row], context: Context) -> Sheet:
     return Sheet(first[:start], [pa.concat_arrays(parts) for parts in chunks], np.arange(size) + start + 1)
 
 
-def body_start(rows: Sequence[Row]) -> int | None:
-    """`find_body`, on no more rows than it needs to be sure."""
-    start = find_body(rows[: HEAD_ROWS[0]])
-    return start if start is not None and start < HEAD_ROWS[0] // 2 else find_body(rows)
-
-
 def sections(sheet: Sheet, context: Context) -> Iterator[Sheet]:
     """The tables in a sheet. Exports that are joined end to end, or hold a block for each tag, have several."""
     marks = _header_rows(sheet)
     if len(marks) > _MAX_SECTIONS:
-        raise context.error(f"it has more than {_MAX_SECTIONS:,} header rows. {SPLIT_IT}")
+        raise context.too_large(f"it has {len(marks):,} header rows", f"{_MAX_SECTIONS:,}")
     size = sheet.rows.size
-    head, start, repeats = sheet.head, 0, list[int]()
-    done = 0
+    head, start, done, repeats = sheet.head, 0, 0, list[int]()
     for mark in marks:
         if mark < done:
             continue
         top = mark
-        while top > max(done, mark - 20) and not _is_data(row := _rows(sheet, top - 1, top)[0], _kinds(row)):
+        while top > max(done, mark - 20) and not _is_data(_rows(sheet, [top - 1])[0]):
             top -= 1
-        ahead = _rows(sheet, top, min(mark + 24, size))
-        length = next((i for i, row in enumerate(ahead) if i > mark - top and _is_data(row, _kinds(row))), len(ahead))
+        ahead = _rows(sheet, np.arange(top, min(mark + 24, size)))
+        length = next((i for i, row in enumerate(ahead) if i > mark - top and _is_data(row)), len(ahead))
         done = top + length
         if {_plain(row) for row in ahead[:length]} <= {(), *map(_plain, head)}:  # the same header on a new page
             repeats += range(top, done)
@@ -167,8 +157,8 @@ def _plain(row: Row) -> tuple[str, ...]:
     return tuple(filter(None, map(tidy, row)))
 
 
-def _rows(sheet: Sheet, start: int, stop: int) -> list[Row]:
-    return list(zip(*(texts_of(column[start:stop]) for column in sheet.columns), strict=True))
+def _rows(sheet: Sheet, which: ArrayLike) -> list[Row]:
+    return list(zip(*(texts_of(column.take(which)) for column in sheet.columns), strict=True))
 
 
 def _section(sheet: Sheet, head: list[Row], start: int, stop: int, without: list[int]) -> Sheet:
@@ -184,18 +174,12 @@ def _header_rows(sheet: Sheet) -> list[int]:
     anchor = next((first.index(kind) for kind in (Kind.TIME, Kind.NUMBER) if kind in first), None)
     if anchor is None or not is_text(column := sheet.columns[anchor]):
         return []
+    ends = (pc.binary_slice(column.cast(pa.binary()), *end) for end in ((0, 1), (-1, 2**31)))
     suspects = np.zeros(len(column), dtype=np.bool_)
-    if not _digits_at_both_ends(column.cast(pa.binary())):  # a far quicker sieve
+    if not all(end.isdigit() for cells in ends for end in pc.unique(cells).to_pylist()):  # a far quicker sieve
         suspects = ~as_mask(pc.match_substring_regex(column, NUMBER_OR_TIME))
     if anchor and is_text(sheet.columns[0]):
         suspects |= as_mask(pc.starts_with(sheet.columns[0], "*>"))
     where = np.flatnonzero(suspects)[: 10 * _MAX_SECTIONS]
-    if not where.size:
-        return []
-    rows = zip(*(texts_of(column.take(where)) for column in sheet.columns[:_WIDTH]), strict=True)
-    return [int(at) for at, row in zip(where, rows, strict=True) if not _is_data(row, _kinds(row)) and _is_header(row)]
-
-
-def _digits_at_both_ends(column: pa.Array) -> bool:
-    ends = (pc.binary_slice(column, 0, 1), pc.binary_slice(column, -1, 2**31))
-    return all(end.isdigit() for cells in ends for end in pc.unique(cells).to_pylist())
+    rows = _rows(replace(sheet, columns=sheet.columns[:_WIDTH]), where) if where.size else []
+    return [int(at) for at, row in zip(where, rows, strict=True) if not _is_data(row) and _is_header(row)]

@@ -1,28 +1,35 @@
 """From a table to each tag's events."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import re
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ...core.durations import NS_PER_S
 from ...core.types import Ints
+from ...site.historian import QualityScheme
+from ..events import Events, Texts
 from ..protocol import TagInfo
+from ..quality import Gap, code_of, gap_for
 from . import names
-from .blocks import Block, find_blocks, overlong_rows
-from .cells import CUT_SHORT, Kind, distinct, texts_of, tidy
-from .clock import HOUR_NS, MINUTE_NS, hour_repeats_at, newest_first, spelled, spread_bursts, spread_within
-from .columns import Column, Table, Use, cut_short_by, read_columns
-from .events import Events, Loss, in_order
-from .marks import with_gaps
-from .options import MAX_TAGS, SPLIT_IT, Context, NoDataError
+from .blocks import find_blocks, overlong_rows
+from .cells import Kind, as_mask, as_text, distinct, is_text, texts_of, tidy
+from .clock import HOUR_NS, hour_repeats_at, newest_first, respaced, spelled
+from .columns import Column, Table, Use, read_columns
+from .options import MAX_TAGS, Context, NoDataError
+from .parts import Loss, Part, disputed_times
 from .sheet import Sheet
 from .times import Stamps
 from .timing import row_times
-from .values import Values, decimal_marks, parse_values
+from .values import decimal_marks, parse_values
+
+_SCHEMES: dict[str, QualityScheme] = {"opcquality": "opc", "validity": "wincc", "confidence": "phd"}  # by header
+_STAND_INS = (-9999.0, -99999.0, -999999.0)
+# A DataLink export that holds one of these lacks values that the historian has.
+_CUT_SHORT = re.compile(r"resize to show|tag not found|connection to the server lost", re.IGNORECASE)
 
 
-def read_table(sheet: Sheet, context: Context, *, needs_time: bool = False) -> list[Events]:
+def read_table(sheet: Sheet, context: Context, *, needs_time: bool = False) -> list[Part]:
     """The events of each tag. A tag that the table does not name has an empty name; elapsed time has the clock ""."""
     table = read_columns(sheet)
     times = table.of_use(Use.TIME)
@@ -38,135 +45,103 @@ def read_table(sheet: Sheet, context: Context, *, needs_time: bool = False) -> l
     samples = [column.sample if column.kind is Kind.NUMBER else [] for column in measured]
     marks = dict(zip(measured, decimal_marks(samples, sheet.separator, context), strict=True))
     tags, tag_of = _row_tags(table, context)
-    found: list[Events] = []
+    found: list[Part] = []
     for block in blocks:
-        values = {
-            column: with_gaps(parse_values(column.cells, marks[column]), qualities, context)
-            for column, qualities in block.qualities_by_value().items()
-        }
-        stamps = row_times(block, table, values.values(), context, tag_of=tag_of)
-        valid = stamps.valid.copy()
-        valid[left_out] = False
-        sets = [(TagInfo(""), np.flatnonzero(valid))] if tag_of is None else _rows_by_tag(table, tags, tag_of, valid)
-        loss = _cut(stamps, context) if sheet.cut else None
-        for info, rows, times_ns in _timed(sets, stamps, values, context):
-            for events, column in _events(info, block, values, rows, times_ns, context):
-                found.append(_checked(events, stamps, loss or _cut_short(events, column, block, context), context))
+        # A long table may have a column for each type of value; a row's value is in the first that has a number.
+        columns = sorted(block.values, key=lambda column: bool(tags) and column.kind is not Kind.NUMBER)
+        values = [_values(column, marks[column], context) for column in columns]
+        stamps = row_times(block, table, values, context, tag_of)
+        rows = np.flatnonzero(stamps.valid & ~left_out)
+        sets = {TagInfo(""): rows} if tag_of is None else _rows_by_tag(table, tags, tag_of, rows)
+        sets = {tag: own[::-1] if newest_first(stamps.ns[own]) else own for tag, own in sets.items()}
+        cut = _cut(stamps.ns[stamps.valid], context) if sheet.cut else None
+        for (tag, own), times_ns in zip(sets.items(), respaced(stamps, [*sets.values()], values, context), strict=True):
+            free = np.ones(own.size, np.bool_)
+            for column, cells in zip(columns, values, strict=True):
+                name = ".".join(filter(None, (tag.name, column.name)))
+                events = Events(times_ns, cells.numbers[own], None if cells.texts is None else cells.texts[own])
+                numbered = np.isfinite(events.numbers)
+                present = numbered | events.has_text
+                if tag.name and not column.name:
+                    present, free = present & free, free & ~numbered
+                events = events if present.all() else events[present]
+                info = TagInfo(name, tag.description or column.description, tag.unit or column.unit)
+                loss = cut or _cut_short(name, events, [*block.times, column] if column.name else block.times, context)
+                ordered = _in_order(name, events, stamps, context)
+                found.append(Part(info, ordered, context.place, "" if stamps.elapsed else None, loss))
     return found
+
+
+def _values(column: Column, mark: str, context: Context) -> Events:
+    """With a gap for each stand-in for no value, and wherever a quality column says anything but good."""
+    events = parse_values(column.cells, mark)
+    for stand_in in _STAND_INS if (events.numbers <= _STAND_INS[0]).any() else ():
+        exact = events.numbers == stand_in
+        if not (~exact & (np.abs(events.numbers / stand_in - 1) < 0.2)).any():
+            events = events.with_gaps(exact, Gap(f"{stand_in:.0f}"))
+    headers = {quality: names.key(quality.name).lower() for quality in column.qualities}
+    for quality, header in headers.items():
+        if header.endswith("detail"):
+            continue
+        texts, which = distinct(as_text(quality.cells))
+        texts = [*map(tidy, texts)]
+        codes_count = header in _SCHEMES or _SCHEMES.keys().isdisjoint(headers.values())
+        why = _gaps_for(texts, header, quality.name, context, codes_count=codes_count)[which]
+        bad = why.astype(np.bool_)
+        if bad.any() and is_text(column.cells):  # piconfig writes a digital state, such as a mode, as its status
+            is_state = as_mask(pc.match_substring(column.cells, "digital state", ignore_case=True))
+            why = np.where(is_state, np.array(texts, object)[which], why)
+        events = events.with_gaps(bad, why)
+    return events
+
+
+def _gaps_for(qualities: list[str], header: str, name: str, context: Context, *, codes_count: bool) -> Texts:
+    """The `Gap` for each of a column's different qualities, or None."""
+    if header in ("good", "isgood", "questionable"):  # PI's flags
+        raised, reason = (("true", "1"), "Questionable") if header == "questionable" else (("false", "0"), "Bad")
+        return np.array([Gap(reason) if text.lower() in raised else None for text in qualities])
+    scheme = (_SCHEMES.get(header) or context.options.quality) if codes_count else None
+    codes = [text for text in dict.fromkeys(qualities) if code_of(text) is not None and codes_count and not scheme]
+    if len(codes) > 1:
+        raise context.error(
+            f"the column {name} holds the numbers {', '.join(codes[:4])}, whose meaning differs between "
+            "historians. Name the scheme (opc, opcua, aveva, ip21, phd, wincc or ignition) with "
+            f"{context.option('quality')}, or with quality under [historian] in the site file."
+        )
+    if codes:
+        context.note(
+            f"its quality is {codes[0]} throughout, which was taken as good. {context.option('quality')} checks that."
+        )
+    return np.array([gap_for(text, scheme) for text in qualities])
 
 
 def _row_tags(table: Table, context: Context) -> tuple[list[str], Ints | None]:
     """The tags of a long table, and each row's place among them."""
-    columns = sorted(table.of_use(Use.TAG), key=lambda column: bool(column.owner))
-    if not columns:
+    if not (columns := table.of_use(Use.TAG) + table.of_use(Use.PARAMETER)):
         return [], None
-    tags, tag_of = [""], np.zeros(table.sheet.rows.size, np.int64)
-    for column in columns:
-        texts, which = distinct(
-            column.cells.cast("string").fill_null("") if column.kind is Kind.NUMBER else column.cells
-        )
-        pairs, tag_of = np.unique(tag_of * len(texts) + which, return_inverse=True)
-        if pairs.size > MAX_TAGS:
-            raise context.error(f"it names {pairs.size:,} tags, and the limit is {MAX_TAGS:,}. {SPLIT_IT}")
-        tags = [f"{tags[pair // len(texts)]}.{tidy(texts[pair % len(texts)])}".strip(".") for pair in pairs]
+    cells = [as_text(column.cells) for column in columns]
+    texts, which = distinct(pc.binary_join_element_wise(*cells, "\0") if len(cells) > 1 else cells[0])
+    if len(texts) > MAX_TAGS:
+        raise context.too_large(f"it names {len(texts):,} tags", f"{MAX_TAGS:,}")
     spellings: dict[str, tuple[int, str]] = {}
+    tags = (".".join(map(tidy, text.split("\0"))).strip(".") for text in texts)
     same = np.array([spellings.setdefault(tag.casefold(), (len(spellings), tag))[0] for tag in tags])
-    return [tag for _, tag in spellings.values()], same[tag_of]
+    return [tag for _, tag in spellings.values()], same.astype(np.min_scalar_type(same.size))[which]  # sorts quickest
 
 
-def _rows_by_tag(table: Table, tags: list[str], tag_of: Ints, valid: np.ndarray) -> list[tuple[TagInfo, Ints]]:
-    rows = np.flatnonzero(valid)
-    rows = rows[np.argsort(tag_of[rows], kind="stable")]
-    codes, starts = np.unique(tag_of[rows], return_index=True)
-    descriptions, units = (
-        [tidy(text) for text in texts_of(columns[0].cells.take(rows[starts]))] if columns else [""] * codes.size
-        for columns in (table.of_use(Use.DESCRIPTION), table.of_use(Use.UNIT))
-    )
-    return [
-        (TagInfo(tags[code], description, unit), own)
-        for code, description, unit, own in zip(codes, descriptions, units, np.split(rows, starts[1:]), strict=False)
-        if tags[code] and not tags[code].startswith("$RT_")  # WinCC's notes of its own starts and stops
-    ]
+def _rows_by_tag(table: Table, tags: list[str], tag_of: Ints, rows: Ints) -> dict[TagInfo, Ints]:
+    def first(use: Use, own: Ints) -> str:
+        return next((tidy(texts_of(column.cells.take(own[:1]))[0]) for column in table.of_use(use)), "")
+
+    by_tag = np.split(rows[np.argsort(tag_of[rows], kind="stable")], np.cumsum(np.bincount(tag_of[rows])))
+    return {
+        TagInfo(tag, first(Use.DESCRIPTION, own), first(Use.UNIT, own)): own
+        for tag, own in zip(tags, by_tag, strict=False)
+        if tag and own.size and not tag.startswith("$RT_")  # WinCC's notes of its own starts and stops
+    }
 
 
-def _timed(
-    sets: list[tuple[TagInfo, Ints]], stamps: Stamps, values: dict[Column, Values], context: Context
-) -> list[tuple[TagInfo, Ints, Ints]]:
-    """Each set's rows, turned round if the newest came first, with their times and any seconds that those had lost."""
-    timed = []
-    for info, given in sets:
-        rows = given[::-1] if newest_first(stamps.ns[given]) else given
-        times_ns = stamps.ns[rows]
-        if stamps.elapsed and times_ns.size > 2 and times_ns[0] == times_ns[1] < times_ns[2]:
-            times_ns[0] -= times_ns[2] - times_ns[1]  # a rig logs time 0 twice: before its first step, and after
-        if (even_ns := spread_bursts(times_ns, (one.numbers[rows] for one in values.values()))) is not None:
-            context.note("its rows were stamped in bursts, as they arrived, and were spread evenly again.")
-            times_ns = even_ns
-        timed.append((info, rows, times_ns))
-    if stamps.elapsed or not any(_lost_digits(rows, times_ns, values) for _, rows, times_ns in timed):
-        return timed
-    known_ns = stamps.ns[stamps.valid]
-    tick_ns = next((tick for tick in (HOUR_NS, MINUTE_NS, NS_PER_S) if not (known_ns % tick).any()), None)
-    if tick_ns == HOUR_NS:
-        raise context.error(
-            f"many rows have the time {spelled(known_ns[0])}, so the time of day is missing. Export it with the "
-            f"times, or delete the column and give {context.option('interval')}."
-        )
-    if tick_ns is None or any((np.diff(times_ns) < 0).any() for _, _, times_ns in timed):
-        return timed  # refused later, as rows that disagree
-    steps_ns = np.diff(np.unique(known_ns))
-    if not steps_ns.size or (np.median(steps_ns) if tick_ns == NS_PER_S else steps_ns.min()) > tick_ns:
-        return timed  # they have lost more than that
-    lost = "seconds" if tick_ns == MINUTE_NS else "fractions of a second"
-    context.note(f"the times have lost their {lost}, which were put back from the order of the rows.")
-    shared = len(timed) == 1 and len(values) > 1  # tags with rows of their own must not drift apart
-    return [
-        (info, rows, spread_within(times_ns, tick_ns, may_drift=shared) if rows.size else times_ns)
-        for info, rows, times_ns in timed
-    ]
-
-
-def _lost_digits(rows: Ints, times_ns: Ints, values: dict[Column, Values]) -> bool:
-    """Whether rows often have the time of the row before, and other values."""
-    same = np.diff(times_ns) == 0
-    if same.sum() < max(3, 0.15 * same.size):
-        return False
-    differs = np.logical_or.reduce([np.abs(np.diff(cells.numbers[rows])) > 0 for cells in values.values()])
-    return bool((same & differs).sum() >= max(3, 0.2 * differs.sum()))
-
-
-def _events(
-    tag: TagInfo, block: Block, values: dict[Column, Values], rows: Ints, times_ns: Ints, context: Context
-) -> Iterator[tuple[Events, Column]]:
-    # A long table may have a column for each type of value; a row's value is in the first that is filled.
-    taken = np.zeros(rows.size, dtype=np.bool_)
-    for column in sorted(block.values, key=lambda column: bool(tag.name) and column.kind is not Kind.NUMBER):
-        cells = values[column]
-        info = TagInfo(
-            ".".join(filter(None, (tag.name, column.name))),
-            tag.description or column.description,
-            tag.unit or column.unit,
-        )
-        word = None if cells.word is None else cells.word[rows]
-        events = Events(info, context.place, times_ns, cells.numbers.take(rows), word, cells.words)
-        present = cells.present.take(rows)
-        if tag.name and not column.name:
-            known = present & np.isfinite(events.numbers)
-            present, taken = present & ~taken, taken | known
-        yield _with_own_words(events if present.all() else events.take(present)), column
-
-
-def _with_own_words(events: Events) -> Events:
-    """Without the words of other tags, which share its column in a long table."""
-    if events.word is None:
-        return events
-    used, word = np.unique(np.append(events.word, -1), return_inverse=True)
-    words = tuple(events.words[code] for code in used[1:])
-    return replace(events, word=word[:-1] - 1 if words else None, words=words)
-
-
-def _cut(stamps: Stamps, context: Context) -> Loss | None:
-    known_ns = stamps.ns[stamps.valid]
+def _cut(known_ns: Ints, context: Context) -> Loss | None:
     if not known_ns.size:
         return None
     reason = context.at("it ends in the middle of a row, so it is half written or cut short. Export it again.")
@@ -176,24 +151,24 @@ def _cut(stamps: Stamps, context: Context) -> Loss | None:
     return Loss(reason, int(first_ns), int(known_ns.max()))
 
 
-def _cut_short(events: Events, column: Column, block: Block, context: Context) -> Loss | None:
-    said = [word for word in events.words if CUT_SHORT.search(word)]
-    if len(block.values) == 1 or not said:
-        said += filter(None, map(cut_short_by, [*block.times, column] if column.name else block.times))
-    if not said:
+def _cut_short(name: str, events: Events, columns: list[Column], context: Context) -> Loss | None:
+    """By the message with which a spreadsheet add-in ended a column before its data did."""
+    words = () if events.texts is None else dict.fromkeys(events.texts)
+    cells = (*map(str, words), *(cell for column in columns for cell in column.sample))
+    if not (said := next(filter(_CUT_SHORT.search, cells), None)):
         return None
-    reason = context.at(f'the export of {events.info.name or "its tag"} says "{said[0]}". Mend it and export again.')
-    if np.isfinite(events.numbers).any():
-        return Loss(reason, int(events.times_ns.min()), int(events.times_ns.max()))
-    return Loss(reason)
+    reason = context.at(f'the export of {name or "its tag"} says "{tidy(said)}". Mend it and export again.')
+    span_ns = (int(events.times_ns.min()), int(events.times_ns.max())) if np.isfinite(events.numbers).any() else ()
+    return Loss(reason, *span_ns)
 
 
-def _checked(events: Events, stamps: Stamps, loss: Loss | None, context: Context) -> Events:
-    """In order and without repeats, unless the repeats show that the times are not what they seem."""
-    ordered, disputed, repeats = in_order(events)
-    name = events.info.name or "the values"
-    zone_unknown = ordered is not events and stamps.local is not None and stamps.local.any()
-    if zone_unknown and (disputed.size or not repeats) and (row := hour_repeats_at(events.times_ns)) is not None:
+def _in_order(name: str, events: Events, stamps: Stamps, context: Context) -> Events:
+    """Without repeats, unless those show that the times are not what they seem."""
+    if (ordered := events.in_order()) is events:
+        return events
+    disputed = disputed_times(events)
+    no_mere_copies = disputed.size or len(ordered) == len(events)
+    if np.any(stamps.local) and no_mere_copies and (row := hour_repeats_at(events.times_ns)) is not None:
         raise context.error(
             f"the hour from {spelled(events.times_ns[row])} comes twice, as when clocks go back. Name the plant's "
             f"time zone with {context.option('timezone')}, such as {context.option('timezone', 'Europe/Oslo')}, "
@@ -201,11 +176,12 @@ def _checked(events: Events, stamps: Stamps, loss: Loss | None, context: Context
         )
     if disputed.size:
         when = f"{disputed[0] / NS_PER_S:g} s" if stamps.elapsed else spelled(disputed[0])
-        if disputed.size > max(20, 0.02 * ordered.times_ns.size):
+        if disputed.size > max(20, 0.02 * len(ordered)):
             raise context.error(
-                f"{disputed.size:,} rows repeat a time with another value of {name}, the first at {when}. If the times "
-                f"are rounded, export them in full; if the clocks went back, give {context.option('timezone')}; "
-                "if the rows belong to different tags or runs, give the file a column headed tag, or split it."
+                f"{disputed.size:,} rows repeat a time with another value of {name or 'the values'}, the first at "
+                f"{when}. If the times are rounded, export them in full; if the clocks went back, give "
+                f"{context.option('timezone')}; if the rows belong to different tags or runs, give the file a column "
+                "headed tag, or split it."
             )
         context.note(f"some rows repeat a time with other values, the first at {when}; the last of each was kept.")
-    return replace(ordered, clock="" if stamps.elapsed else None, loss=loss)
+    return ordered

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ...core.files import decode
-from .cells import Kind, as_mask, kind_of
+from .cells import Kind, Row, as_mask, kind_of
 from .options import MAX_COLUMNS, Context
-from .sheet import HEAD_ROWS, Row, Sheet, check_size, find_body, lies_in_rows, no_data, sheet_of_rows
+from .sheet import HEAD_ROWS, Sheet, check_size, find_body, lies_in_rows, sheet_of_rows
 from .vendors import LOOKED_AT_ROWS, stated_separator, translation_of
 
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -32,51 +32,44 @@ def read_text(data: bytes, context: Context) -> Sheet:
         context.notes += decoded.doubts(context.place)
         data = decoded.text.encode()
     padded = data.endswith(b"\0\0\0\0")  # space that a copy had reserved and never filled
-    if b"\0" in data:
-        data = data.replace(b"\0", b"")
+    data = data.replace(b"\0", b"").removesuffix(b"\x1a")
     if b"\r" in data:
         data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r\n" in data else data.replace(b"\r\n", b"\n")
         data = data.replace(b"\r", b"\n")
-    data = data.removesuffix(b"\x1a")
-    if data.lstrip()[:1] in (b"<", b"{") and re.match(rb'\s*(?:<[?!a-zA-Z]\w+[ >]|\{\s*")', data):
+    if re.match(rb'\s*(?:<[?!a-zA-Z]\w+[ >]|\{\s*")', data):
         raise context.error("it is a web page, XML or JSON, not a table. Save the export as CSV or .xlsx.")
     if _ONE_CELL_ROWS.match(data):  # as a spreadsheet saves rows that it never split into columns
         data = re.sub(rb'(?m)^"|"$', b"", data).replace(b'""', b'"')
     if b"Trend Flags" in data[:2000]:  # Niagara's {down,stale}, which not every export quotes
         data = re.sub(rb"\{[a-zA-Z,]+\}", lambda flags: flags[0].replace(b",", b" "), data)
-    data, separator, lines = _separated(data, context)
+    data, separator = _separated(data, context)
     data, cut = _without_unfinished_row(data, separator, growing=context.growing or padded)
-    sheet = _quick_sheet(data, lines, separator, context) or sheet_of_rows(_rows(data, separator, context), context)
-    if b'"' in data:
-        _check_quotes(sheet, separator, context)
-    return replace(sheet, separator=separator, cut=cut or padded or context.ends_early)
+    sheet = _quick_sheet(data, separator, context) or sheet_of_rows(_rows(data, separator, context), context)
+    for column in sheet.columns if b'"' in data else ():  # a stray quotation mark draws the next rows into one cell
+        if (swallowed := as_mask(pc.match_substring_regex(column, rf"\n[^\n]*\d{re.escape(separator)}"))).any():
+            raise context.error("a quotation mark is not closed. Remove it.", sheet.rows[swallowed.argmax()])
+    if (cut or padded) and not context.growing:  # the user is there to be told, and the whole rows are worth having
+        context.note("it ends in the middle of a row, so it may be cut short. That row was left out.")
+    return replace(sheet, separator=separator, cut=context.growing and (cut or padded or context.ends_early))
 
 
-def _first_lines(data: bytes, count: int) -> list[str]:
-    return [line.decode() for line in islice(io.BytesIO(data), count)]
-
-
-def _separated(data: bytes, context: Context) -> tuple[bytes, str, list[str]]:
-    """The data, its separator and its first lines. Columns that are set apart by spaces get tabs."""
+def _separated(data: bytes, context: Context) -> tuple[bytes, str]:
+    """The data and its separator. Columns that are set apart by spaces get tabs."""
     if stated := _SEP_LINE.match(data):
-        data = data[stated.end() :]
-        return data, stated[1].decode(), _first_lines(data, HEAD_ROWS[0])
-    lines = _first_lines(data, HEAD_ROWS[0])
+        return data[stated.end() :], stated[1].decode()
     if vendors := stated_separator(b"".join(islice(io.BytesIO(data), LOOKED_AT_ROWS))):
-        return data, vendors, lines
-    for looked_at in (lines, None):
-        last = [line[:2000] for line in looked_at or _first_lines(data, HEAD_ROWS[-1]) if line.strip()][-8:]
+        return data, vendors
+    for count in HEAD_ROWS:
+        last = [line.decode()[:2000] for line in islice(io.BytesIO(data), count) if line.strip()][-8:]
         usual = [mark for mark in _SEPARATORS if 2 * sum(mark in line for line in last) >= max(len(last), 1)]
         scores = {mark: _share_of_values(last, mark) for mark in usual}
         if (best := max(scores, key=scores.__getitem__, default=None)) and scores[best] > 0.1:
             tabbed = _tabbed("".join(last)).split("\n") if best == "," and scores[best] < 1 else [""]
             if "\t" not in tabbed[0] or _share_of_values(tabbed, "\t") < 1:  # else the commas are decimal marks
-                return data, best, lines
-    if not data.strip():
-        raise no_data(context)
+                return data, best
     data = _tabbed(data.decode()).encode()
     _check_even(data, context)
-    return data, "\t", _first_lines(data, HEAD_ROWS[0])
+    return data, "\t"
 
 
 def _share_of_values(lines: list[str], separator: str) -> float:
@@ -125,37 +118,29 @@ def _without_unfinished_row(data: bytes, separator: str, *, growing: bool) -> tu
     return (data[:end] if cut or growing else data), cut
 
 
-def _quick_sheet(data: bytes, lines: list[str], separator: str, context: Context) -> Sheet | None:
+def _quick_sheet(data: bytes, separator: str, context: Context) -> Sheet | None:
     """The table, by Arrow's reader, if its header is short and its rows are of one length."""
-    if (widest := max(line.count(separator) for line in lines or [""]) + 1) > 2 * MAX_COLUMNS:  # too many to split
-        check_size(1, widest, context)
-    rows: list[Row] = []
-    ends = [0]
-    try:
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        for row in reader:
-            rows.append(row)
-            ends.append(reader.line_num)
-    except csv.Error:
-        return None
+    lines = list(islice(io.BytesIO(data), HEAD_ROWS[0]))
+    if (widest := max((line.count(separator.encode()) for line in lines), default=0) + 1) > 2 * MAX_COLUMNS:
+        check_size(1, widest, context)  # before they are split
+    rows = list(islice(_rows(data, separator, context), HEAD_ROWS[0]))
     start = None if lies_in_rows(rows) or translation_of(rows) else find_body(rows)
-    if start is None or start >= HEAD_ROWS[0] // 2 or any(f'{separator} "' in line for line in lines):
+    if start is None or start >= HEAD_ROWS[0] // 2 or f'{separator} "'.encode() in b"".join(lines):
         return None
-    check_size(1, len(rows[start]), context)
     check_size(data.count(b"\n") if len(data) > 1 << 24 else 1, len(rows[start]), context)
-    body = pa.py_buffer(data)[sum(len(line.encode()) for line in lines[: ends[start]]) :]
+    skipped = start + sum(cell.count("\n") for row in rows[:start] for cell in row)
     labels = [str(index) for index in range(len(rows[start]))]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=labels, use_threads=False, block_size=1 << 24),
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=labels, skip_rows=skipped, use_threads=False, block_size=1 << 24),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(labels, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
     columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
-    return Sheet(rows[:start], columns, np.arange(table.num_rows) + ends[start] + 1)
+    return Sheet(rows[:start], columns, np.arange(table.num_rows) + skipped + 1)
 
 
 def _rows(data: bytes, separator: str, context: Context) -> Iterator[Row]:
@@ -167,14 +152,4 @@ def _rows(data: bytes, separator: str, context: Context) -> Iterator[Row]:
             done = reader.line_num
             yield row
     except csv.Error:
-        raise context.error(
-            "a quotation mark is not closed, or a cell is far too long. Mend the row.", done + 1
-        ) from None
-
-
-def _check_quotes(sheet: Sheet, separator: str, context: Context) -> None:
-    """A stray quotation mark draws the rows after it into one cell."""
-    for column in sheet.columns:
-        swallowed = as_mask(pc.match_substring_regex(column, rf"\n[^\n]*\d{re.escape(separator)}"))
-        if swallowed.any():
-            raise context.error("a quotation mark is not closed. Remove it.", int(sheet.rows[swallowed.argmax()]))
+        raise context.error("a quotation mark is not closed, or a cell is too long. Mend it.", done + 1) from None

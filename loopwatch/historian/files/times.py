@@ -1,9 +1,10 @@
-"""A time column's cells as nanoseconds: text, spreadsheet serials, epoch times and elapsed time."""
+"""A time column's cells as nanoseconds: dates as they are spelled, spreadsheet serials, epoch and elapsed times."""
 
 import re
-from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import get_args
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from functools import cache
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,10 +13,10 @@ import pyarrow.compute as pc
 
 from ...core.durations import DAY_NS, NS_PER_S
 from ...core.types import Floats, Ints, Mask
-from .cells import cast_or_none, distinct, filled, is_text, texts_of
-from .dates import Day, parse_day
+from .cells import cast_or_none, distinct, filled, is_text, month_of, tidy
 from .options import AmbiguousDatesError, Context, DateOrder
 
+_NONE = -(10**6)  # for a count of days or an offset that a time does not have
 _SERIAL_OF_1970 = 25569
 _TICKS_OF_1970 = (1.16444736e17, 6.21355968e17)  # of 100 ns, as Windows and .NET count them
 _SECONDS = r"(?P<s>\d\d)(?:[.,:](?P<f>\d{1,9})\d*)?"
@@ -25,6 +26,13 @@ _SPELLINGS = (
     rf"^(?P<before>(?:19|20)\d{{6}})[ T_-]?(?P<h>\d\d)(?P<m>\d\d)(?:{_SECONDS})?(?P<after>(?:[ Z+-].*)?)$",
     r"^(?P<before>.*\d[-/. ].*)(?P<h>)(?P<m>)(?P<s>)(?P<f>)(?P<after>)$",  # midnight, as spreadsheets write it
 )
+_AM_PM = re.compile(r"(?<![a-z])(?:a|(p))\.? ?m\b\.?|上午|午前|오전|(下午|午後|오후)", re.IGNORECASE)
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d{1,2})(?::?(\d\d))?(?= |$|\[)(?:\[[^\]]*\])?")
+_ZONE = re.compile(r"\b(?:Z|UTC|GMT|MES?Z|MSK|[A-Z]{2,4}T)\b")
+# Zones whose abbreviations mean one thing the world over. CST and IST do not.
+_NAMED_ZONES = "Europe/Lisbon Europe/Berlin Europe/Helsinki Europe/Moscow Asia/Tokyo Asia/Seoul Australia/Sydney"
+_NAMED_ZONES += " America/New_York America/Chicago America/Denver America/Los_Angeles UTC GMT"
+_SAME_ZONE = {"Z": "UTC", "MEZ": "CET", "MESZ": "CEST"}
 _UNITS_S = (
     (r"\(ns\)", 1e-9),
     (r"\([uμ]s\)", 1e-6),
@@ -36,97 +44,123 @@ _UNITS_S = (
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Stamps:
+class Stamps(NamedTuple):
     """Times as a file states them, row by row."""
 
     ns: Ints
     valid: Mask
-    local: Mask | None = None  # the rows whose time is a wall clock's; the others are in UTC
+    local: Mask | bool = False  # the rows whose time is a wall clock's; the others are in UTC
     elapsed: bool = False
+
+
+class _Day(NamedTuple):
+    """What stands around one time of day, or around each row's."""
+
+    dmy: Any = _NONE  # days since 1970, if the date is read in this order
+    mdy: Any = _NONE
+    ymd: Any = _NONE
+    elapsed: Any = _NONE  # days, where there is no date
+    half_h: Any = _NONE  # 0 for AM and 12 for PM
+    offset_s: Any = _NONE
 
 
 def parse_stamps(column: pa.Array, context: Context) -> Stamps:
     """Times that are spelled out, or that have a type of their own."""
-    valid = filled(column)
-    if not is_text(column):
-        ticks = column.cast(pa.int64()).fill_null(0).to_numpy()
-        scale = {"s": NS_PER_S, "ms": 1_000_000, "us": 1000, "ns": 1}[column.type.unit]
-        valid = valid & (np.abs(ticks) < 7e18 / scale)
-        elapsed = pa.types.is_duration(column.type)
-        return Stamps(np.where(valid, ticks, 0) * scale, valid, None if elapsed or column.type.tz else valid, elapsed)
-    for zone in (None, "UTC"):
-        if (whole := cast_or_none(column, pa.timestamp("ns", zone))) is not None:
-            return Stamps(whole.cast(pa.int64()).to_numpy(), valid, None if zone else valid)
-    return _spelled(pc.utf8_trim_whitespace(column), context)
+    if is_text(column):
+        casts = (cast_or_none(column, pa.timestamp("ns", zone)) for zone in (None, "UTC"))
+        if (whole := next(filter(None, casts), None)) is None:
+            return _spelled(pc.utf8_trim_whitespace(column), context)
+        column = whole
+    ticks = column.cast(pa.int64()).fill_null(0).to_numpy()
+    scale = {"s": NS_PER_S, "ms": 1_000_000, "us": 1000, "ns": 1}[column.type.unit]
+    valid, elapsed = filled(column) & (np.abs(ticks) < int(7e18) // scale), pa.types.is_duration(column.type)
+    return Stamps(ticks * valid * scale, valid, not elapsed and not column.type.tz, elapsed)
 
 
 def _spelled(column: pa.Array, context: Context) -> Stamps:
-    size = len(column)
-    hours, rest_ns, which = np.zeros(size, np.int64), np.zeros(size, np.int64), np.full(size, -1)
-    around: list[tuple[str, str]] = []
-    todo = np.flatnonzero(filled(column))
-    for spelling in _SPELLINGS:
-        found = pc.extract_regex(column.take(todo), spelling)
-        matched = filled(found)
-        rows, found, todo = todo[matched], found.filter(matched), todo[~matched]
-        if rows.size:
-            minutes, seconds = _whole(found.field("m")), _whole(found.field("s"))
-            hours[rows] = _whole(found.field("h"))
-            rest_ns[rows] = (60 * minutes + seconds) * NS_PER_S + _whole(pc.utf8_rpad(found.field("f"), 9, "0"))
-            (befores, before), (afters, after) = distinct(found.field("before")), distinct(found.field("after"))
-            pairs, pair = np.unique(before * len(afters) + after, return_inverse=True)
-            which[rows] = np.where((minutes < 60) & (seconds <= 60), pair + len(around), -1)
-            around += [(befores[code // len(afters)], afters[code % len(afters)]) for code in pairs]
-    if _lost_its_hours(around):
+    found = pc.extract_regex(column, _SPELLINGS[0])
+    for spelling in _SPELLINGS[1:]:
+        if found.null_count:
+            found = pc.coalesce(found, pc.extract_regex(pc.if_else(found.is_null(), column, ""), spelling))
+    before, *clock, fraction, after = (field.fill_null("") for field in found.flatten())
+    digits = (*(pc.utf8_lpad(field, 1, "0") for field in clock), pc.utf8_rpad(fraction, 9, "0"))
+    hours, minutes, seconds, rest_ns = (np.asarray(field.cast(pa.int64())) for field in digits)
+    around, which = distinct(pc.if_else(found.is_null(), "?\n", pc.binary_join_element_wise(before, after, "\n")))
+    if (timed := set(around) - {"?\n"}) and all(re.fullmatch(r"\n[.,]\d+", text) for text in timed):
         raise context.error(
             "the times show only minutes and seconds, as a spreadsheet saves them when they hold fractions. Format the "
             f"column as yyyy-mm-dd hh:mm:ss.0 and save it again, or delete it and give {context.option('interval')}."
         )
-    days = [parse_day(*texts) for texts in around] + [None]  # the last is for the rows with no time
-    half = np.array([day.half if day else "" for day in days])[which]
-    hours = np.where((half != "") & (hours <= 12), hours % 12 + 12 * (half == "p"), hours)
-    of_day_ns = hours * 3600 * NS_PER_S + rest_ns
-    dated = np.array([bool(day and day.days) for day in days])[which]
-    undated = np.array([bool(day and not day.days) for day in days])[which]
-    if undated.sum() > dated.sum():
+    days = np.array([*(_day(*map(tidy, text.split("\n")), context=context) for text in around), _Day()])
+    day = _Day(*days.T[:, np.where((minutes < 60) & (seconds <= 60), which, -1)])
+    hours = np.where((day.half_h != _NONE) & (hours <= 12), hours % 12 + day.half_h, hours)
+    of_day_ns = (3600 * hours + 60 * minutes + seconds) * NS_PER_S + rest_ns
+    undated = day.elapsed != _NONE
+    if undated.sum() > (np.max(day[:3], axis=0) != _NONE).sum():
         if re.fullmatch(r"\d+:\d\d", example := _example(column, undated & (of_day_ns > 0))):
             context.note(f"{example} was read as hours and minutes. If it is minutes and seconds, write 0:{example}.")
-        since_ns = of_day_ns + DAY_NS * np.array([day.elapsed_days if day else 0 for day in days])[which]
-        return Stamps(_past_midnights(since_ns, undated), undated, elapsed=True)
-    which[hours > 24] = -1
-    return _dated(column, days, which, of_day_ns, context)
+        times_ns = of_day_ns + DAY_NS * day.elapsed * undated
+        if (known_ns := times_ns[undated]).max() < DAY_NS:  # times of day are counted on where they wrap round
+            steps = np.diff(known_ns, prepend=known_ns[0]) / DAY_NS
+            times_ns[undated] += DAY_NS * (np.cumsum(steps < -0.9) - np.cumsum(steps > 0.9))
+        return Stamps(times_ns, undated, elapsed=True)
+    readings: dict[DateOrder, Stamps] = {}
+    for order in ("dmy", "mdy", "ymd"):
+        valid = (getattr(day, order) != _NONE) & (hours <= 24)
+        readings[order] = Stamps(getattr(day, order) * valid * DAY_NS + of_day_ns, valid)
+    stamps, local = readings[_date_order(column, readings, context)], day.offset_s == _NONE
+    return Stamps(stamps.ns - np.where(local, 0, day.offset_s) * NS_PER_S, stamps.valid, local)
 
 
-def _lost_its_hours(around: list[tuple[str, str]]) -> bool:
-    return bool(around) and all(not before and re.fullmatch(r"[.,]\d+", after) for before, after in around)
+def _day(before: str, after: str, *, context: Context) -> _Day:
+    """The date, half of the day and zone in the text `before` and `after` a time of day."""
+    half_h, offset_s, zone = _NONE, _NONE, ""
+    if match := _AM_PM.search(f"{before} {after}"):
+        half_h, before, after = 12 * any(match.groups()), _AM_PM.sub("", before), _AM_PM.sub("", after).strip()
+    if match := _OFFSET.match(after):
+        offset_s = int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
+        after = _ZONE.sub("", after[match.end() :])
+    elif (match := _ZONE.search(after)) and not month_of(match[0]):
+        zone, after = _SAME_ZONE.get(match[0], match[0]), after.replace(match[0], "")
+        offset_s = _NONE if zone == "CST" else _offsets_s(_NAMED_ZONES).get(zone, _NONE)
+    text = f"{before} {after}".strip(" T_,-:")
+    if match := re.fullmatch(r"(?:(\d{1,4})(?: ?days?,?|\.)?)?", text, re.ASCII):
+        return _Day(elapsed=int(match[1] or 0), half_h=half_h)
+    days = [_days_since_1970(*parts) for parts in _readings(text)]
+    if zone and offset_s == _NONE and days and zone not in _offsets_s(own := context.options.timezone):
+        raise context.error(
+            f"the times are marked {zone}, which is not {own}. Name their zone with {context.option('timezone')}."
+        )
+    return _Day(*days)._replace(half_h=half_h, offset_s=offset_s)
 
 
-def _whole(digits: pa.Array) -> Ints:
-    return np.asarray(pc.utf8_lpad(digits, 1, "0").cast(pa.int64()))
+@cache
+def _offsets_s(zones: str) -> dict[str, int]:
+    seasons = (datetime(2024, month, 1, tzinfo=ZoneInfo(zone)) for zone in zones.split() for month in (1, 7))
+    return {f"{one:%Z}": round((one.replace(tzinfo=UTC) - one).total_seconds()) for one in seasons}
 
 
-def _past_midnights(of_day_ns: Ints, valid: Mask) -> Ints:
-    """Times of day, counted on where they wrap round."""
-    times_ns = of_day_ns[valid]
-    steps = np.diff(times_ns, prepend=times_ns[:1])
-    wraps = (steps < -0.9 * DAY_NS).astype(np.int64) - (steps > 0.9 * DAY_NS)
-    if times_ns.max() < DAY_NS:
-        of_day_ns[valid] = times_ns + DAY_NS * np.cumsum(wraps)
-    return of_day_ns
+def _readings(text: str) -> list[tuple[str, str, str]]:
+    """The year, month and day of a date, if it is in the order dmy, mdy or ymd."""
+    numbers = re.findall(r"\d+", re.sub(r"^(\D*\d{4})(\d\d)(\d\d\D*)$", r"\1 \2 \3", text), re.ASCII)
+    months = [*filter(None, map(month_of, re.findall(r"[^\W\d_]{3,}", text)))]
+    if named := bool(months) and len(numbers) == 2:
+        numbers.insert(1, str(months[-1]))
+    if len(numbers) != 3:
+        return []
+    first, middle, last = numbers
+    dmy, ymd = (last, middle, first), (first, middle, last)
+    if len(first) == 4:
+        return [ymd, ymd, ymd]
+    return [dmy, dmy, dmy if len(last) == 4 else ymd] if named else [dmy, (last, first, middle), ymd]
 
 
-def _dated(column: pa.Array, days: list[Day | None], which: Ints, of_day_ns: Ints, context: Context) -> Stamps:
-    readings = {}
-    for order in get_args(DateOrder):
-        valid = np.array([bool(day and order in day.days) for day in days])[which]
-        midnights = np.array([day.days.get(order, 0) if day else 0 for day in days])[which]
-        readings[order] = Stamps(midnights * DAY_NS + of_day_ns, valid)
-    stamps = readings[_date_order(column, readings, context)]
-    _check_zone_names({day.zone for day in days if day and day.zone}, context)
-    offsets_s = np.array([(day and day.offset_s) or 0 for day in days])[which]
-    local = np.array([day is None or day.offset_s is None for day in days])[which]
-    return replace(stamps, ns=stamps.ns - offsets_s * NS_PER_S, local=local)
+def _days_since_1970(year: str, month: str, day: str) -> int:
+    full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000)
+    if len(year) in (2, 4) and len(month) <= 2 and len(day) <= 2 and 1899 <= full_year <= 2200:
+        with suppress(ValueError):
+            return (date(full_year, int(month), int(day)) - date(1970, 1, 1)).days
+    return _NONE
 
 
 def _date_order(column: pa.Array, readings: dict[DateOrder, Stamps], context: Context) -> DateOrder:
@@ -143,48 +177,30 @@ def _date_order(column: pa.Array, readings: dict[DateOrder, Stamps], context: Co
     # One mistyped date must not settle the order of all the others.
     orders = [order for order, count in counts.items() if count == most or count >= max(0.999 * most, most - 1) > 20]
     times = {order: readings[order].ns[readings[orders[0]].valid & readings[order].valid] for order in orders}
-    if all(np.array_equal(times[order], times[orders[0]]) for order in orders):
-        context.shown_order = orders[0] if len(orders) == 1 else context.shown_order
-        return orders[0]
-    gaps = {order: np.diff(np.sort(times[order])).max(initial=0) for order in orders}
-    unbroken = [order for order in orders if gaps[order] < DAY_NS / 2]
     example = _example(column, readings[orders[0]].valid)
-    orders = unbroken or orders
-    if len(orders) > 1:  # a two-digit year seldom comes first, and no country writes month.day.year
-        orders = [order for order in orders if order != "ymd"]
-        orders = ["dmy"] if "dmy" in orders and re.match(r"\d+\. ?\d+\.", example) else orders
+    if not all(np.array_equal(times[order], times[orders[0]]) for order in orders):
+        orders = [order for order in orders if np.diff(np.sort(times[order])).max(initial=0) < DAY_NS / 2] or orders
+        if len(orders) > 1:  # a two-digit year seldom comes first, and no country writes month.day.year
+            orders = [order for order in orders if order != "ymd"]
+            orders = ["dmy"] if "dmy" in orders and re.match(r"\d+\. ?\d+\.", example) else orders
     if len(orders) == 1:
         context.shown_order = orders[0]
-    elif not np.array_equal(times["dmy"], times["mdy"]):
+    elif not np.array_equal(times[orders[0]], times[orders[1]]):
         if context.usual_order in orders:
             return context.usual_order
-        raise AmbiguousDatesError(
-            context.at(
-                f"in {example} the day and the month cannot be told apart. "
-                f"Give {context.option('date-order', 'dmy')} or {context.option('date-order', 'mdy')}, "
-                "or set date_order under [historian] in the site file."
-            )
-        )
+        options = " or ".join(context.option("date-order", order) for order in orders)
+        remedy = f"Give {options}, or set date_order under [historian] in the site file."
+        raise AmbiguousDatesError(context.at(f"in {example} the day and the month cannot be told apart. {remedy}"))
     return orders[0]
 
 
 def _example(column: pa.Array, rows: Mask) -> str:
-    return texts_of(column.slice(int(rows.argmax()), 1))[0][:40]
-
-
-def _check_zone_names(names: set[str], context: Context) -> None:
-    zone = ZoneInfo(context.options.timezone)
-    for name in sorted(names - {datetime(2024, month, 1, tzinfo=zone).tzname() for month in (1, 7)}):
-        raise context.error(
-            f"the times are marked {name}, which is not {zone.key}. Name their zone with {context.option('timezone')}."
-        )
+    return column[rows.argmax()].as_py()[:40]
 
 
 def calendar_scale_s(numbers: Floats) -> float | None:
     """The seconds in one unit of `numbers`, if they are spreadsheet serials or epoch times from 1985 on."""
-    if not numbers.size:
-        return None
-    middle = float(np.sort(numbers)[numbers.size // 2])
+    middle = float(np.sort(numbers)[numbers.size // 2]) if numbers.size else 0.0
     if 31_000 < middle < 73_000:
         return 86400.0 if (numbers % 1).any() else None
     return next((scale for scale in (1.0, 1e-3, 1e-6, 1e-9) if 4.7e8 < middle * scale < 4.1e9), None)
@@ -193,17 +209,20 @@ def calendar_scale_s(numbers: Floats) -> float | None:
 def numeric_stamps(numbers: Floats, name: str) -> Stamps:
     """Times that are numbers. Their size tells a date from elapsed time, whose unit is in the header or is seconds."""
     valid = np.isfinite(numbers)
+    middle = np.median(numbers[valid]) if valid.any() else 0.0
     unit_s = next((seconds for words, seconds in _UNITS_S if re.search(words, name.lower())), None)
-    if unit_s == 1e-3 and valid.any() and 3.1e10 < np.median(numbers[valid]) < 7.3e10:  # WinCC's Time_ms
+    if unit_s == 1e-3 and 3.1e10 < middle < 7.3e10:  # WinCC's Time_ms
         numbers, unit_s = numbers / 1e6, None
     for ticks_of_1970 in _TICKS_OF_1970:
-        if valid.any() and 9e15 < np.median(numbers[valid]) - ticks_of_1970 < 3e16:
+        if 9e15 < middle - ticks_of_1970 < 3e16:
             numbers, unit_s = np.round((numbers - ticks_of_1970) / 1e4), 1e-3
     scale_s = calendar_scale_s(numbers[valid])
-    if scale_s == 86400.0 and unit_s in (None, 86400.0) and _usual_step(numbers[valid]) < 0.05:
-        valid &= np.abs(numbers) < 1e5
-        return Stamps(_serials_ns(np.where(valid, numbers, 0), valid), valid, valid)
-    dated = scale_s not in (None, 86400.0) and (unit_s is None or scale_s == unit_s)
+    if scale_s == 86400.0 and unit_s in (None, 86400.0):
+        steps = np.diff(np.unique(numbers[valid]))
+        if not steps.size or steps.min() < 0.05:
+            valid &= np.abs(numbers) < 1e5
+            return Stamps(_serials_ns(np.where(valid, numbers, 0), valid), valid, local=True)
+    dated = scale_s not in (None, 86400.0) and unit_s in (None, scale_s)
     unit_s = scale_s if scale_s and dated else unit_s or 1.0
     valid &= np.abs(numbers) < 7e9 / unit_s
     seconds = np.where(valid, numbers, 0) * unit_s
@@ -212,15 +231,9 @@ def numeric_stamps(numbers: Floats, name: str) -> Stamps:
     return Stamps(np.round(seconds * 1e6).astype(np.int64) * 1000, valid, elapsed=not dated)
 
 
-def _usual_step(numbers: Floats) -> float:
-    steps = np.diff(np.unique(numbers))
-    return float(steps.min()) if steps.size else 0.0
-
-
 def _serials_ns(serials: Floats, valid: Mask) -> Ints:
     """Serials to the millisecond, or to the second if that is all their decimals can hold."""
     seconds = (serials - _SERIAL_OF_1970) * 86400
-    known = serials[valid]
-    decimals = next((count for count in range(5, 9) if np.abs(np.round(known, count) - known).max() < 2e-11), 9)
+    decimals = next((count for count in range(5, 9) if np.abs(np.round(serials, count) - serials).max() < 2e-11), 9)
     whole = np.abs(seconds - np.round(seconds))[valid].max() <= 0.51 * 86400 / 10**decimals
     return np.round(np.round(seconds, 0 if whole else 3) * 1000).astype(np.int64) * 1_000_000

@@ -1,12 +1,12 @@
 """Files and frames whose cells have types: workbooks, Parquet and pandas."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,12 +14,13 @@ import pyarrow as pa
 from ...core.errors import InputError
 from ...site.tagnames import split_tag
 from . import names
-from .options import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, SPLIT_IT, Context
-from .sheet import Row, Sheet, check_size, no_data
+from .cells import Row
+from .options import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, Context
+from .sheet import Sheet, check_size, no_data
 
 
 @contextmanager
-def _reading(what: str, context: Context) -> Iterator[None]:
+def reading(what: str, context: Context) -> Iterator[None]:
     """A damaged file makes the libraries raise errors of many kinds, and a Rust one is not even an `Exception`."""
     try:
         yield
@@ -32,15 +33,14 @@ def _reading(what: str, context: Context) -> Iterator[None]:
         ) from None
 
 
-def read_workbook(path: Path, context: Context) -> Iterator[tuple[str, Iterator[Row]]]:
+def read_workbook(data: bytes, context: Context) -> Iterator[tuple[str, Iterator[Row]]]:
     """The name and the rows of each sheet."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    with _reading("a workbook", context), path.open("rb") as file:
-        if file.read(2) == b"PK":
-            _check_unpacked(file, context)
-        file.seek(0)
-        workbook = CalamineWorkbook.from_filelike(file)
+    with reading("a workbook", context):
+        if data.startswith(b"PK"):
+            _check_unpacked(zipfile.ZipFile(io.BytesIO(data)), context)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for about in workbook.sheets_metadata:
             if about.typ == SheetTypeEnum.WorkSheet:
                 rows = workbook.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
@@ -62,62 +62,42 @@ def _text(cell: object) -> str:
     return str(cell)
 
 
-def _check_unpacked(file: IO[bytes], context: Context) -> None:
-    with zipfile.ZipFile(file) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_WORKBOOK_BYTES:
-            limit = MAX_WORKBOOK_BYTES >> 20
-            raise context.error(f"it unpacks to {size >> 20:,} MB, and the limit is {limit} MB. Save it as CSV.")
-        if "xl/workbook.xml" not in archive.namelist():
-            raise context.error("it is an archive, but not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.")
-        for member in archive.infolist():
-            if member.filename.endswith(".xml") and "worksheets/" in member.filename:
-                with archive.open(member) as part:
-                    rows, columns = _extent(part)
-                if rows * columns > MAX_SHEET_CELLS:
-                    raise context.error(
-                        f"a sheet's cells reach row {rows:,} and column {columns:,}, and the limit is "
-                        f"{MAX_SHEET_CELLS:,} cells. Delete any stray cell, or save it as CSV. {SPLIT_IT}"
-                    )
+def _check_unpacked(archive: zipfile.ZipFile, context: Context) -> None:
+    if (size := sum(member.file_size for member in archive.infolist())) > MAX_WORKBOOK_BYTES:
+        raise context.too_large(f"it unpacks to {size >> 20:,} MB", f"{MAX_WORKBOOK_BYTES >> 20} MB")
+    if "xl/workbook.xml" not in archive.namelist():
+        raise context.error("it is an archive, but not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.")
+    for name in (name for name in archive.namelist() if name.endswith(".xml") and "worksheets/" in name):
+        rows, letters = 0, {b"A"}  # the last row and the columns that hold a value, by the cells' own addresses
+        for cell in re.finditer(rb' r="([A-Z]{1,3})(\d{1,10})"[^<>/]*>', archive.read(name)):
+            letters.add(cell[1])
+            rows = max(rows, int(cell[2]))
+        columns = max(sum((letter - 64) * 26**place for place, letter in enumerate(word[::-1])) for word in letters)
+        if rows * columns > MAX_SHEET_CELLS:
+            reach = f"a sheet's cells, of which one may be a stray, reach row {rows:,} and column {columns:,}"
+            raise context.too_large(reach, f"{MAX_SHEET_CELLS:,} cells")
 
 
-def _extent(part: IO[bytes]) -> tuple[int, int]:
-    """The last row and column that hold a value, from the cells' own addresses."""
-    rows, letters, tail = 0, {b"A"}, b""
-    while block := part.read(1 << 22):
-        if cells := re.findall(rb' r="([A-Z]{1,3})(\d{1,10})"[^<>/]*>', tail + block):
-            found, numbers = zip(*cells, strict=True)
-            letters.update(found)
-            rows = max(rows, *map(int, set(numbers)))
-        tail = block[-100:]
-    last = max(letters, key=lambda word: (len(word), word))
-    return rows, sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
-
-
-def read_parquet(path: Path, context: Context) -> Sheet:
+def read_parquet(data: bytes, context: Context) -> Sheet:
     import pyarrow.parquet
 
-    with _reading("Parquet", context), path.open("rb") as handle:
-        file = pyarrow.parquet.ParquetFile(handle)
+    with reading("Parquet", context):
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         check_size(file.metadata.num_rows, file.metadata.num_columns, context)
         table = file.read(use_threads=False)
-        labels, columns = table.column_names, [column.combine_chunks() for column in table.columns]
-        index = [name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if name in labels]
-        order = sorted(range(len(labels)), key=lambda at: labels[at] not in index)  # pandas stores its index last
-        return _sheet([[labels[at] for at in order]], [columns[at] for at in order], context)
+        index = (table.schema.pandas_metadata or {}).get("index_columns", [])  # which pandas stores last
+        columns = sorted(zip(table.column_names, table.columns, strict=True), key=lambda pair: pair[0] not in index)
+        return _sheet(columns, context)
 
 
 def read_frame(frame: Any, context: Context) -> Sheet:
     """A pandas DataFrame. Its index counts as columns, unless it merely numbers the rows."""
     check_size(len(frame), len(frame.columns), context)
-    labels = [_joined(name) if isinstance(name, tuple) else str(name) for name in frame.columns]
-    series = [frame.iloc[:, at] for at in range(len(labels))]
-    for level in reversed(range(frame.index.nlevels)):
-        index = frame.index.get_level_values(level)
-        if index.name is not None or index.dtype.kind not in "iuf":
-            labels.insert(0, "time" if index.name is None else str(index.name))
-            series.insert(0, index.to_series())
-    return _sheet([labels], [_from_pandas(column) for column in series], context)
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    index = [level.to_series() for level in levels if level.name is not None or level.dtype.kind not in "iuf"]
+    columns = [("time" if level.name is None else str(level.name), level) for level in index]
+    columns += [(_joined(name) if isinstance(name, tuple) else str(name), column) for name, column in frame.items()]
+    return _sheet([(name, _from_pandas(column)) for name, column in columns], context)
 
 
 def _joined(levels: tuple[object, ...]) -> str:
@@ -133,21 +113,22 @@ def _from_pandas(column: Any) -> pa.Array:
     if str(column.dtype).startswith("period"):
         column = column.dt.to_timestamp()
     try:
-        array = pa.array(column, from_pandas=True)
+        return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):  # numbers among words
         texts = ("" if gone else _text(cell) for cell, gone in zip(column, column.isna(), strict=True))
-        array = pa.array([text.encode(errors="replace") for text in texts], pa.string())
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+        return pa.array([text.encode(errors="replace") for text in texts], pa.string())
 
 
-def _sheet(head: list[Row], columns: list[pa.Array], context: Context) -> Sheet:
-    if not columns or not len(columns[0]):
+def _sheet(columns: list[tuple[str, Any]], context: Context) -> Sheet:
+    if not columns or not (size := len(columns[0][1])):
         raise no_data(context)
-    return Sheet(head, [_simple(column) for column in columns], np.arange(len(columns[0])) + 1)
+    return Sheet([[name for name, _ in columns]], [_simple(cells) for _, cells in columns], np.arange(size) + 1)
 
 
-def _simple(column: pa.Array) -> pa.Array:
+def _simple(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """A column as floats, timestamps, durations or text."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     types = pa.types

@@ -3,26 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...core.front import Front
-from ...core.types import Floats, Ints, Mask
-from ..quality import Quality, quality_of_word
-from .cells import (
-    FLAGS,
-    NO_MORE,
-    as_mask,
-    cast_or_none,
-    distinct,
-    filled,
-    is_text,
-    sample_of,
-    tidy,
-)
+from ...core.types import Floats, Ints
+from ..events import FLAGS, Events
+from ..quality import HUGE, Gap, is_good_word
+from .cells import as_mask, cast_or_none, distinct, filled, is_text, sample_of, tidy
 from .options import Context
 
 _PLAIN = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
@@ -38,16 +28,6 @@ _WITH_STATUS = re.compile(r"([^{]+?) ?(\{[^{}]*\})(?: @ \w+)?")  # Niagara's 72.
 _THOUSAND_OR_NOT = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
-@dataclass(frozen=True, slots=True)
-class Values:
-    """A column's cells. Where `word` is not -1, the cell holds `words[word]`, and its number is NaN."""
-
-    numbers: Floats
-    present: Mask
-    word: Ints | None = None
-    words: tuple[str, ...] = ()
-
-
 def shown_mark(cell: str) -> str | None:
     """The decimal mark that a number proves. 1,234 proves none."""
     digits = cell.strip("+-−()% ")
@@ -59,26 +39,17 @@ def shown_mark(cell: str) -> str | None:
     return marks[-1] if marks else None
 
 
-def _usual_mark(cells: Sequence[str]) -> str | None:
-    shown = Counter(filter(None, map(shown_mark, cells)))
-    return shown.most_common(1)[0][0] if shown else None
-
-
 def decimal_marks(samples: Sequence[Sequence[str]], separator: str, context: Context) -> list[str]:
     """Each column's decimal mark: the one that its own numbers prove, or else the one that the others do."""
     if context.options.decimal:
         return ["," if context.options.decimal == "comma" else "."] * len(samples)
-    if not any("," in cell for sample in samples for cell in sample):
-        whole = separator == ";" and not any("." in cell for sample in samples for cell in sample)
-        return ["," if whole else "."] * len(samples)
-    own = [_usual_mark(sample) for sample in samples]
-    shown = {mark for mark in own if mark}
-    doubtful = [
-        cell
-        for mark, sample in zip(own, samples, strict=True)
-        for cell in sample
-        if mark is None and _THOUSAND_OR_NOT.fullmatch(cell.strip("+-"))
-    ]
+    if "," not in (written := "".join(map("".join, samples))):
+        return ["," if separator == ";" and "." not in written else "."] * len(samples)
+    proofs = [Counter(filter(None, map(shown_mark, sample))) for sample in samples]
+    own = [max(marks, key=marks.__getitem__, default=None) for marks in proofs]
+    shown = set(filter(None, own))
+    unproven = (cell for mark, sample in zip(own, samples, strict=True) if mark is None for cell in sample)
+    doubtful = [cell for cell in unproven if _THOUSAND_OR_NOT.fullmatch(cell.strip("+-"))]
     if not shown and separator == ";" and not any("." in cell for cell in doubtful):
         shown = {","}  # the semicolon is there because the comma is taken
     if len(shown) != 1 and any("," in cell or len(shown) > 1 for cell in doubtful):
@@ -96,37 +67,26 @@ def numbers_in(columns: Sequence[Sequence[str]], separator: str, context: Contex
     return [parse_values(column, mark).numbers for column, mark in zip(cells, marks, strict=True)]
 
 
-def parse_values(column: pa.Array, mark: str = ".") -> Values:
-    present = filled(column)
-    if not is_text(column):
-        return Values(np.asarray(column.cast(pa.float64(), safe=False)), present)
-    if (plainly := _plain_numbers(column, present, mark)) is not None:
-        return Values(plainly, present)
-    trimmed = pc.ascii_trim_whitespace(column)
-    plain = as_mask(pc.match_substring_regex(trimmed, _PLAIN.replace(r"\.", f"[{mark}]")))
-    numbers = np.full(len(column), np.nan)
-    numbers[plain] = pc.replace_substring(trimmed.filter(plain), ",", ".").cast(pa.float64())
-    odd = present & ~plain
-    if not odd.any():
-        return Values(numbers, present)
-    texts, which = distinct(trimmed.filter(odd))
-    texts = [tidy(text) for text in texts]
-    numbers[odd] = _odd_numbers(texts, np.bincount(which), mark, int(present.sum()))[which]
-    present[odd] = np.array([bool(text) and not NO_MORE.match(text) for text in texts])[which]
-    word = np.full(len(column), -1)
-    word[odd] = which
-    word[~present | ~np.isnan(numbers)] = -1
-    return Values(numbers, present, word, tuple(texts))
-
-
-def _plain_numbers(column: pa.Array, present: Mask, mark: str) -> Floats | None:
-    """The fast way, for a column that holds nothing but numbers and empty cells."""
+def parse_values(column: pa.Array, mark: str = ".") -> Events:
+    """With each row's number for its time. An empty cell has neither a number nor a text."""
+    present, rows = filled(column), np.arange(len(column))
     cells = column if present.all() else pc.if_else(present, column, None)
-    if mark == ",":
-        if pc.any(pc.match_substring(cells, ".")).as_py():
-            return None
-        cells = pc.replace_substring(cells, ",", ".")
-    return None if (whole := cast_or_none(cells, pa.float64())) is None else np.asarray(whole)
+    if mark == "," and is_text(cells):  # a point is then no decimal mark, and must fail the cast
+        cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
+    if (whole := cast_or_none(cells, pa.float64())) is not None:
+        events = Events(rows, np.asarray(whole))
+    else:
+        trimmed = pc.ascii_trim_whitespace(column)
+        plain = as_mask(pc.match_substring_regex(trimmed, _PLAIN.replace(r"\.", f"[{mark}]")))
+        numbers, words = np.full(len(column), np.nan), np.full(len(column), None)
+        numbers[plain] = pc.replace_substring(trimmed.filter(plain), ",", ".").cast(pa.float64())
+        odd, which = distinct(trimmed.filter(~plain))
+        texts = ["" if re.match(r"(?i)no more values", text) else text for text in map(tidy, odd)]
+        numbers[~plain] = _odd_numbers(texts, np.bincount(which), mark, int(present.sum()))[which]
+        words[~plain] = np.array(texts, object)[which]
+        words[~np.isnan(numbers)] = None
+        events, present = Events(rows, numbers, words if words.any() else None), ~np.isnan(numbers)
+    return events.with_gaps(present & ~(np.abs(events.numbers) < HUGE), Gap("not a number"))
 
 
 def _odd_numbers(texts: list[str], counts: Ints, mark: str, total: int) -> Floats:
@@ -145,7 +105,7 @@ def _number(text: str, mark: str) -> tuple[float, str]:
     if text.lower() in FLAGS:
         return FLAGS[text.lower()], ""
     if flagged := _WITH_STATUS.fullmatch(text):
-        return _number(flagged[1], mark) if quality_of_word(flagged[2]) is Quality.GOOD else (np.nan, "")
+        return _number(flagged[1], mark) if is_good_word(flagged[2]) else (np.nan, "")
     text = text.replace("−", "-").replace("’", "'")
     match = _WRITTEN[mark].fullmatch(text) or _WRITTEN[shown_mark(text) or mark].fullmatch(text)
     if match is None or not (match[2] or match[3]) or (match[1] == "(") != (match[5] == ")"):

@@ -7,18 +7,19 @@ gives that start in brackets, as TIA Portal's traces do.
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
-from itertools import chain, islice
+from functools import cache, partial
+from itertools import chain, compress, count, islice, repeat, zip_longest
 
 from ...site.tagnames import loop_type, split_tag
 from . import names
-
-Row = Sequence[str]
-Translation = Callable[[Iterator[Row]], Iterator[Row]]
+from .cells import Row
 
 LOOKED_AT_ROWS = 60
 _WINDOWS_EPOCH = datetime(1601, 1, 1)
 _LABVIEW_1970_S = 2_082_844_800  # LabVIEW counts from 1904
 _TWINCAT_LABELS = ("Starttime of export", "SampleTime[ms]", "SymbolComment", "SymbolName", "Data-Type")
+_INFLUXQL = ["name", "tags", "time"]
+_INFLUX_OWN = {"", "result", "table", "_result", "_start", "_stop", "_time", "time", "_field", "_value"}
 _FIRST_CELL = re.compile(
     rb'(?m)^"?(?:LabVIEW Measurement(?=[\t;,])|X_Value|Header:|SampleTime\[ms\]|Data-Type|#datatype)"?([\t;,: ])'
     rb"|^([\t;,])result\2table\2|^name([\t;,])tags\3time\3"
@@ -31,7 +32,7 @@ def stated_separator(start: bytes) -> str | None:
     return next(filter(None, match.groups())).decode() if match else None
 
 
-def translation_of(first: Sequence[Row]) -> Translation | None:
+def translation_of(first: Sequence[Row]) -> Callable[[Iterator[Row]], Iterator[Row]] | None:
     labels = [row[0].strip() for row in first[:LOOKED_AT_ROWS] if row]
     if "LabVIEW Measurement" in labels or "X_Value" in labels:
         return _labview
@@ -77,57 +78,64 @@ def _studio_5000(rows: Iterator[Row]) -> Iterator[Row]:
 
 def _twincat(rows: Iterator[Row]) -> Iterator[Row]:
     """TwinCAT Scope: a label stands above each time column, and the channel's property above its values."""
-    head: dict[str, Row] = {}
-    count, start, data = 0, "", None
+    above, rest = [], rows
     for row in rows:
         if row and _number(row[0]) is not None:
-            data = row
+            rest = chain([row], rows)
             break
-        count += 1
-        if row and row[0].startswith("Starttime"):
-            ticks = next((int(cell) for cell in row if re.fullmatch(r"1\d{17}", cell)), None)
-            start = f" [{_WINDOWS_EPOCH + timedelta(microseconds=ticks // 10)} UTC]" if ticks else ""
-        elif row:
-            head[row[0].strip().lower()] = row
-
-    def at(label: str, index: int) -> str:
-        return head[label][index].strip() if index < len(head.get(label, ())) else ""
-
+        above.append(row)
+    stated = (cell for row in above if row and row[0].startswith("Starttime") for cell in row)
+    ticks = next((int(cell) for cell in stated if re.fullmatch(r"1\d{17}", cell)), None)
+    start = f" [{_WINDOWS_EPOCH + timedelta(microseconds=ticks // 10)} UTC]" if ticks else ""
+    head = {row[0].strip().lower(): [cell.strip() for cell in row] for row in above if row}
+    symbols, units = (chain(head.get(label, ()), repeat("")) for label in ("symbolname", "unit"))
     header = []
-    for index, name in enumerate(head.get("name", ())):
-        symbol = at("symbolname", index)
+    for name, symbol, unit in zip(head.get("name", ()), symbols, units, strict=False):
         fuller = names.is_signal(symbol) and not names.is_signal(name)
-        channel = _with_unit(symbol if fuller else name, at("unit", index))
-        header.append(f"time (ms){start}" if name.strip().title() == "Name" else channel)
-    yield from [[]] * (count - 1) + [header]
-    yield from (_pointed(row) if list(row[:1]) != ["EOF"] else [] for row in chain([data or []], rows))
+        header.append(f"time (ms){start}" if name.title() == "Name" else _with_unit(symbol if fuller else name, unit))
+    yield from [[]] * (len(above) - 1) + [header]
+    yield from (_pointed(row) if list(row[:1]) != ["EOF"] else [] for row in rest)
 
 
 def _labview(rows: Iterator[Row]) -> Iterator[Row]:
-    """LabVIEW's measurement file (.lvm): segments, each of which may have a header with its own start and step."""
+    """LabVIEW's measurement file (.lvm): segments, each of which may have a header with its own start and step.
+
+    Times are seconds since the first segment's start, or since 1970 if the file counts from 1904.
+    """
     head: dict[str, Row] = {}
     header: Row = ()
-    clock = _SegmentClock()
+    first_start, last_s = None, float("-inf")
     for row in rows:
         label = row[0].strip() if row else ""
         if label == "X_Value":
-            clock.begin(head)
-            cells = [cell.strip() for cell in row]
-            named = _labview_header(cells, head, clock.start)
-            yield [] if named == header else named
-            header, times = named, [index for index, cell in enumerate(cells) if cell == "X_Value"]
-        elif label and _number(label) is None:
-            head[label] = row
-            yield []
-        elif header and any(row):
-            cells = _pointed(row[: len(header)])
-            step = clock.step()
-            for index in times:
-                if index + 1 < len(cells) and (index == 0 or cells[index]):
-                    cells[index] = clock.seconds(_number(cells[index]), step)
+            date, time, x0, delta = ([*head.get(key, ()), "", ""][1] for key in ("Date", "Time", "X0", "Delta_X"))
+            start = _labview_start(date, time)
+            first_start = first_start or start
+            own_start_s = (start - first_start).total_seconds() if start and first_start else 0.0
+            counted, shift_s = count(_number(x0) or 0.0, _number(delta) or 0.0), None
+            header, previous = _labview_header([cell.strip() for cell in row], head, first_start), header
+            times = [index for index, cell in enumerate(row) if cell.strip() == "X_Value"]
+            yield [] if header == previous else header
+        elif header and any(row) and (not label or _number(label) is not None):
+            cells, counted_s = _pointed(row[: len(header)]), next(counted)
+            for index in (index for index in times if index + 1 < len(cells) and (index == 0 or cells[index])):
+                seconds = counted_s if (stated_s := _number(cells[index])) is None else stated_s
+                if shift_s is None:  # a segment's X either goes on from the last one's, or starts again
+                    shift_s = 0.0 if seconds > last_s else own_start_s - seconds
+                seconds += -_LABVIEW_1970_S if seconds > _LABVIEW_1970_S else shift_s
+                cells[index], last_s = f"{seconds:.6f}", max(last_s, seconds)
             yield cells
         else:
+            head[label] = row
             yield []
+
+
+def _labview_start(date: str, time: str) -> datetime | None:
+    try:
+        start = datetime.fromisoformat(f"{date.replace('/', '-')}T{time.replace(',', '.')}")
+    except ValueError:
+        return None
+    return start if start.year > 1970 else None  # with no start, LabVIEW writes the eve of 1904
 
 
 def _labview_header(cells: list[str], head: dict[str, Row], start: datetime | None) -> Row:
@@ -139,54 +147,15 @@ def _labview_header(cells: list[str], head: dict[str, Row], start: datetime | No
     return [time if cell == "X_Value" else _with_unit(cell, unit_of.get(cell, "")) for cell in kept]
 
 
-class _SegmentClock:
-    """The seconds of a LabVIEW row since the first segment's start, or since 1970 if the file counts from 1904."""
-
-    def __init__(self) -> None:
-        self.start: datetime | None = None
-        self._x0 = self._delta = self._own_start_s = 0.0
-        self._shift_s: float | None = None
-        self._count, self._last_x = 0, float("-inf")
-
-    def begin(self, head: dict[str, Row]) -> None:
-        date, time, x0, delta = ([*head.get(label, ()), "", ""][1] for label in ("Date", "Time", "X0", "Delta_X"))
-        try:
-            start = datetime.fromisoformat(f"{date.replace('/', '-')}T{time.replace(',', '.')}")
-        except ValueError:
-            start = None
-        start = start if start and start.year > 1970 else None  # with no start, LabVIEW writes the eve of 1904
-        self.start = self.start or start
-        self._own_start_s = (start - self.start).total_seconds() if start and self.start else 0.0
-        self._x0, self._delta, self._count, self._shift_s = _number(x0) or 0.0, _number(delta) or 0.0, 0, None
-
-    def step(self) -> int:
-        self._count += 1
-        return self._count - 1
-
-    def seconds(self, x: float | None, step: int) -> str:
-        x = self._x0 + step * self._delta if x is None else x
-        if x > _LABVIEW_1970_S:
-            return f"{x - _LABVIEW_1970_S:.6f}"
-        if self._shift_s is None:  # a segment's X either goes on from the last one's, or starts again
-            self._shift_s = 0.0 if x > self._last_x else self._own_start_s - x
-        self._last_x = max(self._last_x, x + self._shift_s)
-        return f"{x + self._shift_s:.6f}"
-
-
-_INFLUXQL = ["name", "tags", "time"]
-_INFLUX_OWN = {"", "result", "table", "_result", "_start", "_stop", "_time", "time", "_field", "_value"}
-
-
 def _is_influx_header(row: Row) -> bool:
     return ("_time" in row and bool({"_measurement", "_field", "table"} & set(row))) or [*row[:3]] == _INFLUXQL
 
 
 def _influx(rows: Iterator[Row]) -> Iterator[Row]:
     """InfluxDB's CSV, annotated or not, pivoted or not, as a long table. A pivoted row becomes a row for each field."""
-    series = _InfluxSeries()
+    name_of = cache(partial(_series_name, {}))
     header: Row = ()
     grouped: Row = ()
-    keys: list[int] | None = None
     for row in rows:
         if not any(row) or row[0].startswith("#"):
             grouped = row if row and row[0] == "#group" else grouped
@@ -194,56 +163,36 @@ def _influx(rows: Iterator[Row]) -> Iterator[Row]:
         elif _is_influx_header(row):
             yield [] if header else ["tag", "time", "value", "quality"]
             header, keys = row, None
+            quality = next((name for name in header if name.lower() == "quality"), "quality")
         elif header:
-            row = [*row, *[""] * (len(header) - len(row))]
+            cells = dict(zip_longest(header, row[: len(header)], fillvalue=""))
             if keys is None:
-                keys, fields, time, quality = _influx_columns(header, grouped, row)
-                field = header.index("_field") if "_field" in header else None
-            key = tuple((header[at], row[at]) for at in keys)
-            for at in fields:
-                if row[at]:
-                    name = series.name(key, header[at] if field is None else row[field])
-                    yield [name, row[time], row[at], "" if quality is None else row[quality]]
+                others = [name for name in header if name not in _INFLUX_OWN and name != quality]
+                stated = {"_measurement", "name", "tags", *compress(header, (cell == "true" for cell in grouped))}
+                worded = {
+                    name for name in others if cells[name] and _number(cells[name]) is None and not split_tag(name)
+                }
+                keys = [name for name in others if "_value" in cells or name in stated | worded]
+                fields = ["_value"] if "_value" in cells else [name for name in others if name not in keys]
+            key, time = tuple((name, cells[name]) for name in keys), cells["_time" if "_time" in cells else "time"]
+            for field in filter(cells.get, fields):
+                yield [name_of(key, cells.get("_field", field)), time, cells[field], cells.get(quality, "")]
 
 
-def _influx_columns(header: Row, grouped: Row, first: Row) -> tuple[list[int], list[int], int, int | None]:
-    """The columns that name a series, those that hold values, the time's and the quality's."""
-    others = [at for at, name in enumerate(header) if name not in _INFLUX_OWN]
-    quality = next((at for at in others if header[at].lower() == "quality"), None)
-    others = [at for at in others if at != quality]
-    time = header.index("_time" if "_time" in header else "time")
-    if "_value" in header:
-        return others, [header.index("_value")], time, quality
+def _series_name(taken: dict[str, dict[str, str]], key: tuple[tuple[str, str], ...], field: str) -> str:
+    """Its field, after whichever of its measurement and tags names the loop. `taken` has each name's first labels."""
 
-    def is_key(at: int) -> bool:
-        if header[at] in ("_measurement", "name", "tags") or grouped[at : at + 1] == ["true"]:
-            return True
-        return bool(first[at]) and _number(first[at]) is None and not split_tag(header[at])
+    def names_a_loop(label: str) -> tuple[bool, ...]:
+        value, is_measurement = labels[label], label in ("_measurement", "name")
+        instrument = loop_type(value) != "other" and any(letter.isdigit() for letter in value)
+        is_tag = not is_measurement and bool(names.TAG.fullmatch(label))
+        return names.is_signal(value), instrument, is_tag, is_measurement
 
-    return [at for at in others if is_key(at)], [at for at in others if not is_key(at)], time, quality
-
-
-class _InfluxSeries:
-    """Names a series by its field, after whichever of its measurement and tags names the loop."""
-
-    def __init__(self) -> None:
-        self._names: dict[tuple[tuple[tuple[str, str], ...], str], str] = {}
-        self._first: dict[str, dict[str, str]] = {}
-
-    def name(self, key: tuple[tuple[str, str], ...], field: str) -> str:
-        if (key, field) not in self._names:
-            labels = {label: value for label, value in key if value and label != "tags"}
-            labels |= dict(re.findall(r"([^,=]+)=([^,]+)", dict(key).get("tags", "")))
-            if names.VALUE.fullmatch(names.key(own := field)):  # then a label may say which signal it is
-                own = labels.pop(next((label for label in labels if names.is_bare(labels[label])), ""), "")
-            owner = max(labels, key=lambda label: _names_a_loop(label, labels[label]), default="")
-            name = field if names.is_signal(field) else ".".join(filter(None, (labels.get(owner), own))) or field
-            first = self._first.setdefault(name, labels)  # the same name on another host is another series
-            self._names[key, field] = ".".join([*(v for k, v in labels.items() if first.get(k) != v), name])
-        return self._names[key, field]
-
-
-def _names_a_loop(label: str, value: str) -> tuple[bool, ...]:
-    is_measurement = label in ("_measurement", "name")
-    instrument = loop_type(value) != "other" and any(letter.isdigit() for letter in value)
-    return names.is_signal(value), instrument, not is_measurement and bool(names.TAG.fullmatch(label)), is_measurement
+    labels = {label: value for label, value in key if value and label != "tags"}
+    labels |= dict(re.findall(r"([^,=]+)=([^,]+)", dict(key).get("tags", "")))
+    if names.VALUE.fullmatch(names.key(own := field)):  # then a label may say which signal it is
+        own = labels.pop(next((label for label in labels if names.is_bare(labels[label])), ""), "")
+    owner = labels.get(max(labels, key=names_a_loop, default=""))
+    name = field if names.is_signal(field) else ".".join(filter(None, (owner, own))) or field
+    first = taken.setdefault(name, labels)  # the same name on another host is another series
+    return ".".join([*(value for label, value in labels.items() if first.get(label) != value), name])

@@ -9,15 +9,12 @@ from typing import Any, TypeVar
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies
-from asyncua.crypto.uacrypto import CertProperties
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
 from ...core.errors import LoopwatchError
-from ...site.historian import OpcUaSettings
-from ...site.models import Site
-from ..credentials import Secrets, named_file, setting_error
-from ..fetch import RequestFailed, TryAgain
+from ..access import Access, RequestFailed, TryAgain
+from ..fetch import with_retries
 
 _LOST = {
     "BadCommunicationError",
@@ -61,12 +58,10 @@ def status_error(status: ua.StatusCode) -> RequestFailed:
 class Session:
     """Runs asyncua on a thread of its own, so that it also works where an event loop is running, as in a notebook."""
 
-    def __init__(self, site: Site) -> None:
-        self._settings = site.historian_as(OpcUaSettings)
-        self._secrets = Secrets(site)
-        self._password = self._secrets.get("password_env")
-        self._identity = None if self._settings.security == "none" else _Identity(site, self._settings, self._secrets)
-        self.sends_bounds = True  # until a request succeeds only without them
+    def __init__(self, access: Access) -> None:
+        self._access, self._settings = access, access.settings
+        self._password = access.secret("password_env")
+        self._identity = None if self._settings.security == "none" else _identity(access)
         self._client: Client | None = None
         self._opening = asyncio.Lock()
         self._loop = asyncio.new_event_loop()
@@ -76,6 +71,10 @@ class Session:
     def call(self, request: Callable[[Client], Awaitable[_Result]]) -> _Result:
         """One request, within the time-out. A failure is a `RequestFailed`, unless the login is refused."""
         return asyncio.run_coroutine_threadsafe(self._call(request), self._loop).result()
+
+    def ask(self, request: Callable[[Client], Awaitable[_Result]]) -> _Result:
+        """`call`, with retries."""
+        return with_retries(lambda: self.call(request), retries=self._settings.retries)
 
     def close(self) -> None:
         if self._loop.is_closed():
@@ -112,16 +111,19 @@ class Session:
             client.set_user(settings.username)
             client.set_password(self._password)
         if self._identity:
-            await self._identity.secure(client)
+            client.application_uri, own, key, server = self._identity
+            policy = getattr(security_policies, f"SecurityPolicy{settings.security or 'Basic256Sha256'}")
+            await client.set_security(policy, own, key, None, server, ua.MessageSecurityMode.SignAndEncrypt)
         hint = _CERTIFICATE_HINT if self._identity else ""
         try:
             await client.connect()
         except ua.UaError as error:
-            if isinstance(error, ua.UaStatusCodeError) and (status := ua.StatusCode(error.code)).name in _PASSING:
+            status = ua.StatusCode(error.code) if isinstance(error, ua.UaStatusCodeError) else ua.StatusCode()
+            if status.name in _PASSING:
                 raise status_error(status) from None
-            if isinstance(error, ua.UaStatusCodeError) and status.name in _WRONG_USER:
+            if status.name in _WRONG_USER:
                 hint = " Check historian.username and the password."
-            raise LoopwatchError(f"{settings.url} refused the login: {self._secrets.quoted(error)}{hint}") from None
+            raise LoopwatchError(f"{settings.url} refused the login: {self._access.quoted(error)}{hint}") from None
         except (Exception, asyncio.CancelledError) as error:
             raise TryAgain(f"{self._lost(error)}{'' if isinstance(error, ConnectionRefusedError) else hint}") from None
         return client
@@ -129,7 +131,7 @@ class Session:
     def _lost(self, error: BaseException) -> TryAgain:
         if isinstance(error, TimeoutError) or isinstance(error.__cause__, TimeoutError):
             return TryAgain(f"{self._settings.url} did not answer within {self._settings.timeout:g} s.")
-        return TryAgain(f"The connection to {self._settings.url} failed: {self._secrets.quoted(error)}")
+        return TryAgain(f"The connection to {self._settings.url} failed: {self._access.quoted(error)}")
 
     async def _drop(self, client: Client) -> None:
         if self._client is client:
@@ -148,52 +150,29 @@ class Session:
         await asyncio.gather(*others, return_exceptions=True)
 
 
-class _Identity:
-    """Loopwatch's certificate and key, and the one certificate that the server must have."""
+def _identity(access: Access) -> tuple[str, bytes, bytes, bytes]:
+    """Loopwatch's URI, certificate and key, and the one certificate that the server must have, in DER form."""
 
-    def __init__(self, site: Site, settings: OpcUaSettings, secrets: Secrets) -> None:
-        self._policy = getattr(security_policies, f"SecurityPolicy{settings.security or 'Basic256Sha256'}")
-        self._own = _certificate(site, "certificate")
-        self._server = _certificate(site, "server_certificate")
-        self._key = _private_key(site, secrets.get("private_key_password_env"))
-        if self._key.public_key() != self._own.public_key():
-            raise setting_error(site, "private_key", "this key does not belong to historian.certificate.")
-        names = [e.value for e in self._own.extensions if isinstance(e.value, x509.SubjectAlternativeName)]
-        uris = names[0].get_values_for_type(x509.UniformResourceIdentifier) if names else []
-        if not uris:
-            raise setting_error(site, "certificate", "OPC UA needs a URI among the subject's alternative names.")
-        self._application_uri = uris[0]
+    def loaded(key: str, what: str, from_pem: Any, from_der: Any, *password: bytes | None) -> Any:
+        path = access.file(key)
+        try:
+            content = path.read_bytes()
+            return (from_pem if b"-----BEGIN" in content else from_der)(content, *password)
+        except (OSError, ValueError, TypeError):
+            hint = "; if it is encrypted, see private_key_password_env" if password else ""
+            raise access.error(key, f"{path} cannot be read as a {what} in PEM or DER form{hint}.") from None
 
-    async def secure(self, client: Client) -> None:
-        der = serialization.Encoding.DER
-        key = self._key.private_bytes(der, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-        client.application_uri = self._application_uri
-        await client.set_security(
-            self._policy,
-            CertProperties(self._own.public_bytes(der), "der"),
-            CertProperties(key, "der"),
-            server_certificate=CertProperties(self._server.public_bytes(der), "der"),
-            mode=ua.MessageSecurityMode.SignAndEncrypt,
-        )
-
-
-def _certificate(site: Site, key: str) -> x509.Certificate:
-    path = named_file(site, key)
-    try:
-        content = path.read_bytes()
-        return (x509.load_pem_x509_certificate if b"-----BEGIN" in content else x509.load_der_x509_certificate)(content)
-    except (OSError, ValueError):
-        raise setting_error(site, key, f"{path} cannot be read as a certificate in PEM or DER form.") from None
-
-
-def _private_key(site: Site, password: str | None) -> Any:
-    path = named_file(site, "private_key")
-    try:
-        content = path.read_bytes()
-        load = serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
-        return load(content, password.encode() if password else None)
-    except (OSError, ValueError, TypeError):
-        problem = (
-            f"{path} cannot be read as a key in PEM or DER form; if it is encrypted, see private_key_password_env."
-        )
-        raise setting_error(site, "private_key", problem) from None
+    own, server = (
+        loaded(key, "certificate", x509.load_pem_x509_certificate, x509.load_der_x509_certificate)
+        for key in ("certificate", "server_certificate")
+    )
+    password = (access.secret("private_key_password_env") or "").encode() or None
+    key = loaded("private_key", "key", serialization.load_pem_private_key, serialization.load_der_private_key, password)
+    if key.public_key() != own.public_key():
+        raise access.error("private_key", "this key does not belong to historian.certificate.")
+    names = (one.value for one in own.extensions if isinstance(one.value, x509.SubjectAlternativeName))
+    if not (uris := [uri for some in names for uri in some.get_values_for_type(x509.UniformResourceIdentifier)]):
+        raise access.error("certificate", "OPC UA needs a URI among the subject's alternative names.")
+    der = serialization.Encoding.DER
+    plain_key = key.private_bytes(der, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    return uris[0], own.public_bytes(der), plain_key, server.public_bytes(der)

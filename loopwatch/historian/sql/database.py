@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import closing
 from functools import partial
@@ -13,10 +13,8 @@ import sqlalchemy as sa
 
 from ...core.errors import LoopwatchError
 from ...core.tls import certificate_remedy, is_this_machine, postgres_tls
-from ...site.historian import SqlSettings
-from ...site.models import Site
-from ..credentials import Secrets, authorities, missing_extra, named_file, setting_error
-from ..fetch import RequestFailed, TryAgain, with_retries
+from ..access import Access, RequestFailed, TryAgain, missing_extra
+from ..fetch import with_retries
 
 ROWS_AT_A_TIME = 100_000
 _TIMEOUTS_OF_SILENCE = 3  # connecting, the query and its first rows may each take one
@@ -35,77 +33,70 @@ _Result = TypeVar("_Result")
 class Database:
     """Runs SELECT statements, each in a transaction of its own that is rolled back."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self._settings = site.historian_as(SqlSettings)
-        self._secrets = Secrets(site)
+    def __init__(self, access: Access) -> None:
+        self._access, self._settings = access, access.settings
         self._key = "url" if self._settings.url else "url_env"
         url = self._url()
         self.dialect = url.get_backend_name()
         self._driver = url.drivername.partition("+")[2]
         if self._driver not in _OWN_TLS and (self._settings.ca_file or not self._settings.verify_tls):
-            problem = "ca_file and verify_tls are for PostgreSQL and PyMySQL; set TLS in this URL."
-            raise setting_error(site, self._key, problem)
+            raise access.error(self._key, "ca_file and verify_tls are for PostgreSQL and PyMySQL; set TLS in this URL.")
         self._engine = self._create_engine(url)
 
     def select(
-        self,
-        statement: sa.Executable,
-        parameters: Mapping[str, Any],
-        convert: Callable[[Columns], _Result],
-        *,
-        is_short: bool = False,
+        self, statement: sa.Executable, convert: Callable[[Columns], Iterable[_Result]], *, is_short: bool = False
     ) -> list[_Result]:
-        """`convert` of each block of rows, by column. There is always a block, though it may be empty.
+        """All that `convert` finds in the blocks of rows. There is always a block, though it may be empty.
 
         A result that `is_short` comes at once, which spares the round trips of a cursor on the server.
         """
-        rows = partial(self._blocks, statement, parameters, stream=not is_short)
-        return with_retries(lambda: self._watched(rows(), convert), retries=self._settings.retries)
+        retries = self._settings.retries
+        blocks = with_retries(lambda: self._watched(self._blocks(statement, is_short), convert), retries=retries)
+        return [one for block in blocks for one in block]
 
     def close(self) -> None:
         self._engine.dispose()
 
     def _watched(self, blocks: Generator[Columns, None, None], convert: Callable[[Columns], _Result]) -> list[_Result]:
         """Drawn in a thread that is abandoned if no rows come: a frozen server enforces no time-out of its own."""
-        answer: Future[list[_Result]] = Future()
-        progress = threading.Event()
+        answer: Future[None] = Future()
+        found: list[_Result] = []
 
         def select() -> None:
             try:
-                found = []
                 with closing(blocks):
-                    for columns in blocks:
-                        progress.set()
-                        found.append(convert(columns))
-                answer.set_result(found)
+                    found.extend(map(convert, blocks))
+                answer.set_result(None)
             except BaseException as error:
                 answer.set_exception(error)
 
         threading.Thread(target=select, name="historian-query", daemon=True).start()
+        seen = 0
         while not wait([answer], max(_TIMEOUTS_OF_SILENCE * self._settings.timeout, _LEAST_SILENCE_S)).done:
-            if not progress.is_set():
+            if len(found) == seen:
                 self._engine.dispose()  # a new pool, without the connection that hangs
                 raise TryAgain(f"The database has stopped answering (timeout is {self._settings.timeout:g} s).")
-            progress.clear()
-        return answer.result()
+            seen = len(found)
+        answer.result()
+        return found
 
-    def _blocks(
-        self, statement: sa.Executable, parameters: Mapping[str, Any], *, stream: bool
-    ) -> Generator[Columns, None, None]:
+    def _blocks(self, statement: sa.Executable, is_short: bool) -> Generator[Columns, None, None]:
         with self._connect() as connection:
             try:
                 self._restrict(connection)
                 # On PostgreSQL neither a cursor nor a statement with parameters can hold a second statement.
-                result = connection.execute(statement, parameters, execution_options={"stream_results": stream})
-                with result:
+                with connection.execute(statement, execution_options={"stream_results": not is_short}) as result:
                     while True:
                         rows = result.fetchmany(ROWS_AT_A_TIME)
                         yield {name: [row[k] for row in rows] for k, name in enumerate(result.keys())}
                         if len(rows) < ROWS_AT_A_TIME:
                             return
             except sa.exc.SQLAlchemyError as error:
-                raise self._failure(error) from None
+                by_code = self.dialect in ("sqlite", "mysql", "mariadb")  # which call a misspelt column operational too
+                if self._has_passing_code(error) or (not by_code and isinstance(error, sa.exc.OperationalError)):
+                    limit = f"timeout is {self._settings.timeout:g} s"
+                    raise TryAgain(f"The database did not finish a query ({limit}): {self._said(error)}") from None
+                raise RequestFailed(f"The database refused a query: {self._said(error)}") from None
 
     def _connect(self) -> sa.Connection:
         try:
@@ -145,7 +136,7 @@ class Database:
                 wanted = {
                     "transaction_read_only": "on",
                     "statement_timeout": str(max(round(timeout_s * 1000), 1)),
-                    "TimeZone": self._settings.timezone or self._site.site.timezone,
+                    "TimeZone": self._settings.timezone or self._access.site.site.timezone,
                 }
                 connection.execute(sa.select(*(sa.func.set_config(*one, True) for one in wanted.items())))
             case "sqlite":
@@ -162,38 +153,32 @@ class Database:
         if self._engine.driver in ("pyodbc", "mssqlpython"):
             driver.timeout = max(round(timeout_s), 1)
 
-    def _failure(self, error: sa.exc.SQLAlchemyError) -> RequestFailed:
-        by_code = self.dialect in ("sqlite", "mysql", "mariadb")  # which call a misspelt column operational too
-        if self._has_passing_code(error) or (not by_code and isinstance(error, sa.exc.OperationalError)):
-            return TryAgain(
-                f"The database did not finish a query (timeout is {self._settings.timeout:g} s): {self._said(error)}"
-            )
-        return RequestFailed(f"The database refused a query: {self._said(error)}")
-
     def _said(self, error: Exception) -> str:
-        return self._secrets.quoted(getattr(error, "orig", None) or error.args[0])
+        return self._access.quoted(getattr(error, "orig", None) or error.args[0])
 
     def _url(self) -> sa.URL:
+        written = self._settings.url or str(self._access.secret("url_env"))
         try:
-            url = sa.make_url(self._settings.url or str(self._secrets.get("url_env")))
-        except (sa.exc.ArgumentError, ValueError) as error:
-            if isinstance(error, LoopwatchError):
-                raise
+            url = sa.make_url(written)
+        except (sa.exc.ArgumentError, ValueError):
             problem = 'this is not a database URL such as "postgresql://historian.example/plant".'
-            raise setting_error(self._site, self._key, problem) from None
+            raise self._access.error(self._key, problem) from None
         if url.drivername in ("postgres", "postgresql"):
             url = url.set(drivername="postgresql+psycopg")
-        url = url.set(username=self._settings.username, password=self._secrets.get("password_env"))
+        url = url.set(username=self._settings.username, password=self._access.secret("password_env"))
         for password in filter(None, (url.password, url.query.get("password"))):
-            self._secrets.hide(str(password))
+            self._access.hidden(str(password))
         return url
 
     def _create_engine(self, url: sa.URL) -> sa.Engine:
         options: dict[str, Any] = {"pool_size": self._settings.parallel, "max_overflow": 0, "pool_timeout": None}
         timeout_s = max(round(self._settings.timeout), 1)
         if self.dialect == "sqlite":
-            return sa.create_engine("sqlite://", creator=self._sqlite_opener(url), poolclass=sa.QueuePool, **options)
-        ca_file = named_file(self._site, "ca_file") if self._settings.ca_file else None
+            path = self._access.file(self._key, url.database or "").resolve()
+            uri = f"file://{path.as_uri().removeprefix('file:')}" if path.drive.startswith("\\\\") else path.as_uri()
+            opener = partial(sqlite3.connect, f"{uri}?mode=ro", timeout=timeout_s, uri=True, check_same_thread=False)
+            return sa.create_engine("sqlite://", creator=opener, poolclass=sa.QueuePool, **options)
+        ca_file = self._access.file("ca_file") if self._settings.ca_file else None
         arguments: dict[str, Any] = {}
         if self._driver in ("psycopg", "psycopg2"):
             defaults = {"connect_timeout": str(timeout_s), "application_name": "Loopwatch", "keepalives_idle": "60"}
@@ -204,7 +189,7 @@ class Database:
             arguments = {"connect_timeout": timeout_s, "read_timeout": timeout_s, "init_command": no_cap}
             settled = is_this_machine(url.host or "localhost") or any(key.startswith("ssl") for key in url.query)
             if self._driver == "pymysql" and self._settings.verify_tls and (ca_file or not settled):
-                arguments["ssl"] = authorities(self._site, strict=False)
+                arguments["ssl"] = self._access.authorities(strict=False)
         elif self._driver == "mssqlpython":
             arguments = {"timeout": timeout_s}
         try:
@@ -212,13 +197,6 @@ class Database:
         except ImportError as error:
             if self._driver in _EXTRAS:
                 raise missing_extra(_EXTRAS[self._driver], "This historian") from None
-            raise setting_error(self._site, self._key, f"install this database's driver: {error}.") from None
+            raise self._access.error(self._key, f"install this database's driver: {error}.") from None
         except (sa.exc.ArgumentError, ValueError, TypeError) as error:
-            raise setting_error(self._site, self._key, f"SQLAlchemy cannot use it: {self._said(error)}") from None
-
-    def _sqlite_opener(self, url: sa.URL) -> Callable[[], sqlite3.Connection]:
-        path = named_file(self._site, self._key, url.database or "").resolve()
-        uri = f"file://{path.as_uri().removeprefix('file:')}" if path.drive.startswith("\\\\") else path.as_uri()
-        return lambda: sqlite3.connect(
-            f"{uri}?mode=ro", uri=True, timeout=self._settings.timeout, check_same_thread=False
-        )
+            raise self._access.error(self._key, f"SQLAlchemy cannot use it: {self._said(error)}") from None

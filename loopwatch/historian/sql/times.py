@@ -1,36 +1,32 @@
 """Times on their way into and out of a database."""
 
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...core.durations import DAY_NS, NS_PER_S
 from ...core.types import Ints
-from ...site.historian import SqlSettings
-from ...site.models import Site
-from ..credentials import setting_error
+from ..access import Access
+from ..files.clock import utc_readings
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNIT_NS = {"epoch_s": NS_PER_S, "epoch_ms": 1_000_000}
-_HAS_OFFSET = r":\d\d(\.\d+)?(Z|[+-]\d\d(:?\d\d)?)$"
+_HAS_OFFSET = re.compile(r":\d\d(\.\d+)?(Z|[+-]\d\d(:?\d\d)?)$")
 
 
 class TimeColumn:
     """The time column: a count since 1970, a date and time with or without a zone, or the same as ISO 8601 text."""
 
-    def __init__(self, site: Site, dialect: str) -> None:
-        self._site = site
-        self._settings = site.historian_as(SqlSettings)
-        self._dialect = dialect
-        self._zone = ZoneInfo(self._settings.timezone or site.site.timezone)
-        self._zone_is_named = bool(self._settings.timezone) or "timezone" in site.site.model_fields_set
-        self._unit_ns = _UNIT_NS.get(self._settings.time_format)
+    def __init__(self, access: Access, dialect: str) -> None:
+        self._access, self._dialect = access, dialect
+        self._zone = ZoneInfo(access.settings.timezone or access.site.site.timezone)
+        self._zone_is_named = bool(access.settings.timezone) or "timezone" in access.site.site.model_fields_set
+        self._unit_ns = _UNIT_NS.get(access.settings.time_format)
         self._is_text = dialect == "sqlite" and self._unit_ns is None
 
     def covering(self, start_ns: int, end_ns: int) -> tuple[int, int]:
@@ -55,46 +51,32 @@ class TimeColumn:
 
     def parse(self, cells: Sequence[Any]) -> tuple[Ints, Ints]:
         """The earliest and the latest instant that each time can mean: they differ where the clocks were changed."""
-        if not cells:
-            return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
         try:
-            times_ns, is_local = (self._counts(cells), False) if self._unit_ns else self._dates(cells)
+            times_ns, is_local = (self._counts(cells), False) if self._unit_ns or not cells else _dates(cells)
         except (ValueError, TypeError, OverflowError, pa.ArrowException):
-            raise setting_error(
-                self._site,
+            raise self._access.error(
                 "time_format",
-                f"the time column's values, which start with {cells[0]!r}, are not all of the form "
-                f'"{self._settings.time_format}". The forms are "datetime" (also ISO 8601 text), "epoch_s" and '
-                '"epoch_ms".',
+                f"the time column's values, which start with {cells[0]!r}, are not all of that form. "
+                'The forms are "datetime" (the default; also ISO 8601 text), "epoch_s" and "epoch_ms".',
             ) from None
         if is_local and not self._zone_is_named:
             problem = 'the database\'s times have no offset; name their zone, as in timezone = "Europe/Oslo" or "UTC".'
-            raise setting_error(self._site, "timezone", problem)
-        if not (is_local or self._unit_ns or self._zone.key == "UTC" or self._dialect in ("postgresql", "sqlite")):
-            raise setting_error(self._site, "timezone", 'the time column has its own offsets; set timezone = "UTC".')
-        if not is_local or self._zone.key == "UTC":
-            return times_ns, times_ns
-        local = pd.DatetimeIndex(times_ns.view("datetime64[ns]"))
-        summer = np.ones(local.size, dtype=np.bool_)
-        one = local.tz_localize(self._zone, ambiguous=summer, nonexistent="shift_backward").to_numpy("int64")
-        other = local.tz_localize(self._zone, ambiguous=~summer, nonexistent="shift_forward").to_numpy("int64")
-        return np.minimum(one, other), np.maximum(one, other)
+            raise self._access.error("timezone", problem)
+        bounds_fit = self._unit_ns or self._zone.key == "UTC" or self._dialect in ("postgresql", "sqlite")
+        if cells and not is_local and not bounds_fit:
+            raise self._access.error("timezone", 'the time column has its own offsets; set timezone = "UTC".')
+        readings = utc_readings(times_ns, self._zone.key if is_local else "UTC")
+        return np.minimum(*readings), np.maximum(*readings)
 
     def _counts(self, cells: Sequence[Any]) -> Ints:
-        counts = np.array(cells, dtype=np.float64)
-        microseconds = counts * ((self._unit_ns or 0) // 1000)
+        microseconds = np.array(cells, dtype=np.float64) * ((self._unit_ns or 0) // 1000)
         if not np.all(np.abs(microseconds) < 9e15):
             raise ValueError("not a time")
         return np.rint(microseconds).astype(np.int64) * 1000
 
-    def _dates(self, cells: Sequence[Any]) -> tuple[Ints, bool]:
-        times = pa.array(cells)
-        if pa.types.is_string(times.type):
-            has_zone = pc.match_substring_regex(times[:1], _HAS_OFFSET)[0].as_py()
-        elif pa.types.is_timestamp(times.type):
-            has_zone = times.type.tz is not None
-        else:
-            raise TypeError("not a time")
-        if times.null_count:
-            raise ValueError("a time is missing")
-        return times.cast(pa.timestamp("ns", "UTC" if has_zone else None)).cast(pa.int64()).to_numpy(), not has_zone
+
+def _dates(cells: Sequence[Any]) -> tuple[Ints, bool]:
+    """In nanoseconds, and whether they are local. A number or a missing time raises an error."""
+    first = cells[0]
+    has_zone = first.tzinfo if isinstance(first, datetime) else _HAS_OFFSET.search(first)
+    return pa.array(cells).cast(pa.timestamp("ns", "UTC" if has_zone else None)).cast("int64").to_numpy(), not has_zone

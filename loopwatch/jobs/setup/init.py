@@ -16,7 +16,6 @@ from ...historian.connect import open_historian
 from ...historian.files import FileHistorian
 from ...historian.files.listing import own_files
 from ...historian.protocol import Historian, RawSeries, TagInfo
-from ...historian.stepped import with_stepped
 from ...site.discovery import find_loops
 from ...site.edit import append_loops, change_site
 from ...site.load import load_site
@@ -28,7 +27,7 @@ from ...site.spreadsheet import Spreadsheet, WouldDamageError
 from ...site.write import create_site, loops_text
 from ..assess.assessment import assess_exports
 from ..assess.plant import Progress
-from ..exports import Exports, file_options, no_loops_message, parse_window, select_loops, with_timezone
+from ..exports import Exports, no_loops_message, select_loops, with_options
 from ..night.fetch import newest_event_ns
 from .proposals import in_words, propose_loops
 from .survey import loop_rows, proposed_row
@@ -69,11 +68,9 @@ def init_site(
             "a site file whose [historian] table names the historian to search."
         )
     site, listed = _with_list(load_site(site_file if exists else None), site_file, loop_list)
-    site = with_timezone(site, reading["timezone"])
-    options = file_options(site, **{key: reading[key] for key in ("date_order", "interval", "quality")})
-    window = parse_window(reading["first"], reading["last"], site.zone)
+    site, options, window = with_options(site, reading)
     own = [*own_files(site), *filter(None, [loop_list])]
-    source = with_stepped(FileHistorian(paths, options, without=own), site) if paths else open_historian(site)
+    source = FileHistorian(paths, options, without=own) if paths else open_historian(site)
     with closing(source):
         tags = source.tags(pattern)
         layout, proposed = find_loops(tags, site), []

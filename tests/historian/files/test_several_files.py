@@ -6,7 +6,7 @@ import pytest
 
 from loopwatch.core.errors import InputError
 from loopwatch.core.window import ALL_TIME, Window
-from loopwatch.historian.files import FileHistorian, cache, historian
+from loopwatch.historian.files import FileHistorian, historian, parts
 from tests.historian.files.plant import HEADER, PV, SIZE, TIMES, assert_clean, everything, ns, text, wide
 
 BARE = ["time", "PV", "SP", "OP"]
@@ -94,7 +94,7 @@ def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
 def test_each_file_is_parsed_once_even_if_memory_cannot_hold_them(tmp_path, monkeypatch):
     parsed, parse = [], historian.parse_file
     monkeypatch.setattr(historian, "parse_file", lambda path, *a, **k: parsed.append(path.name) or parse(path, *a, **k))
-    monkeypatch.setattr(cache, "MEMORY_BYTES", 1000)
+    monkeypatch.setattr(parts, "MEMORY_BYTES", 1000)
     for name, rows in (("a.csv", wide()[:120]), ("b.csv", wide()[120:])):
         (tmp_path / name).write_text(text([HEADER, *rows]))
     source = FileHistorian([tmp_path, tmp_path / "a.csv"])

@@ -6,7 +6,8 @@ import pytest
 
 from loopwatch.core.window import ALL_TIME
 from loopwatch.historian.connect import open_historian
-from loopwatch.historian.files import FileHistorian, FileOptions, FolderHistorian
+from loopwatch.historian.files import FileHistorian, FileOptions
+from loopwatch.historian.files.folder import FolderHistorian
 from loopwatch.jobs.exports import open_exports
 from loopwatch.jobs.setup.proposals import propose_loops
 from loopwatch.site.load import load_site

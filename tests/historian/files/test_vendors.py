@@ -9,7 +9,8 @@ import openpyxl
 import pytest
 
 from loopwatch.core.errors import InputError
-from loopwatch.historian.files import FileHistorian, FileOptions, FolderHistorian
+from loopwatch.historian.files import FileHistorian, FileOptions
+from loopwatch.historian.files.folder import FolderHistorian
 from tests.historian.files.plant import (
     HEADER,
     OP,

@@ -6,8 +6,8 @@ from collections.abc import Generator
 
 import httpx
 
-from ...core.errors import LoopwatchError
-from ..credentials import missing_extra
+from ..core.errors import LoopwatchError
+from .access import missing_extra
 
 _ANSWER = re.compile(r"Negotiate\s+([A-Za-z0-9+/]+=*)", re.IGNORECASE)
 

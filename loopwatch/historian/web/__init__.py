@@ -1,1 +1,0 @@
-"""HTTP for the historians that have a web API."""
