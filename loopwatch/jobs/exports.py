@@ -33,7 +33,7 @@ _CHOICES = {"date_order": get_args(DateOrder), "quality": get_args(QualityScheme
 
 
 class ReadOptions(TypedDict, total=False):
-    """How to read the data; each but the decimal mark is described under `loopwatch.assess`."""
+    """How to read the data; each is described under `loopwatch.assess`."""
 
     first: str | date | None
     last: str | date | None
@@ -42,7 +42,6 @@ class ReadOptions(TypedDict, total=False):
     date_order: str | None
     interval: str | float | timedelta | None
     quality: str | None
-    decimal: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,12 +57,13 @@ def open_exports(
     data: Sequence[Path | str] | Any,
     *,
     site_file: Path | Mapping[str, Any] | None = None,
+    decimal: str | None = None,
     front: Front = Front.COMMAND_LINE,
     needs_loops: bool = True,
     **given: Unpack[ReadOptions],
 ) -> Exports:
     """Read files, folders or one DataFrame, and find the loops in them. Raises `InputError` if there is none."""
-    site, options, window = with_options(load_site(site_file), given, front)
+    site, options, window = with_options(load_site(site_file), {**given, "decimal": decimal}, front)
     is_frame = hasattr(data, "columns")
     source = (
         FileHistorian.from_frame(data, options) if is_frame else FileHistorian(data, options, without=own_files(site))
