@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 
 from rich import box
-from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from ..core.durations import format_duration
-from ..core.text import printable, some
+from ..core.text import some
 from ..diagnosis.results import LoopResult, OscillationGroup, PlantResult, Verdict
 from ..findings.ranking import plant_health, tally
 from ..report.money import explain
+from .terminal import terminal, text
 
 MOST_PLAIN_ROWS = 12  # more healthy loops than this are listed by name alone; likewise those not assessed
 MOST_NAMES = 100
-WIDEST = 140
 MOST_EVIDENCE_LOOPS = 3  # up to this many loops, the evidence is shown too
 _LOGGING = ("tag_problem", "compressed", "held", "slow_sampling")  # findings that weaken any verdict
 _LEFT_OUT = ("gaps", "shutdown", "frozen", "time_in_manual", "time_at_limit")
@@ -24,7 +23,7 @@ _LEFT_OUT_VERDICTS = (Verdict.MANUAL, Verdict.SATURATION, Verdict.SENSOR_FAULT) 
 
 def print_assessment(plant: PlantResult) -> None:
     """The work list, the oscillations that spread, and a closing count."""
-    console = Console(width=min(Console().width, WIDEST))
+    console = terminal()
     by_name_alone = {
         verdict: names
         for verdict in (Verdict.OK, Verdict.NOT_ASSESSED)
@@ -46,11 +45,6 @@ def print_assessment(plant: PlantResult) -> None:
     if cascades := [f"{loop.master} > {loop.name}" for loop in plant.loops if loop.master]:
         console.print(Text.assemble(("Cascades: ", "bold"), text(some(sorted(cascades), MOST_PLAIN_ROWS))), end="\n\n")
     console.print(_closing(plant))
-
-
-def text(value: str, style: str = "") -> Text:
-    """`value` as written: no markup is read in it, and no control character reaches the terminal."""
-    return Text(printable(value), style)
 
 
 def _table(loops: Sequence[LoopResult], width: int, *, evidence: bool) -> Table:

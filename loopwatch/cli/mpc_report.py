@@ -2,18 +2,14 @@
 
 from collections.abc import Sequence
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
 from ..mpc.results import ApplicationResult, ModelElement
 from ..report.mpc import cv_table, mv_table
 from ..report.tables import TextTable
-from .assess_table import WIDEST, text
+from .terminal import tables, terminal, text
 
 
 def print_applications(applications: Sequence[ApplicationResult]) -> None:
-    console = Console(width=min(Console().width, WIDEST))
+    console = terminal()
     for one in applications:
         console.print(text(f"{one.name}  {one.description}", "bold"))
         for line in [f"{finding.text} Do: {finding.action}" for finding in one.findings] or [one.summary]:
@@ -22,12 +18,7 @@ def print_applications(applications: Sequence[ApplicationResult]) -> None:
             console.print(text(line, "dim"))
         for table in (mv_table(one), cv_table(one), _model_table(one)):
             if table.rows:
-                shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-                for title in table.header:
-                    shown.add_column(text(title))
-                for row in table.rows:
-                    shown.add_row(*map(text, row))
-                console.print(shown)
+                console.print("", *tables(table, console.width))
 
 
 def _model_table(result: ApplicationResult) -> TextTable:
