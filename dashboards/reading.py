@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 from loopwatch.core.errors import InputError
 from loopwatch.findings.subjects import Fault
 from loopwatch.findings.worklist import WorkItem
+from loopwatch.runtime.lock import recent_runs
 from loopwatch.site.loops import Loop
 from loopwatch.store.records import GainNight, Night
+from loopwatch.store.runs import Run
 from loopwatch.store.store import Store
 from loopwatch.structure.results import GroupResult
 
@@ -53,6 +55,12 @@ def work_list(day: date) -> Sequence[WorkItem]:
     return _work_list(store, day, (store.nights_revision(), store.marks_revision()))
 
 
+def latest_item(subject: str) -> WorkItem | None:
+    """Its row in the latest night's work list, under any of its names."""
+    names = plant().store.names(subject)
+    return next((item for item in work_list(stored_night(None).day) if item.subject in names), None)
+
+
 def loops(day: date) -> Mapping[str, Loop]:
     return kept(Store.loops, day)
 
@@ -68,6 +76,11 @@ def gain_history(group: str) -> Sequence[GainNight]:
 
 def changes_advised(group: str, day: date) -> list[Fault]:
     return plant().store.lasting_advice(group, day)
+
+
+def runs(most: int) -> list[Run]:
+    """The latest first."""
+    return recent_runs(plant().store, most) if plant().has_store else []
 
 
 def kept(read: Callable[..., T], *arguments: Hashable) -> T:

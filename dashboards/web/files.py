@@ -15,9 +15,9 @@ from loopwatch.report.turnaround import turnaround_bytes, turnaround_list
 from loopwatch.report.workbook import night_workbook, work_list_csv
 
 from ..address import href, parse_day
+from ..pages.work_list import Selection
 from ..plant import plant
 from ..reading import groups, stored_night, work_list
-from ..selection import Selection
 from .guards import UPLOAD_PATH, refusal
 
 routes = Blueprint("files", __name__)
@@ -31,7 +31,7 @@ def _refuse(error: LoopwatchError) -> Response:
 @routes.get("/download/work-list.csv")
 def shown_rows() -> Response:
     day = stored_night(request.args.get("night")).day
-    return _attachment(work_list_csv(Selection.of(request.args).pick(work_list(day)).items), f"loopwatch-{day}.csv")
+    return _attachment(work_list_csv(Selection(work_list(day), request.args).items), f"loopwatch-{day}.csv")
 
 
 @routes.get("/download/workbook.xlsx")

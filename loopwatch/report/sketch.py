@@ -18,7 +18,6 @@ from ..store.records import AreaNight, Night
 from .figures.style import ABNORMAL, ABNORMAL_WASH, GRIDLINE, INK, MID, OP_COLOUR, PV_COLOUR, SP_COLOUR, thinned
 from .figures.trend import op_title
 
-_CYCLES_SHOWN = 8
 _FEWEST_SAMPLES = 120
 _CLOSE_LOOK_SAMPLES = 500
 _MARGINS = (56, 10, 8, 20)  # left, right, top and bottom
@@ -116,13 +115,13 @@ def _path(x: Floats, y: Floats) -> str:
     return " ".join(steps)
 
 
-def telling_stretch(record: LoopRecord, result: LoopResult) -> slice:
-    """The last few cycles of an oscillation that were not left out; without one, a close look at the end for a fault
+def telling_stretch(record: LoopRecord, result: LoopResult, *, cycles: int = 8) -> slice:
+    """The last `cycles` of an oscillation that were not left out; without one, a close look at the end for a fault
     that shows in the detail, and else everything."""
     oscillation, interval_s = result.oscillation, record.grid.interval_s
     end_s = record.grid.size * interval_s
     if oscillation and oscillation.present and oscillation.period_s:
-        length_s = max(_CYCLES_SHOWN * oscillation.period_s, _FEWEST_SAMPLES * interval_s)
+        length_s = max(cycles * oscillation.period_s, _FEWEST_SAMPLES * interval_s)
         end_s = min(oscillation.components[0].end_s, end_s) if oscillation.components else end_s
     elif result.verdict.is_valve_fault or result.verdict is Verdict.QUANTIZATION:
         length_s = _CLOSE_LOOK_SAMPLES * interval_s

@@ -6,9 +6,9 @@ import pytest
 from loopwatch.conditioning.record import Grid, LoopRecord
 from loopwatch.core.durations import NS_PER_S
 from loopwatch.core.window import Window
-from loopwatch.report.figures import autocorrelation_figure, spectrum_figure, trend_figure
+from loopwatch.report.figures.loop import autocorrelation_figure, spectrum_figure
 from loopwatch.report.figures.structure import gain_history_figure, response_figures, rga_frequency_figure
-from loopwatch.report.figures.trend import on_one_scale
+from loopwatch.report.figures.trend import on_one_scale, trend_figure
 from loopwatch.store.records import GainNight
 from loopwatch.structure import check_structure
 from loopwatch.structure.results import Advice

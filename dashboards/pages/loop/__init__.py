@@ -1,6 +1,7 @@
 """One loop: the verdict, the evidence for it, and what has been done about it."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from datetime import date
 
 from dash import Input, Output, State, dcc, html
@@ -18,15 +19,13 @@ from ...wiring import REPAIRS_CHANGED, on, remember
 from ..follow_up import follow_up_card
 from ..structure.cards import never_manual_notices
 from .bench import RANGE
-from .evidence import evidence_panel, methods_panel
+from .evidence import evidence_panel, methods_panel, wiring_panel
 from .five_parts import parts_cards
 from .history import history_panel, repairs_panel
 from .ref import LoopRef
 from .trend import trend_card
 from .tuning import tuning_panel
-from .verdict import verdict_card
-from .wiring import wiring_panel
-from .worth import worth_card
+from .verdict import verdict_card, worth_card
 
 _PANELS: dict[str, tuple[str, Callable[[AssessedLoop], Part]]] = {
     "evidence": ("Evidence", evidence_panel),
@@ -41,9 +40,8 @@ _OF_STORED_LOOPS = ("history", "repairs")
 
 def page(query: Query) -> Part:
     night = reading.stored_night(query.get("night"))
-    ref = LoopRef(
-        query["name"], pin=reading.pin(night), **{key: query.get(key, "") for key in ("night", "assess", "back")}
-    )
+    asked = {key: query.get(key, "") for key in ("night", "assess", "back")}
+    ref = LoopRef(query["name"], pin=reading.pin(night), **asked)
     assessed = ref.assessed()
     result, stepper = assessed.result, night_stepper(night, loop_path(ref.loop))
     sheet = href("/download/valve-sheet", loop=result.name, night=night.day)
@@ -54,11 +52,7 @@ def page(query: Query) -> Part:
         _heading(result, *(() if ref.assess else (printable, stepper))),
         never_manual_notices(result.name, night.day, query.get("night")),
         _caveat(ref, result, night.day),
-        box(
-            "with-side",
-            box("stack", verdict_card(ref, result), parts_cards(assessed), trend_card(ref, assessed, query), worth),
-            follow_up_card(result.name, night.day),
-        ),
+        box("with-side", box("stack", _cards(ref, assessed, query), worth), follow_up_card(result.name, night.day)),
         _panels(ref, query),
     )
 
@@ -67,13 +61,11 @@ def uploaded_page(query: Query) -> Part:
     """The page of a loop in an uploaded file: no history and no follow-up."""
     ref = LoopRef(query["loop"], file=query["file"])
     assessed, back = ref.assessed(), link_button("Back to the file's loops", href("/try", file=ref.file))
-    parts = (
-        verdict_card(ref, assessed.result),
-        parts_cards(assessed),
-        trend_card(ref, assessed, query),
-        _panels(ref, query),
-    )
-    return box("stack", _heading(assessed.result, back), *parts)
+    return box("stack", _heading(assessed.result, back), _cards(ref, assessed, query), _panels(ref, query))
+
+
+def _cards(ref: LoopRef, assessed: AssessedLoop, query: Query) -> list[Part]:
+    return [verdict_card(ref, assessed.result), parts_cards(assessed), trend_card(ref, assessed, query)]
 
 
 def _heading(result: LoopResult, *aside: Part) -> Part:
@@ -97,12 +89,8 @@ def _caveat(ref: LoopRef, result: LoopResult, day: date) -> Part:
 
 def _panels(ref: LoopRef, query: Query) -> Part:
     labels = {name: label for name, (label, _) in _PANELS.items() if not (ref.file and name in _OF_STORED_LOOPS)}
-    return [
-        tabs("loop-tab", labels, query.get("tab")),
-        dcc.Store("loop-ref", data=ref.as_data()),
-        dcc.Store(REPAIRS_CHANGED),
-        dcc.Store(RANGE),
-    ]
+    stores = [dcc.Store("loop-ref", data=asdict(ref)), dcc.Store(REPAIRS_CHANGED), dcc.Store(RANGE)]
+    return [tabs("loop-tab", labels, query.get("tab")), *stores]
 
 
 @on(

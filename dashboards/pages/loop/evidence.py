@@ -1,16 +1,26 @@
-"""The evidence for a verdict, and what each method says on its own."""
+"""What a verdict rests on: the evidence, what each method says on its own, and the loop's purpose and wiring."""
+
+import json
+from collections import defaultdict
 
 from dash import html
 
 from loopwatch.core.types import CannotTell
-from loopwatch.diagnosis.results import LoopResult, MethodFinding
+from loopwatch.diagnosis.results import LoopResult
 from loopwatch.jobs.assess.assessed_loop import AssessedLoop
-from loopwatch.report.figures import autocorrelation_figure, impulse_response_figure, op_pv_figure, spectrum_figure
+from loopwatch.report.figures.loop import autocorrelation_figure, impulse_response_figure, op_pv_figure, spectrum_figure
 from loopwatch.report.figures.verdict import verdict_figure
+from loopwatch.report.figures.wiring import wiring_figure
 
 from ... import words
-from ...parts import Part, badge, box, bullets, card, empty, notice, plot, quiet, table
+from ...parts import Part, Tone, badge, box, bullets, card, empty, figure_card, notice, quiet, table
 from .five_parts import telling_plots
+
+_SAYS: dict[bool | None, tuple[str, Tone]] = {
+    True: ("Sees it", "minor"),
+    False: ("Quiet", "ok"),
+    None: ("Does not apply", "none"),
+}
 
 
 def evidence_panel(assessed: AssessedLoop) -> Part:
@@ -23,47 +33,27 @@ def evidence_panel(assessed: AssessedLoop) -> Part:
 
 def _plots(assessed: AssessedLoop) -> list[Part]:
     result, record = assessed.result, assessed.record
-    recovery = plot(
-        "Impulse response",
-        "How the loop recovers from an upset. Minimum variance control is done after the dead time.",
-        impulse_response_figure(result),
-        about="impulse-response",
-    )
+    recovery = figure_card(impulse_response_figure(result), about="impulse-response")
     if isinstance(record, CannotTell):
         kept = f"Trends are kept for {words.count(assessed.site.store.trend_days, 'day')}."
-        return [
-            card("Plots", notice(f"The signals behind this result are not at hand. {record.reason} {kept}")),
-            *telling_plots(assessed),
-            recovery,
-        ]
+        gone = notice(f"The signals behind this result are not at hand. {record.reason} {kept}")
+        return [card("Plots", gone), *telling_plots(assessed), recovery]
     own = verdict_figure(record, result, zone=assessed.site.zone)
     return [
-        own and plot(own.layout.title.text, own.layout.meta["how_to_read"], own, about="the-verdicts-picture"),
+        own and figure_card(own, about="the-verdicts-picture"),
         *telling_plots(assessed),
-        plot(
-            "PV against OP",
-            "Sharp corners and flat sides mean a valve that rests while the OP moves; a smooth ellipse does not.",
-            op_pv_figure(record, result),
-            about="pv-against-op",
-        ),
-        plot(
-            "Spectrum", "A peak is an oscillation with that period.", spectrum_figure(record, result), about="spectrum"
-        ),
-        plot(
-            "Autocorrelation",
-            "It dies out quickly in a loop that does its job, and keeps swinging in one that cycles.",
-            autocorrelation_figure(record, result),
-            about="autocorrelation",
-        ),
+        figure_card(op_pv_figure(record, result), about="pv-against-op"),
+        figure_card(spectrum_figure(record, result), about="spectrum"),
+        figure_card(autocorrelation_figure(record, result), about="autocorrelation"),
         recovery,
     ]
 
 
 def _statistics(result: LoopResult) -> Part:
     data, work, harris = result.data, result.statistics, result.harris
-    left_out: dict[str, float] = {}
+    left_out: defaultdict[str, float] = defaultdict(float)
     for stretch in data.left_out:
-        left_out[stretch.reason] = left_out.get(stretch.reason, 0.0) + stretch.end_s - stretch.start_s
+        left_out[stretch.reason] += stretch.end_s - stretch.start_s
     rows = [
         ("Samples", f"{data.samples:,}, every {words.duration(data.interval_s)}" if data.samples else "none"),
         ("Left out", ", ".join(f"{why} {words.duration(time_s)}" for why, time_s in left_out.items()) or "nothing"),
@@ -88,7 +78,7 @@ def methods_panel(assessed: AssessedLoop) -> Part:
     if not methods:
         return empty("No method was run", assessed.result.summary)
     rows = [
-        (method.topic.capitalize(), html.B(method.method, className="tight"), _says(method), method.text)
+        (method.topic.capitalize(), html.B(method.method, className="tight"), badge(*_SAYS[method.fires]), method.text)
         for method in methods
     ]
     return card(
@@ -98,7 +88,15 @@ def methods_panel(assessed: AssessedLoop) -> Part:
     )
 
 
-def _says(method: MethodFinding) -> Part:
-    if method.fires is None:
-        return badge("Does not apply", "none")
-    return badge("Sees it", "minor") if method.fires else badge("Quiet", "ok")
+def wiring_panel(assessed: AssessedLoop) -> Part:
+    result, origins = assessed.result, {"site": "The site file", "data": "The data"}
+    rows = [(one.text, origins[one.origin], one.correction and html.Code(one.correction)) for one in result.traits]
+    known: Part = quiet(
+        "Nothing special: it is taken for a PID loop that sets one valve, and is always meant to control."
+    )
+    if rows:
+        place = html.Code(f"[loops.{json.dumps(result.name, ensure_ascii=False)}]")
+        about = quiet("The verdict rests on this. To correct it, put the line under ", place, " in the site file.")
+        known = [about, table(("What is known", "From", "If that is wrong"), rows)]
+    diagram = figure_card(wiring_figure(assessed.unit(), result.name), about="wiring")
+    return [card("What this loop is for", known), diagram]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from functools import partial
 
 from dash import html
 
@@ -13,7 +14,7 @@ from loopwatch.report.parts import amount, between, forecast_measure, forecast_s
 from loopwatch.store.memory import figure_history
 
 from ... import words
-from ...parts import Part, badge, box, card, plot, quiet, sparkline
+from ...parts import Part, badge, box, card, figure_card, quiet, sparkline
 from ...plant import plant
 
 _MOST_OPEN = 3  # figures of a part; the rest are a click away
@@ -32,12 +33,7 @@ def telling_plots(assessed: AssessedLoop) -> list[Part]:
     telling = [one for one in result.parts if one.out_of_range or one.measure is coming]
     history = history_of(assessed) if telling else {}
     return [
-        plot(
-            f"{one.measure.part.capitalize()}: {one.measure.label.lower()}",
-            forecast_sentence(result.forecast) if result.forecast and one.measure is coming else "Night by night.",
-            measure_figure(history[one.measure], one, result, assessed.loop.op_limits),
-            about="the-five-parts",
-        )
+        figure_card(measure_figure(history[one.measure], one, result, assessed.loop.op_limits), about="the-five-parts")
         for one in telling
         if len(history.get(one.measure, ())) > 1
     ]
@@ -51,31 +47,19 @@ def parts_cards(assessed: AssessedLoop) -> Part:
         own = [one for one in result.parts if one.measure.part is part and one.measure is not Measure.STATE]
         own.sort(key=lambda one: (not one.out_of_range, one.measure not in _LEADING or not one.value, not one.value))
         rows = [_row(one, history.get(one.measure, {}), result.unit) for one in own]
-        at_fault = result.verdict.row.part is part
-        state = (
-            badge("At fault", "bad")
-            if at_fault
-            else any(one.out_of_range for one in own) and badge("Abnormal", "minor")
-        )
-        coming = result.forecast if result.forecast and forecast_measure(result.forecast).part is part else None
-        more = rows[_MOST_OPEN:]
-        cards.append(
-            card(
-                part.capitalize(),
-                rows[:_MOST_OPEN] or quiet(f"Not known. {_UNTOLD.get(part, '')}"),
-                coming and html.P(forecast_sentence(coming), className="forecast"),
-                html.Details([html.Summary(f"{len(more)} more"), *more]) if more else None,
-                aside=state,
-                id=f"part-{part}",
-            )
-        )
+        abnormal = any(one.out_of_range for one in own) and badge("Abnormal", "minor")
+        state = badge("At fault", "bad") if result.verdict.row.part is part else abnormal
+        shown, more = rows[:_MOST_OPEN] or [quiet(f"Not known. {_UNTOLD.get(part, '')}")], rows[_MOST_OPEN:]
+        if result.forecast and forecast_measure(result.forecast).part is part:
+            shown.append(html.P(forecast_sentence(result.forecast), className="forecast"))
+        if more:
+            shown.append(html.Details([html.Summary(f"{len(more)} more"), *more]))
+        cards.append(card(part.capitalize(), shown, aside=state, id=f"part-{part}"))
     return box("five-parts", cards)
 
 
 def _row(figure: Figure, nights: Mapping[date, float], unit: str) -> Part:
-    def said(value: float) -> str:
-        return amount(figure.measure, value, unit)
-
+    said = partial(amount, figure.measure, pv_unit=unit)
     notes = []
     if figure.low is not None and figure.high is not None:
         notes.append(between(figure.measure, figure.low, figure.high, unit))

@@ -1,6 +1,6 @@
 """Which loop a page is about. The latest few are kept with their data, so that zooming does not read it again."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 
 from loopwatch.core.errors import InputError
@@ -22,9 +22,6 @@ class LoopRef:
     file: str = ""  # the upload that the loop is from
     back: str = ""  # the night that the top bar leads to, if that is another
     pin: str = ""  # of the night that the page shows; see `reading.pin`
-
-    def as_data(self) -> dict[str, str]:
-        return asdict(self)
 
     def href(self, **more: object) -> str:
         if self.file:

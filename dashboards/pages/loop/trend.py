@@ -1,6 +1,5 @@
 """The trend. The browser holds a few thousand points of it; each zoom fetches those of the new range."""
 
-import math
 from contextlib import suppress
 from typing import Any
 
@@ -8,14 +7,14 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, dcc, html
 from plotly.graph_objects import Figure
 
-from loopwatch.conditioning.record import Grid
 from loopwatch.core.durations import NS_PER_S
 from loopwatch.core.errors import InputError
 from loopwatch.core.types import CannotTell
 from loopwatch.core.window import Window
 from loopwatch.jobs.assess.assessed_loop import AssessedLoop, check_range
-from loopwatch.report.figures import trend_figure
 from loopwatch.report.figures.style import message_figure, time_unit
+from loopwatch.report.figures.trend import trend_figure
+from loopwatch.report.sketch import telling_stretch
 
 from ...address import Query, clock_text, parse_range
 from ...parts import Part, box, card, graph, notice, quiet, text_input, untitled
@@ -54,17 +53,10 @@ def trend_card(ref: LoopRef, assessed: AssessedLoop, query: Query) -> Part:
         for name, text in (("from", start), ("to", end))
     ]
     again = not ref.file and dmc.Button("Assess this range", id="assess-again", variant="default")
-    return card(
-        None,
-        box("row", dmc.ButtonGroup(buttons), box("row end", ends[0], "to", ends[1], again)),
-        html.Div(remark, id="trend-remark"),
-        dcc.Store("trend-range"),
-        box(
-            "hinted",
-            graph(figure, about="trend", id="trend", config=_CONFIG),
-            quiet("Drag to zoom in; double-click to zoom out."),
-        ),
-    )
+    tools = box("row", dmc.ButtonGroup(buttons), box("row end", ends[0], "to", ends[1], again))
+    hint = quiet("Drag to zoom in; double-click to zoom out.")
+    drawn = box("hinted", graph(figure, about="trend", id="trend", config=_CONFIG), hint)
+    return card(None, tools, html.Div(remark, id="trend-remark"), dcc.Store("trend-range"), drawn)
 
 
 in_browser(
@@ -134,19 +126,17 @@ def _whole(assessed: AssessedLoop) -> Window:
 
 def _close_up(assessed: AssessedLoop) -> Window:
     """The last cycles of an oscillation: a whole day of them is a solid band that shows nothing."""
-    oscillation = assessed.result.oscillation
-    if oscillation and oscillation.present and oscillation.components and not isinstance(assessed.record, CannotTell):
-        cycle, grid = oscillation.components[0], assessed.record.grid
-        length_s = 60 * math.ceil(CLOSE_UP_CYCLES * cycle.period_s / 60)
-        if 2 * length_s < grid.size * grid.interval_s:
-            end_ns = min(grid.start_ns + round(max(cycle.end_s, length_s)) * NS_PER_S, grid.end_ns)
-            return Window(end_ns - length_s * NS_PER_S, end_ns)
+    record, result = assessed.record, assessed.result
+    if result.oscillation and result.oscillation.present and not isinstance(record, CannotTell):
+        grid, shown = record.grid, telling_stretch(record, result, cycles=CLOSE_UP_CYCLES)
+        if 2 * (shown.stop - shown.start) < grid.size:
+            return Window(*(grid.start_ns + grid.interval_ns * end for end in (shown.start, shown.stop)))
     return _whole(assessed)
 
 
 def _elapsed_unit_ns(assessed: AssessedLoop) -> float | None:
     """The unit of the time axis, for data that has no dates."""
-    grid: Grid | None = None if isinstance(assessed.record, CannotTell) else assessed.record.grid
+    grid = None if isinstance(assessed.record, CannotTell) else assessed.record.grid
     return None if grid is None or grid.clock is None else time_unit(grid.size * grid.interval_s)[1] * NS_PER_S
 
 

@@ -17,7 +17,7 @@ from ...grids import Row, ranked_grid
 from ...parts import Part, box, card, heading, link_button, tone_of
 from ...plant import plant
 from ...wiring import go, on, tell, trigger
-from ..oscillations import PlantData, chosen_group, group_details, group_list
+from ..oscillations import chosen_group, group_details, group_list
 from .confirm import file_names, warnings_card
 
 
@@ -44,18 +44,12 @@ def results_page(trial: Trial) -> Part:
 def oscillation_page(trial: Trial, number: str) -> Part:
     exports, result = trial.outcome()
     group = chosen_group(result.oscillation_groups, number)
-    data = PlantData(
-        source=exports.source,
-        layout=exports.layout,
-        window=exports.window,
-        zone=exports.site.zone,
-        verdicts={loop.name: loop.verdict for loop in result.loops},
-        loop_href=lambda name: href("/try", file=trial.id, loop=name),
-    )
-    listed = group_list(result.oscillation_groups, group, lambda place: href("/try", file=trial.id, group=place))
+    verdicts, address = {loop.name: loop.verdict for loop in result.loops}, href("/try", file=trial.id)
+    details = group_details(group, exports, verdicts, lambda name: href(address, loop=name))
+    listed = group_list(result.oscillation_groups, group, address)
     back = link_button("Back to the file's loops", href("/try", file=trial.id))
     head = heading("Shared oscillations", file_names(trial), back)
-    return box("stack", head, box("with-list", listed, group_details(group, data)))
+    return box("stack", head, box("with-list", listed, details))
 
 
 def _row(trial: Trial, loop: LoopResult) -> Row:

@@ -49,7 +49,7 @@ def report_html(data: Exports, plant: PlantResult) -> str:
 
 def draw_loop(data: Exports, result: LoopResult) -> "dict[str, go.Figure] | CannotTell":
     """One loop's figures, by kind."""
-    from ...report.figures import loop_figures
+    from ...report.figures.loop import loop_figures
 
     if not result.data.samples:
         return CannotTell(result.summary)
@@ -62,7 +62,7 @@ def draw_group(
     data: Exports, plant: PlantResult, group: OscillationGroup | None
 ) -> "dict[str, go.Figure] | CannotTell":
     """The figures, by kind, of the signals that share an oscillation; with no `group`, of all signals."""
-    from ...report.figures import group_figures
+    from ...report.figures.plantwide import group_figures
 
     names = [*(loop.name for loop in plant.loops), *data.layout.measurements]
     if group:

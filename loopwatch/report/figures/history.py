@@ -1,9 +1,8 @@
 """A loop's indices, night by night."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
-from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -13,7 +12,7 @@ from ...diagnosis.parts.wear import REPAIR_BAND_PCT
 from ...diagnosis.results import LoopResult
 from ...findings.observations import Observation
 from ...findings.repairs import Repair
-from ..parts import forecast_measure, scale_of, unit_of
+from ..parts import forecast_measure, forecast_sentence, scale_of, unit_of
 from .style import (
     ABNORMAL,
     ABNORMAL_WASH,
@@ -27,9 +26,11 @@ from .style import (
     with_unit,
 )
 
+_REPAIR_LABEL = {"textposition": "end", "textangle": 0, "yanchor": "bottom", "font": {"size": 11, "color": MID}}
 
-def history_figures(nights: Sequence[Observation], repairs: Sequence[Repair], *, unit: str) -> dict[str, go.Figure]:
-    """A figure for each index that any night has, by its title. A night with a fault is a triangle."""
+
+def history_figures(nights: Sequence[Observation], repairs: Sequence[Repair], *, unit: str) -> Iterator[go.Figure]:
+    """A figure for each index that any night has. A night with a fault is a triangle."""
     indices = (
         ("Mean absolute error", "error", with_unit("Error", unit), 1, None),
         ("Harris index", "harris", "Index (1 is minimum variance)", 1, 1.0),
@@ -42,20 +43,21 @@ def history_figures(nights: Sequence[Observation], repairs: Sequence[Repair], *,
     faulty = np.array([night.verdict.is_fault for night in nights])
     marked = np.flatnonzero(faulty)[:: int(faulty.sum()) // MARKED_NIGHTS + 1]  # more would only overlap
     verdicts = np.array([night.verdict.label for night in nights])
-    figures = {}
     for title, field, label, scale, top in indices:
         values = scale * np.array([getattr(night, field) for night in nights], dtype=float)
         if np.isnan(values).all():
             continue
         yaxis = {"title": label, "range": [0, 1.08 * (top or np.nanmax(values) or 1)]}
         xaxis = night_axis(nights[0].day, nights[-1].day)
-        figure = new_figure(title, height=250, xaxis=xaxis, yaxis=yaxis, showlegend=False, shapes=_turns(repairs))
+        figure = new_figure(title, height=250, xaxis=xaxis, yaxis=yaxis, showlegend=False)
         hover = "%{x|%-d %b %Y}: %{y:.3~g}, %{text}<extra></extra>"
         figure.add_scatter(x=days, y=values, text=verdicts, hovertemplate=hover, **night_line(values))
         triangle = {"symbol": "triangle-up", "color": ABNORMAL, "size": 9}
         figure.add_scatter(x=days[marked], y=values[marked], mode="markers", marker=triangle, hoverinfo="skip")
-        figures[title] = figure
-    return figures
+        for repair in repairs:
+            named = {"text": plain(repair.reason) * (repair is repairs[-1]), **_REPAIR_LABEL}
+            figure.add_vline(str(repair.day), line={"color": PALE, "width": 1, "dash": "dash"}, label=named)
+        yield figure
 
 
 def measure_figure(
@@ -64,11 +66,15 @@ def measure_figure(
     """One figure of a part, night by night, with its usual value and, if it has one, its forecast."""
     measure, last, forecast = now.measure, max(nights), result.forecast
     forecast = forecast if forecast and forecast_measure(forecast) is measure else None
-    values, title = scale_of(measure) * np.array([*nights.values()]), measure.label
+    values, title = (
+        scale_of(measure) * np.array([*nights.values()]),
+        f"{measure.part.capitalize()}: {measure.label.lower()}",
+    )
     xaxis = night_axis(min(nights), last + timedelta(days=math.ceil(forecast.high) if forecast else 0))
     yaxis = {"title": plain(unit_of(measure, result.unit)), "rangemode": "tozero"}
-    figure = new_figure(title, xaxis=xaxis, yaxis=yaxis)
-    figure.add_scatter(x=[*map(str, nights)], y=values, name=title, showlegend=False, **night_line(values))
+    hint = forecast_sentence(forecast) if forecast else "Night by night."
+    figure = new_figure(title, how_to_read=hint, xaxis=xaxis, yaxis=yaxis)
+    figure.add_scatter(x=[*map(str, nights)], y=values, name=measure.label, showlegend=False, **night_line(values))
     if forecast:
         limit = (op_limits or (0.0, 100.0))[int(values[-1] > np.median(values))]
         level = REPAIR_BAND_PCT if forecast.what == "band" else limit
@@ -77,18 +83,8 @@ def measure_figure(
         fan = {"fill": "toself", "fillcolor": ABNORMAL_WASH, "mode": "none", "showlegend": False, "hoverinfo": "skip"}
         figure.add_scatter(x=x[:3], y=[values[-1], level, level], **fan)
         line = {"color": ABNORMAL, "dash": "dash", "width": 1.5}
-        figure.add_scatter(x=x[3:], y=[values[-1], level], name="Forecast", mode="lines", line=line, showlegend=True)
+        figure.add_scatter(x=x[3:], y=[values[-1], level], name="Forecast", line=line, showlegend=True)
     elif now.usual is not None and measure.unit != "sign":
         line = {"color": PALE, "dash": "dash", "width": 1.2}
         figure.add_hline(scale_of(measure) * now.usual, name="Usual", line=line, showlegend=True)
     return figure
-
-
-def _turns(repairs: Sequence[Repair]) -> list[dict[str, Any]]:
-    line = {"type": "line", "y0": 0, "y1": 1, "yref": "paper", "line": {"color": PALE, "width": 1, "dash": "dash"}}
-    label = {"textposition": "end", "textangle": 0, "yanchor": "bottom", "font": {"size": 11, "color": MID}}
-    return [
-        line
-        | {"x0": str(one.day), "x1": str(one.day), "label": label | {"text": plain(one.reason) * (one is repairs[-1])}}
-        for one in repairs
-    ]

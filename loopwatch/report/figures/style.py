@@ -79,6 +79,12 @@ def pv_over_op(title: str, xaxis: dict[str, Any], unit: str, op_title: str = "OP
     return new_figure(title, hovermode="x unified", xaxis=xaxis | {"anchor": "y2"}, yaxis=pv, yaxis2=op, **layout)
 
 
+def wash(start: Any, end: Any, name: str = "", **look: Any) -> dict[str, Any]:
+    """A shape that shades a figure's whole height from `start` to `end`. A `name` puts it in the legend."""
+    box = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
+    return box | {"name": name, "showlegend": bool(name), "fillcolor": ABNORMAL_WASH, "line": {"width": 0}} | look
+
+
 def plain(text: str) -> str:
     """`text` so that Plotly shows it as written, and reads neither tags nor template fields in it."""
     return html.escape(text, quote=False).replace("%{", "%&#123;")

@@ -21,6 +21,7 @@ from .style import (
     pv_over_op,
     thinned,
     time_axis,
+    wash,
     with_unit,
 )
 
@@ -89,15 +90,11 @@ def _samples(grid: Grid, shown: Window) -> tuple[int, int]:
 def _shade(figure: go.Figure, grid: Grid, first: int, last: int, stretches: Sequence[LeftOut], zone: tzinfo) -> None:
     """The reason for a wide stretch is written between the two panels, where no line can cross it."""
     clipped = [(np.clip(np.array([one.start_s, one.end_s]) / grid.interval_s, first, last), one) for one in stretches]
+    widest = sorted((pair for pair in clipped if np.ptp(pair[0])), key=lambda pair: -np.ptp(pair[0]))[:MOST_SHADED]
     shapes: list[dict[str, Any]] = []
-    for ends, stretch in sorted(clipped, key=lambda pair: pair[0][0] - pair[0][1])[:MOST_SHADED]:
-        if ends[0] == ends[1]:
-            break
-        start, middle, end = axis_times(grid, np.linspace(ends[0], ends[1], 3), zone).tolist()
-        shape = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
-        shapes.append(shape | {"fillcolor": LEFT_OUT_WASH, "line": {"width": 0}})
-        if ends[1] - ends[0] > 0.06 * (last - first):
+    for (begins, ends), stretch in widest:
+        start, middle, end = axis_times(grid, np.linspace(begins, ends, 3), zone).tolist()
+        shapes.append(wash(start, end, "" if shapes else "Left out", fillcolor=LEFT_OUT_WASH))
+        if ends - begins > 0.06 * (last - first):
             figure.add_annotation(x=middle, y=0.39, yref="paper", text=plain(stretch.reason))
-    if shapes:
-        shapes[0] |= {"name": "Left out", "showlegend": True}
     figure.update_layout(shapes=shapes)

@@ -1,8 +1,8 @@
 """The picture of a verdict: the stretch of the trend, or the spread of the OP, in which an engineer would see it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import UTC, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
@@ -13,7 +13,7 @@ from ...core.types import Mask
 from ...core.window import Window
 from ...diagnosis.parts.valve import SEAT_PCT
 from ...diagnosis.results import LoopResult, Verdict
-from .style import ABNORMAL_WASH, OP_COLOUR, axis_times, new_figure
+from .style import OP_COLOUR, axis_times, new_figure, wash
 from .trend import op_title, trend_figure
 
 _CLOSE_UP = 160  # samples, each of which can be told from the next
@@ -23,17 +23,14 @@ Stretch = tuple[slice, slice | None]
 """The samples to show, and those of them to mark."""
 
 
-def _around(middle: int) -> Stretch:
-    return slice(max(middle - _CLOSE_UP // 4, 0), middle + 3 * _CLOSE_UP // 4), None
-
-
 def _latest(record: LoopRecord) -> Stretch:
     end = longest_run(close_holes(np.diff(record.op) != 0, _CLOSE_UP // 4) & np.isfinite(record.op[1:])).stop
     return slice(max(end - _CLOSE_UP, 0), end), None
 
 
 def _largest_move(record: LoopRecord) -> Stretch:
-    return _around(int(np.argmax(np.nan_to_num(np.abs(record.op[5:] - record.op[:-5])))))
+    move = int(np.argmax(np.nan_to_num(np.abs(record.op[5:] - record.op[:-5]))))
+    return slice(max(move - _CLOSE_UP // 4, 0), move + 3 * _CLOSE_UP // 4), None
 
 
 def _largest_error(record: LoopRecord) -> Stretch:
@@ -75,8 +72,7 @@ def _late_to_leave(record: LoopRecord) -> Stretch:
     return _with_context(longest_run(close_holes(late, 3))) if late.any() else _longest_rest(record)
 
 
-@dataclass(frozen=True, slots=True)
-class _Picture:
+class _Picture(NamedTuple):
     title: str
     how_to_read: str
     stretch: Callable[[LoopRecord], Stretch] | None  # None for the spread of the OP
@@ -135,9 +131,7 @@ def _trend(record: LoopRecord, result: LoopResult, stretch: Stretch, zone: tzinf
     window = Window(*(grid.start_ns + grid.interval_ns * end for end in (shown.start, shown.stop)))
     figure = trend_figure(record, zone=zone, shown=window, most_points=1200, unit=result.unit)
     if marked:
-        start, end = axis_times(grid, np.array([marked.start, marked.stop - 1]), zone).tolist()
-        box = {"x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper"}
-        figure.add_shape(type="rect", fillcolor=ABNORMAL_WASH, line_width=0, layer="below", **box)
+        figure.add_shape(wash(*axis_times(grid, np.array([marked.start, marked.stop - 1]), zone).tolist()))
     return figure
 
 
@@ -146,5 +140,4 @@ def _spread(record: LoopRecord) -> go.Figure:
     counts, edges = np.histogram(op.clip(0, 100), bins=100, range=(0, 100))
     figure = new_figure("", xaxis={"title": op_title(record)}, yaxis={"title": "Share of the time (%)"})
     figure.add_bar(x=edges[:-1] + 0.5, y=100 * counts / op.size, marker_color=OP_COLOUR, showlegend=False)
-    wash = {"fillcolor": ABNORMAL_WASH, "line_width": 0, "layer": "below"}
-    return figure.add_vrect(0, SEAT_PCT, name="Near the seat", showlegend=True, **wash)
+    return figure.add_shape(wash(0, SEAT_PCT, "Near the seat"))

@@ -6,7 +6,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from ...diagnosis.results import LoopResult, Trait
+from ...diagnosis.results import LoopResult
 from .style import ABNORMAL, INK, MID, PALE, PAPER, new_figure, plain
 
 _COLUMNS = 8
@@ -16,6 +16,10 @@ _BOX_PX = 30  # from the middle of a box to where its arrows end
 _VALVE_DROP = 0.62  # rows
 _NOTED = ("role", "algorithm", "gap", "final_element")
 _NOTES = {"gap": "gap", "proportional": "P only", "error_squared": "error²", "on_off": "on-off", "slave": ""}
+_LINES = {
+    "site": ("Declared or assumed", {"color": PALE, "width": 1.5}),
+    "data": ("Learnt from the data", {"color": INK, "width": 1.5, "dash": "dot"}),
+}
 
 Places = dict[str, tuple[float, float]]  # column and row, by loop
 
@@ -28,6 +32,7 @@ def wiring_figure(loops: Sequence[LoopResult], chosen: str | None = None) -> go.
     axis = {"visible": False, "fixedrange": True}
     figure = new_figure(
         "How the loops are wired",
+        how_to_read="Each loop stands above what it sets.",
         height=round(rows * _ROW_PX) + 60,
         meta={"least_width": round(columns * _COLUMN_PX)},
         xaxis=axis | {"range": [-0.6, columns - 0.4]},
@@ -52,13 +57,18 @@ def wiring_figure(loops: Sequence[LoopResult], chosen: str | None = None) -> go.
             notes.append({"x": (x + other[0]) / 2, "y": below, "yshift": 9, "text": "override"})
         elif "slaves" not in traits:
             lines["site"] += [(x, y), (x, y + _VALVE_DROP), (None, None)]
-            valves.append((x, y + _VALVE_DROP, loop, traits.get("final_element")))
+            drive = "final_element" in traits and traits["final_element"].value in ("drive", "slave")
+            fill = ABNORMAL if loop.verdict.is_valve_fault else PAPER
+            valves.append((x, y + _VALVE_DROP, "circle" if drive else "bowtie", fill))
     for origin, points in lines.items():
-        _draw_lines(figure, points, learnt=origin == "data")
-    _draw_valves(figure, valves)
-    small = {"showarrow": False, "font": {"size": 10, "color": MID}}
+        name, line = _LINES[origin]
+        figure.add_scatter(x=[x for x, _ in points], y=[y for _, y in points], line=line, name=name, showlegend=True)
+    across, down, symbols, fills = ([valve[k] for valve in valves] for k in range(4))
+    marker = {"symbol": symbols, "color": fills, "size": 16, "line": {"color": MID, "width": 1.2}}
+    figure.add_scatter(x=across, y=down, mode="markers", marker=marker, showlegend=False)
+    small = {"font": {"size": 10, "color": MID}}
     boxes = [_box(loop, *places[loop.name], chosen=loop.name == chosen) for loop in loops]
-    return figure.update_layout(annotations=[*(note | small for note in notes), *boxes])
+    return figure.update_traces(hoverinfo="skip").update_layout(annotations=[*(note | small for note in notes), *boxes])
 
 
 def _places(loops: Sequence[LoopResult]) -> Places:
@@ -97,25 +107,6 @@ def _places(loops: Sequence[LoopResult]) -> Places:
     return places
 
 
-def _draw_lines(figure: go.Figure, points: Sequence[Any], *, learnt: bool) -> None:
-    if points:
-        x, y = zip(*points, strict=True)
-        line = {"color": INK if learnt else PALE, "width": 1.5, "dash": "dot" if learnt else "solid"}
-        name = "Learnt from the data" if learnt else "Declared or assumed"
-        figure.add_scatter(x=x, y=y, mode="lines", line=line, name=name, hoverinfo="skip", showlegend=True)
-
-
-def _draw_valves(figure: go.Figure, valves: Sequence[tuple[float, float, LoopResult, Trait | None]]) -> None:
-    marker = {
-        "symbol": ["circle" if kind and kind.value in ("drive", "slave") else "bowtie" for *_, kind in valves],
-        "color": [ABNORMAL if loop.verdict.is_valve_fault else PAPER for _, _, loop, _ in valves],
-        "size": 16,
-        "line": {"color": MID, "width": 1.2},
-    }
-    x, y = [one[0] for one in valves], [one[1] for one in valves]
-    figure.add_scatter(x=x, y=y, mode="markers", marker=marker, showlegend=False, hoverinfo="skip")
-
-
 def _box(loop: LoopResult, x: float, y: float, *, chosen: bool) -> dict[str, Any]:
     words = (_NOTES.get(t.key, _NOTES.get(t.value, t.value.replace("_", " "))) for t in loop.traits if t.key in _NOTED)
     name = loop.name if len(loop.name) <= 18 else f"…{loop.name[-17:]}"
@@ -126,7 +117,6 @@ def _box(loop: LoopResult, x: float, y: float, *, chosen: bool) -> dict[str, Any
         "y": y,
         "text": "<br>".join(filter(None, lines)),
         "hovertext": plain(loop.summary),
-        "showarrow": False,
         "font": {"size": 11, "color": INK},
         "bgcolor": PAPER,
         "bordercolor": colour,

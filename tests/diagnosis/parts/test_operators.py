@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from loopwatch.conditioning.record import Mode
-from loopwatch.report.operators import OperatorHours
+from loopwatch.report.operators import by_shift, operator_hours
 from tests.diagnosis.parts.days import HOURS, Day, between, findings, loop_of, nights, run
 from tests.support.loops import diagnose, diagnose_loop, run_loop
 
@@ -16,12 +16,12 @@ def test_manual_every_night_is_said_with_its_hour_in_plant_time():
     results = nights([NIGHT_SHIFT] * 3)
     assert "day after day" not in results[1].summary
     assert results[2].summary.endswith("day after day from about 22:00.")
-    assert OperatorHours.of(results).by_shift((6, 14, 22)) == [
+    assert by_shift(operator_hours(results), (6, 14, 22)) == [
         ("06:00 to 14:00", "None", "0.0"),
         ("14:00 to 22:00", "None", "0.0"),
         ("22:00 to 06:00", "5 h", "2.0"),
     ]
-    assert OperatorHours.of(nights([Day()])) is None
+    assert operator_hours(nights([Day()])) is None
 
 
 @pytest.mark.parametrize("bumpless", [True, False])
