@@ -55,10 +55,10 @@ def create_app(site: Site) -> dash.Dash:
     """The dashboard of `site`. Users log in if the site file has a login."""
     _set_react_version("19.2.4")  # Mantine needs 19; Dash ships it, but starts with 18
     server = Flask(__name__, static_folder=None)
-    Plant(site).attach(server)
+    server.extensions["loopwatch"] = Plant(site)
     guards.add_guards(server, site, script_hashes=lambda: app.csp_hashes())
     if site.server.has_login:
-        login.add_login(server, site)
+        login.Login(server, site)
     server.register_blueprint(files.routes)
     server.register_blueprint(manual.routes)
     app = dash.Dash(

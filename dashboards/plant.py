@@ -4,7 +4,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from flask import Flask, current_app
+from flask import current_app
 
 from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.jobs.assess.trials import Trials
@@ -18,18 +18,12 @@ _NO_SITE = "The dashboard was started with no site file. Start it with: loopwatc
 
 class Plant:
     def __init__(self, site: Site) -> None:
-        self.site = site
-        self.trials = Trials()
-        self.checks = LatestCheck()
+        self.trials, self.checks, self._lock = Trials(), LatestCheck(), threading.Lock()
         self._store: Store | None = None
-        self._latest = self._written(), site
-        self._lock = threading.Lock()
-
-    def attach(self, server: Flask) -> None:
-        server.extensions["loopwatch"] = self
+        self.adopt(site)
 
     def adopt(self, site: Site) -> None:
-        """Serve `site` from now on, in a dashboard that had none."""
+        """Serve `site` from now on."""
         self.site = site
         self._latest = self._written(), site
 
@@ -64,11 +58,10 @@ class Plant:
             self._store.close()
 
     def _written(self) -> tuple[int, int] | None:
-        try:
+        with suppress(OSError, InputError):
             status = self.site_file.stat()
-        except (OSError, InputError):
-            return None
-        return status.st_mtime_ns, status.st_size
+            return status.st_mtime_ns, status.st_size
+        return None
 
 
 def plant() -> Plant:

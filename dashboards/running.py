@@ -6,14 +6,14 @@ from dash import Input, Output, State, dcc, html, no_update
 
 from loopwatch.core.errors import InputError
 from loopwatch.report.wording import long_date
-from loopwatch.runtime.lock import recent_runs
-from loopwatch.store.records import Run, RunStatus
+from loopwatch.store.runs import RunStatus
 
 from .parts import Part, bar, empty, notice
 from .plant import plant
+from .reading import runs
 from .wiring import on, redraw
 
-_POLL_MS, _TASK_POLL_MS = 2000, 700
+POLL_MS, _TASK_POLL_MS = 2000, 700
 
 
 def waiting_card(title: str, detail: str, trial: str = "") -> Part:
@@ -38,11 +38,9 @@ def _poll_task(_ticks: int, trial: str) -> tuple[Part, bool]:
 
 def run_under_way() -> Part:
     """The notice, which keeps itself current; None unless a run is under way or the first is still to come."""
-    if plant().site.file is None or ((run := _running()) is None and _latest_night()):
-        return None
-    shown = _latest_night()
-    poll = [dcc.Interval("under-way-poll", interval=_POLL_MS), dcc.Store("under-way-night", data=shown)]
-    return html.Div([html.Div(_told(run, shown), id="under-way"), *poll])
+    told, is_over = _under_way(0, shown := _latest_night())
+    poll = [dcc.Interval("under-way-poll", interval=POLL_MS), dcc.Store("under-way-night", data=shown)]
+    return None if is_over or plant().site.file is None else html.Div([html.Div(told, id="under-way"), *poll])
 
 
 @on(
@@ -51,25 +49,16 @@ def run_under_way() -> Part:
     Input("under-way-poll", "n_intervals"),
     State("under-way-night", "data"),
 )
-def _poll(_ticks: int, shown: str) -> tuple[Part, bool]:
+def _under_way(_ticks: int, shown: str) -> tuple[Part, bool]:
     """An empty page is drawn again when the first night is in. One that may be in use only offers the newer night."""
-    run, latest = _running(), _latest_night()
+    run, latest = next((run for run in runs(1) if run.status is RunStatus.RUNNING), None), _latest_night()
     if latest and not shown:
         redraw()
-    return _told(run, shown), run is None and bool(latest)
-
-
-def _told(run: Run | None, shown: str) -> Part:
-    newer = html.A("Show the latest night", href="/") if shown and _latest_night() != shown else None
+    newer = html.A("Show the latest night", href="/") if shown and latest != shown else None
     if run is None:
-        return newer and notice("The run is over. ", newer)
+        return newer and notice("The run is over. ", newer), bool(latest)
     night = f" It has reached the night of {long_date(run.day)}. " if run.day else " "
-    return notice(f"A run is under way.{night}", newer)
-
-
-def _running() -> Run | None:
-    runs = recent_runs(plant().store, 1) if plant().has_store else []
-    return next((run for run in runs if run.status is RunStatus.RUNNING), None)
+    return notice(f"A run is under way.{night}", newer), False
 
 
 def _latest_night() -> str:

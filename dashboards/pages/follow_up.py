@@ -2,9 +2,8 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import dash_mantine_components as dmc
 from dash import ALL, MATCH, Input, Output, State, dcc, html, set_props
@@ -15,7 +14,6 @@ from loopwatch.findings.marks import Entry, Mark, MarkKind, overruled, standing_
 from loopwatch.findings.periods import day_name
 from loopwatch.findings.records import OpenFinding
 from loopwatch.findings.subjects import Kind
-from loopwatch.findings.worklist import WorkItem
 from loopwatch.report import wording
 
 from .. import reading, words
@@ -36,7 +34,7 @@ _SAID = {
     MarkKind.WORK_ORDER: "Work order",
     MarkKind.DUE: "Due",
 }
-_FIELDS = (MarkKind.OWNER, MarkKind.WORK_ORDER, MarkKind.DUE)
+_FIELDS: dict[MarkKind, Any] = {MarkKind.OWNER: text_input, MarkKind.WORK_ORDER: text_input, MarkKind.DUE: date_input}
 _saving = threading.Lock()  # so that of two colleagues who press at once, the second sees the first one's mark
 
 
@@ -48,21 +46,20 @@ def follow_up_card(subject: str, day: date, *, title: str = "Follow-up", place: 
 
 def follow_up_cards(kind: Kind, day: date, name: str | None = None) -> Part:
     """A card for each open finding of the unit, MPC or oscillation called `name`; by default of all of this kind."""
-    items = [
-        item
-        for item in reading.work_list(day)
-        if item.finding and item.night.kind is kind and name in (None, item.night.about)
-    ]
-    cards = [follow_up_card(item.subject, day, title=item.subject, place=place) for place, item in enumerate(items)]
+    nights = [item.night for item in reading.work_list(day) if item.finding]
+    subjects = [one.subject for one in nights if one.kind is kind and name in (None, one.about)]
+    cards = [follow_up_card(subject, day, title=subject, place=place) for place, subject in enumerate(subjects)]
     return box("two top", cards) if cards else None
 
 
-@dataclass(frozen=True, slots=True)
-class _Form:
+class _Form(NamedTuple):
     subject: str
     day: str  # of the night that the page shows
     title: str
     place: int
+    fields: Mapping[str, str] = {}  # as they were stored when the card was drawn
+    last_mark: int = 0  # the newest that it shows
+    raised: str = ""  # the night on which the finding that it shows was raised
 
     def field(self, name: str) -> dict[str, Any]:
         return {"follow-up": self.place, "field": str(name)}
@@ -80,12 +77,12 @@ class _Form:
     State({"follow-up": MATCH, "shown": "marks"}, "data"),
 )
 def _mark(_clicks: list[int], values: list[str | None], ids: list[dict[str, str]], shown: dict[str, Any]) -> Part:
-    pressed, form, store = trigger(), _Form(*shown["form"]), plant().store
+    pressed, form, store = trigger(), _Form(**shown), plant().store
     typed = {one["field"]: (value or "").strip() for one, value in zip(ids, values, strict=True)}
-    typed = {field: text for field, text in typed.items() if text != shown["fields"].get(field, "")}
+    typed = {field: text for field, text in typed.items() if text != form.fields.get(field, "")}
     entries = _entries(pressed["mark"], pressed["day"], typed)
     with _saving:
-        if conflict := _conflict(form.subject, entries, shown):
+        if conflict := _conflict(form, entries):
             return _content(form, typed, f"Nothing was saved. {conflict} Press again to save yours all the same.")
         saved = store.add_marks(form.subject, entries, author=g.get("user", ""))
     if {mark.kind for mark in saved} & {MarkKind.FIXED, MarkKind.UNDO_FIXED}:
@@ -106,14 +103,13 @@ def _entries(action: str, day: str, typed: Mapping[str, str]) -> list[Entry]:
     return entries
 
 
-def _conflict(subject: str, entries: Sequence[Entry], shown: Mapping[str, Any]) -> str:
+def _conflict(form: _Form, entries: Sequence[Entry]) -> str:
     """What has happened since the card was drawn that the user should know of first; empty if nothing has."""
     store, kinds = plant().store, [kind for kind, _, _ in entries]
-    newer = overruled(kinds, (mark for mark in store.marks(subject) if mark.id > shown["last_mark"]))
-    if newer:
+    if newer := overruled(kinds, (mark for mark in store.marks(form.subject) if mark.id > form.last_mark)):
         said = (f"{mark.author or 'Someone'}, {words.moment(mark.made_at)}: {_sentence(mark)}" for mark in newer)
         return f"This was changed since you opened the page. {' '.join(said)}"
-    if {*kinds} - {MarkKind.NOTE} and shown["raised"] != _raised(finding := store.finding(subject)):
+    if {*kinds} - {MarkKind.NOTE} and form.raised != _raised(finding := store.finding(form.subject)):
         now = f"is now {finding.verdict.label.lower()}" if finding else "has closed"
         return f"A night was stored since you opened the page, and the finding {now}."
     return ""
@@ -125,43 +121,30 @@ def _raised(finding: OpenFinding | None) -> str:
 
 def _content(form: _Form, typed: Mapping[str, str] | None = None, conflict: str = "") -> list[Part]:
     """After a `conflict`, with what was `typed` still in its fields."""
-    store, latest = plant().store, reading.stored_night(None).day
-    names, marks = store.names(form.subject), store.marks(form.subject)
-    item = next((item for item in reading.work_list(latest) if item.subject in names), None)
-    head = box("card-head", html.H2(form.title), _state(item))
+    item, marks = reading.latest_item(form.subject), plant().store.marks(form.subject)
+    state = item and item.state_label and badge(wording.state(item), "bad" if item.needs_work else "minor")
+    head = box("card-head", html.H2(form.title), state or quiet("No open finding"))
     if item is None:
         return [head, quiet("The latest night does not have it, so nothing can be added."), _log(form, marks, ())]
     finding, repairs = item.finding, standing_repairs(marks)
     values = (finding.owner, finding.work_order, str(finding.due or "")) if finding else ()
     stored = dict(zip(map(str, _FIELDS), values, strict=False))
     fields = stored | dict(typed or {})
-    hint = "A note, alone or with a decision"
-    shown = {
-        "form": [item.subject, form.day, form.title, form.place],
-        "fields": stored,
-        "last_mark": marks[-1].id if marks else 0,
-        "raised": _raised(finding),
-    }
+    note = {"placeholder": "A note, alone or with a decision", "autosize": True, "minRows": 2}
+    newest = marks[-1].id if marks else 0
+    shown = form._replace(subject=item.subject, fields=stored, last_mark=newest, raised=_raised(finding))
     return [
         head,
         conflict and notice(conflict, alarm=True),
-        form.day != str(latest) and quiet(f"As it stands after the latest night, {day_name(latest)}."),
+        form.day != str(item.night.day) and quiet(f"As it stands after the latest night, {day_name(item.night.day)}."),
         item.decay and quiet(item.decay),
-        text_input(
-            form.field("note"), None, fields.get("note", ""), dmc.Textarea, placeholder=hint, autosize=True, minRows=2
-        ),
+        text_input(form.field("note"), None, fields.get("note", ""), dmc.Textarea, **note),
         box("row", form.button("Add note", MarkKind.NOTE), _decisions(form, finding, fields)),
         finding and _assignment(form, fields),
         html.Hr(),
         _log(form, marks, [repair for repair in repairs if not finding or repair.day != finding.fixed_on]),
-        dcc.Store({"follow-up": form.place, "shown": "marks"}, data=shown),
+        dcc.Store({"follow-up": form.place, "shown": "marks"}, data=shown._asdict()),
     ]
-
-
-def _state(item: WorkItem | None) -> Part:
-    if item is None or not item.state_label:
-        return quiet("No open finding")
-    return badge(wording.state(item), "bad" if item.needs_work else "minor")
 
 
 def _decisions(form: _Form, finding: OpenFinding | None, fields: Mapping[str, str]) -> list[Part]:
@@ -188,30 +171,23 @@ def _decisions(form: _Form, finding: OpenFinding | None, fields: Mapping[str, st
 
 
 def _assignment(form: _Form, fields: Mapping[str, str]) -> Part:
-    texts = [
-        text_input(form.field(kind), _SAID[kind], fields[kind], flex="1 1 40%")
-        for kind in (MarkKind.OWNER, MarkKind.WORK_ORDER)
-    ]
-    due = date_input(form.field(MarkKind.DUE), "Due", fields[MarkKind.DUE], flex="1 1 40%")
-    return box("row fields", texts, due, form.button("Save", "save"))
+    inputs = [draw(form.field(kind), _SAID[kind], fields[kind], flex="1 1 40%") for kind, draw in _FIELDS.items()]
+    return box("row fields", inputs, form.button("Save", "save"))
 
 
 def _log(form: _Form, marks: Sequence[Mark], undoable: Sequence[Mark]) -> Part:
     """Newest first. Each date among the `undoable` repairs has one button."""
-    buttons = {mark.day: mark.id for mark in undoable}
-    entries = []
+    latest, entries = {mark.day: mark for mark in undoable}, []
     for mark in marks[::-1]:
         when = quiet(" · ".join(filter(None, (words.moment(mark.made_at), mark.author))))
-        undo = buttons.get(mark.day) == mark.id and form.button(
-            "Undo", MarkKind.UNDO_FIXED, day=mark.day, variant="subtle"
-        )
+        undo = mark in latest.values() and form.button("Undo", MarkKind.UNDO_FIXED, day=mark.day, variant="subtle")
         entries.append(box("", html.P([html.B(_said(mark)), " ", mark.text]), box("row", when, undo)))
     return box("log", entries or quiet("No notes yet."))
 
 
 def _said(mark: Mark) -> str:
     """Such as "Snoozed until 1 Jun 2026", without the mark's text."""
-    day = mark.day and f"{day_name(mark.day)} {mark.day.year}"
+    day = mark.day and wording.dated(mark.day)
     if mark.kind is MarkKind.SNOOZE:
         return f"Snoozed until {day or 'the turnaround'}"
     if day:

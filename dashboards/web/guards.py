@@ -23,7 +23,8 @@ _POLICY = (
 
 
 def add_guards(server: Flask, site: Site, *, script_hashes: Callable[[], Sequence[str]]) -> None:
-    names, limit_mb = _host_names(site), site.server.upload_limit_mb
+    mailed, limit_mb = _host_name((site.mail.dashboard_url or "").partition("://")[2]), site.server.upload_limit_mb
+    names = {"localhost", socket.gethostname().lower(), site.server.host.lower(), mailed, *site.server.hostnames} - {""}
 
     @server.before_request
     def guard() -> Response | None:
@@ -60,16 +61,10 @@ def too_large(limit_mb: int) -> str:
     return f"An upload may hold {limit_mb} MB. Export a shorter range, or raise `upload_limit_mb` under [server]."
 
 
-def _host_names(site: Site) -> set[str]:
-    mailed = _host_name(site.mail.dashboard_url.partition("://")[2]) if site.mail.dashboard_url else "localhost"
-    return {"localhost", socket.gethostname().lower(), site.server.host.lower(), mailed, *site.server.hostnames}
-
-
 def _host_name(host: str) -> str:
-    try:
+    with suppress(ValueError):
         return urlsplit(f"//{host}").hostname or ""
-    except ValueError:
-        return ""
+    return ""
 
 
 def _is_known(host: str, names: set[str]) -> bool:
