@@ -10,8 +10,7 @@ from loopwatch.findings.subjects import Fault
 from loopwatch.findings.worklist import WorkItem
 from loopwatch.runtime.lock import recent_runs
 from loopwatch.site.loops import Loop
-from loopwatch.store.records import GainNight, Night
-from loopwatch.store.runs import Run
+from loopwatch.store.records import GainNight, Night, Run
 from loopwatch.store.store import Store
 from loopwatch.structure.results import GroupResult
 

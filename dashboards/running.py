@@ -6,7 +6,7 @@ from dash import Input, Output, State, dcc, html, no_update
 
 from loopwatch.core.errors import InputError
 from loopwatch.report.wording import long_date
-from loopwatch.store.runs import RunStatus
+from loopwatch.store.records import RunStatus
 
 from .parts import Part, bar, empty, notice
 from .plant import plant

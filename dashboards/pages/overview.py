@@ -17,8 +17,7 @@ from loopwatch.report import wording
 from loopwatch.report.digest import comparable, health_change
 from loopwatch.report.money import money_range
 from loopwatch.runtime.schedule import due_night
-from loopwatch.store.records import Night
-from loopwatch.store.runs import RunStatus
+from loopwatch.store.records import Night, RunStatus
 
 from .. import reading, words
 from ..address import Query, href

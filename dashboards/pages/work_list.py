@@ -1,6 +1,5 @@
 """The ranked work list, with its search, filters and export."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -9,7 +8,7 @@ from dash import Input, Output, State, dcc, html
 from loopwatch.diagnosis.results import Verdict
 from loopwatch.findings.periods import day_name
 from loopwatch.findings.subjects import Fault, Kind
-from loopwatch.findings.worklist import WorkItem, by_worth, overdue, to_do
+from loopwatch.findings.worklist import WorkItem, overdue
 from loopwatch.report import wording
 from loopwatch.report.money import money_range
 from loopwatch.store.records import Night
@@ -20,46 +19,12 @@ from ..frame import LATEST, aria
 from ..grids import Row, ranked_grid
 from ..parts import Part, box, card, link_button, notice, select, tone_of
 from ..plant import plant
+from ..selection import KEYS, VIEWS, Selection
 from ..wiring import on, remember
 
-_KEYS = ("show", "q", "area", "verdict", "sort")  # in the address
-_DEFAULTS = {"show": "todo", "sort": "priority"}  # which are left out of it
+_DEFAULTS = {"show": "todo", "sort": "priority"}  # which are left out of the address
+_FILTER = {"clearable": True, "w": 118}
 _ORDERS = {"priority": "By priority", "worth": "By worth"}
-_VIEWS = {  # each with its label, and what to say if it is empty
-    "todo": ("To do", "No finding needs work. “All loops” has every verdict."),
-    "watching": ("Watching", "No fault is waiting to be confirmed by further nights."),
-    "aside": ("Set aside", "No finding is snoozed, marked fixed or marked wrong."),
-    "all": ("All loops", "This night has no loops."),
-}
-
-
-class Selection:
-    """The rows that an address asks for. The page and its export show the same."""
-
-    def __init__(self, items: Sequence[WorkItem], query: Query) -> None:
-        show, self.q, self.area, self.verdict, sort = (query.get(key) or "" for key in _KEYS)
-        self.show = show if show in _VIEWS else "todo"
-        watching, aside = [item for item in items if item.watching], [item for item in items if item.set_aside]
-        self.views = {"todo": to_do(items), "watching": watching, "aside": aside, "all": items}
-        if narrowed := self.q.strip() or self.area or self.verdict:
-            self.views = {view: [*filter(self._matches, some)] for view, some in self.views.items()}
-        self.items, self.remark = self.views[self.show], ""
-        label, if_none = _VIEWS[self.show]
-        if narrowed and not self.items:
-            self.items = self.views["all"]
-            self.remark = f"Nothing under “{label}” matches, so these are from all loops."
-        if not self.items:
-            self.remark = "No loop matches. Clear the search or a filter." if narrowed else if_none
-        if sort == "worth":
-            self.items = by_worth(self.items)
-
-    def _matches(self, item: WorkItem) -> bool:
-        area = words.area_name(item.night.area)
-        if self.area not in ("", area) or self.verdict not in ("", item.verdict.value):
-            return False
-        handling = (item.finding.owner, item.finding.work_order) if item.finding else ()
-        text = " ".join((item.subject, item.description, area, item.verdict.label, item.night.type, *handling))
-        return all(word in text.casefold() for word in self.q.casefold().split())
 
 
 def work_list_card(night: Night, query: Query) -> Part:
@@ -75,10 +40,8 @@ def work_list_card(night: Night, query: Query) -> Part:
         "row tools",
         dmc.SegmentedControl(id="show", data=views, value=chosen.show),
         dmc.TextInput(id="search", value=chosen.q, debounce=250, **search),
-        select("area", areas, chosen.area, placeholder="Any area", clearable=True, w=118, **aria("Area")),
-        select(
-            "verdict", verdicts, chosen.verdict, placeholder="Any verdict", clearable=True, w=118, **aria("Verdict")
-        ),
+        select("area", areas, chosen.area, placeholder="Any area", **_FILTER, **aria("Area")),
+        select("verdict", verdicts, chosen.verdict, placeholder="Any verdict", **_FILTER, **aria("Verdict")),
         select("sort", _ORDERS, order, w=112, display=None if priced else "none", **aria("Order")),
         box("row end", exports, id="exports"),
     )
@@ -97,16 +60,16 @@ def work_list_card(night: Night, query: Query) -> Part:
 )
 def _filter(show: str, search: str, area: str, verdict: str, sort: str, kept: dict[str, str]) -> tuple[Any, ...]:
     night, values = reading.pinned_night(kept["pin"]), (show, search, area, verdict, sort)
-    query = {key: value for key, value in zip(_KEYS, values, strict=True) if value != _DEFAULTS.get(key)}
-    remember(href("/", query), *_KEYS)
+    query = {key: value for key, value in zip(KEYS, values, strict=True) if value != _DEFAULTS.get(key)}
+    remember(href("/", query), *KEYS)
     query["night"] = kept["named"] or ("" if night == reading.stored_night(None) else str(night.day))
     return _shown(night, Selection(reading.work_list(night.day), query), query)
 
 
 def _shown(night: Night, chosen: Selection, query: Query) -> tuple[list[Row], Any, Part, Part]:
     rows = [_row(place, item, query.get("night")) for place, item in enumerate(chosen.items, start=1)]
-    views = [{"value": view, "label": f"{_VIEWS[view][0]} · {len(some):,}"} for view, some in chosen.views.items()]
-    shown = href("/download/work-list.csv", {key: query.get(key) for key in _KEYS}, night=night.day)
+    views = [{"value": view, "label": f"{VIEWS[view][0]} · {len(some):,}"} for view, some in chosen.views.items()]
+    shown = href("/download/work-list.csv", {key: query.get(key) for key in KEYS}, night=night.day)
     exports = [
         link_button("Export CSV", shown, title="The rows that are shown"),
         link_button("Workbook", href("/download/workbook.xlsx", night=night.day), title="The whole night, for Excel"),

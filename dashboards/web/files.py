@@ -15,9 +15,9 @@ from loopwatch.report.turnaround import turnaround_bytes, turnaround_list
 from loopwatch.report.workbook import night_workbook, work_list_csv
 
 from ..address import href, parse_day
-from ..pages.work_list import Selection
 from ..plant import plant
 from ..reading import groups, stored_night, work_list
+from ..selection import Selection
 from .guards import UPLOAD_PATH, refusal
 
 routes = Blueprint("files", __name__)

@@ -6,8 +6,8 @@ import ssl
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from ..core.errors import InputError, LoopwatchError
 from ..core.text import printable
@@ -20,8 +20,7 @@ _LONGEST_REPLY = 500
 _PASSWORDS_ARE_OFF = ("5.7.30", "5.7.139")  # Microsoft 365's codes for a tenant that takes no password over SMTP
 
 
-@dataclass(frozen=True, slots=True)
-class Refusal:
+class Refusal(NamedTuple):
     reason: str
     for_good: bool  # a 5xx reply; a 4xx one asks for another try (RFC 5321, section 4.2.1)
 
@@ -70,11 +69,8 @@ def mail_server(site: Site) -> Iterator[MailServer]:
     if not login.isascii():
         raise InputError("The mail user and its password may hold only ASCII characters.")
     try:
-        if mail.security == "tls":
-            server: MailServer = _TlsMailServer(host, port, timeout=mail.timeout, context=_tls(site))
-        else:
-            server = MailServer(host, port, timeout=mail.timeout)
-        with closing(server):
+        connect = partial(_TlsMailServer, context=_tls(site)) if mail.security == "tls" else MailServer
+        with closing(connect(host, port, timeout=mail.timeout)) as server:
             if mail.security == "starttls":
                 server.starttls(context=_tls(site))
             if mail.oauth:

@@ -12,7 +12,7 @@ from loopwatch.findings.periods import day_name
 from loopwatch.report import wording
 from loopwatch.runtime.background import start_run
 from loopwatch.store.outbox import SENT, WAITING
-from loopwatch.store.runs import Run, RunStatus
+from loopwatch.store.records import Run, RunStatus
 
 from ... import reading, words
 from ...address import Query, parse_day
