@@ -7,12 +7,18 @@ from typing import Any
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Excel splits CSV at semicolons in many countries, so what follows one can begin a cell too.
 FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
+_UNWRITABLE = re.compile("[\x00\ud800-\udfff]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def printable(text: str) -> str:
     """`text` with a space for each control character, which a terminal might obey."""
     return _CONTROL.sub(" ", text)
+
+
+def writable(text: str) -> str:
+    """Without NUL, which PostgreSQL refuses, and lone surrogates, which stand for a file name's undecodable bytes."""
+    return _UNWRITABLE.sub("\ufffd", text)
 
 
 def csv_cell(value: Any) -> Any:

@@ -5,7 +5,7 @@ import math
 from ..diagnosis.worth import Yearly
 from ..site.models import Site
 from ..structure.results import Advice, GroupResult
-from .money import worth_of_loss
+from .money import SURE_SHARE
 
 
 def yearly_price(group: str, site: Site) -> float | None:
@@ -20,4 +20,4 @@ def group_worth(group: GroupResult, site: Site) -> Yearly | None:
     if not (price and variables.advice is Advice.CHANGE and variables.current and variables.ranking):
         return None
     saved = variables.current.average_loss - variables.ranking[0].average_loss
-    return worth_of_loss(saved, price) if 0 < saved < math.inf else None
+    return Yearly(SURE_SHARE * saved * price, saved * price) if 0 < saved < math.inf else None

@@ -11,7 +11,7 @@ from datetime import date, timedelta
 from ..diagnosis.results import Verdict
 from ..diagnosis.worth import Yearly
 from .marks import Mark, apply_marks
-from .observations import Observation, conclusive
+from .observations import Observation, conclusive, taken
 from .periods import (
     PERIOD_NIGHTS,
     Period,
@@ -37,6 +37,7 @@ _RELAPSE_WITHIN = timedelta(days=30)  # later, it is a new fault
 _WRONG_FORGOTTEN_AFTER = timedelta(days=90)
 _DECAY_RETOLD_AFTER = timedelta(days=30)
 _SEVERITY_STEP = 0.25
+_OF_THE_LAST_NIGHT = "verdict", "confidence", "priority", "source"  # that showed a finding's fault
 
 News = tuple[ChangeKind, str]
 
@@ -53,6 +54,9 @@ class Track:
     stamp: str = ""
     revised_on: date | None = None  # the first night with the present stamp, if there was another before
     lapsed: OpenFinding | None = None  # the last finding, if it closed with no repair or retuning
+
+    def comparable(self, nights: Sequence[Observation]) -> list[Observation]:
+        return [night for night in nights if night.day >= (self.revised_on or date.min)]
 
 
 def step(
@@ -79,17 +83,15 @@ def step(
     first_night = not track.stamp and len(nights) == 1
     if tonight.stamp != track.stamp:
         track = _restamped(track, tonight)
-    comparable = [night for night in nights if night.day >= (track.revised_on or date.min)]
-
-    tuning, retuned = follow_tuning(track.tuning, comparable)
+    tuning, retuned = follow_tuning(track.tuning, track.comparable(nights))
     if tuning and retuned and track.finding:
         track = replace(track, finding=replace(track.finding, retuned_on=tuning.since))
-    track = _follow_finding(track, nights, comparable, news, first_night=first_night)
+    track = _follow_finding(track, nights, news, first_night=first_night)
     if track.finding and track.finding.last_seen == tonight.day:
         track = replace(track, finding=_with_worth(track.finding, [*earlier[-REMEMBERED_NIGHTS:], tonight]))
     if retuned:
         news.append((ChangeKind.TUNING, retuned))
-    return _follow_decay(replace(track, tuning=tuning), comparable, news), news
+    return _follow_decay(replace(track, tuning=tuning), track.comparable(nights), news), news
 
 
 def _next_morning(finding: OpenFinding, day: date, turnaround: date | None, news: list[News]) -> OpenFinding:
@@ -125,15 +127,8 @@ def same_fault(one: Verdict | Fault, other: Verdict | Fault) -> bool:
     return one is other or (one.is_valve_fault and other.is_valve_fault)
 
 
-def _follow_finding(
-    track: Track,
-    nights: Sequence[Observation],
-    comparable: Sequence[Observation],
-    news: list[News],
-    *,
-    first_night: bool,
-) -> Track:
-    tonight, finding = nights[-1], track.finding
+def _follow_finding(track: Track, nights: Sequence[Observation], news: list[News], *, first_night: bool) -> Track:
+    tonight, finding, comparable = nights[-1], track.finding, track.comparable(nights)
     if finding and same_fault(finding.verdict, tonight.verdict):
         shown = [night for night in comparable if same_fault(night.verdict, tonight.verdict)]
         pause = sum(night.day > finding.last_seen and night.verdict is Verdict.OK for night in nights)
@@ -194,23 +189,18 @@ def _raise(track: Track, shown: Sequence[Observation], news: list[News]) -> Open
         news.append((ChangeKind.REVISED, f"{text}. It came with a new version or new settings."))
     else:
         news.append((ChangeKind.NEW, f"{text}."))
+    bands = (night.band for night in shown if night.band is not None and night.band_from == tonight.band_from)
     return OpenFinding(
-        verdict=tonight.verdict,
         state=State.ONGOING if revised else State.NEW,
         first_seen=shown[0].day,
         raised=tonight.day,
-        last_seen=tonight.day,
-        confidence=tonight.confidence,
-        priority=tonight.priority,
-        source=tonight.source,
         longest_pause=pause,
         told_severity=max(night.severity for night in shown),
-        told_band=max((n.band for n in shown if n.band is not None and n.band_from == tonight.band_from), default=None),
+        told_band=max(bands, default=None),
         told_band_from=tonight.band_from,
-        owner=old.owner if old else "",
-        work_order=old.work_order if old else "",
-        due=old.due if old else None,
-        last_mark=old.last_mark if old else 0,
+        last_seen=tonight.day,
+        **taken(tonight, *_OF_THE_LAST_NIGHT),
+        **taken(old, "owner", "work_order", "due", "last_mark"),
     )
 
 
@@ -228,14 +218,7 @@ def _with_worth(finding: OpenFinding, nights: Sequence[Observation]) -> OpenFind
 
 def _seen_again(finding: OpenFinding, nights: Sequence[Observation], news: list[News]) -> OpenFinding:
     tonight = nights[-1]
-    finding = replace(
-        finding,
-        verdict=tonight.verdict,
-        last_seen=tonight.day,
-        confidence=tonight.confidence,
-        priority=tonight.priority,
-        source=tonight.source,
-    )
+    finding = replace(finding, last_seen=tonight.day, **taken(tonight, *_OF_THE_LAST_NIGHT))
     measured_anew = all(night.band is not None and night.band_from != finding.told_band_from for night in nights[-2:])
     if finding.told_band is None or measured_anew:
         finding = _band_told(finding, tonight)

@@ -131,12 +131,6 @@ def measured_saving(
     return Saving(loop, unit, typical, std, offset, (len(priced), len(after)))
 
 
-def worth_of_loss(saved_loss: float, yearly_price: float) -> Yearly:
-    """What a cut in a group's average loss is worth; `yearly_price` is money a year for one unit of it."""
-    whole = saved_loss * yearly_price
-    return Yearly(SURE_SHARE * whole, whole)
-
-
 def _part_way(now: float, best: float, share: float) -> float:
     """The root mean square once `share` of the way from `now` to `best` is gone, in squares."""
     return math.sqrt(now**2 - share * (now**2 - best**2))

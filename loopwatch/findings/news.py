@@ -24,30 +24,18 @@ def latest_news(changes: Sequence[Change], items: Sequence[WorkItem]) -> list[Ne
         key = change.subject, change.kind is ChangeKind.TUNING
         if not (key in latest and latest[key].kind is ChangeKind.NEW and change.kind is ChangeKind.WORSE):
             latest[key] = change
-    by_name = {item.subject: item for item in items}
-    kinds = {change.subject: change.kind for change in latest.values() if change.kind is not ChangeKind.TUNING}
-    followers: defaultdict[tuple[str, ChangeKind], list[str]] = defaultdict(list)
+    by_name, order = {item.subject: item for item in items}, list(ChangeKind)
+    followers = defaultdict(list)
     for item in items:
         source = by_name.get(item.night.source or "")
-        if (
-            source
-            and not source.night.source
-            and item.subject in kinds
-            and kinds[item.subject] is kinds.get(source.subject)
-        ):
-            followers[source.subject, kinds[item.subject]].append(item.subject)
-    following = {(loop, kind) for (_, kind), loops in followers.items() for loop in loops}
-    order = list(ChangeKind)
+        own, theirs = latest.get((item.subject, False)), source and latest.get((source.subject, False))
+        if own and source and theirs and own.kind is theirs.kind and not source.night.source:
+            followers[theirs].append(item.subject)
+            del latest[item.subject, False]
 
     def place(change: Change) -> tuple[int, int]:
         return order.index(change.kind), getattr(by_name.get(change.subject), "rank", len(items))
 
-    return [
-        News(
-            change,
-            getattr(by_name.get(change.subject), "description", ""),
-            tuple(followers[change.subject, change.kind]),
-        )
-        for change in sorted(latest.values(), key=place)
-        if (change.subject, change.kind) not in following
-    ]
+    descriptions = {item.subject: item.description for item in items}
+    told = sorted(latest.values(), key=place)
+    return [News(change, descriptions.get(change.subject, ""), tuple(followers[change])) for change in told]

@@ -71,41 +71,28 @@ class Observation:
 
     @classmethod
     def of(cls, day: date, result: LoopResult, window_days: int, stamp: str) -> "Observation":
-        statistics, valve, tuning = result.statistics, result.valve, result.tuning
         oscillation = result.oscillation if result.oscillation and result.oscillation.present else None
-        in_use = tuning.in_use if tuning else None
+        statistics, valve, tuning = result.statistics, result.valve, result.tuning
         return cls(
             day=day,
             subject=result.name,
             area=result.area or "",
-            type=result.type,
-            verdict=result.verdict,
-            confidence=result.confidence,
-            rank=result.rank,
-            importance=result.importance,
-            severity=result.severity,
-            priority=result.priority,
-            source=result.source,
             harris=result.harris.index if result.harris else None,
             error=statistics.mean_absolute_error if statistics else None,
-            period_s=oscillation.period_s if oscillation else None,
-            amplitude=oscillation.amplitude if oscillation else None,
             valve_probability=valve.fault_probability if valve else None,
-            band=valve.band if valve else None,
-            travel_per_hour=statistics.travel_per_hour if statistics else None,
-            normal_mode_share=statistics.normal_mode_share if statistics else None,
             usable_share=result.data.usable_share,
-            gain=in_use.gain if in_use else None,
-            integral_time_s=in_use.integral_time_s if in_use else None,
-            tuning_from=tuning.in_use_from if tuning and in_use else None,
+            tuning_from=tuning.in_use_from if tuning and tuning.in_use else None,
             process_gain=tuning.process.gain if tuning and tuning.process else None,
             window_days=window_days,
             stamp=stamp,
-            band_from=valve.band_from if valve else None,
             coverage=_coverage(result.data, window_days),
-            reversals_per_hour=statistics.reversals_per_hour if statistics else None,
             near_seat_share=next((one.value for one in result.parts if one.measure is Measure.NEAR_SEAT), None),
-            **_columns(result.worth.per_year if result.worth else None),
+            **taken(result, "type", "verdict", "confidence", "rank", "importance", "severity", "priority", "source"),
+            **taken(oscillation, "period_s", "amplitude"),
+            **taken(valve, "band", "band_from"),
+            **taken(statistics, "travel_per_hour", "normal_mode_share", "reversals_per_hour"),
+            **taken(tuning and tuning.in_use, "gain", "integral_time_s"),
+            **taken(result.worth and result.worth.per_year, "low", "high", prefix="worth_"),
         )
 
 
@@ -141,7 +128,9 @@ class Sighting:
         verdict = self.fault if self.shown else Verdict.NOT_ASSESSED if self.shown is None else Verdict.OK
         weights = self.confidence, 0, self.importance, self.severity, priority
         seen = day, self.subject, self.area, self.fault.kind.value, verdict
-        return Observation(*seen, *weights, error=self.figure, about=self.name, **_columns(self.worth))
+        return Observation(
+            *seen, *weights, error=self.figure, about=self.name, **taken(self.worth, "low", "high", prefix="worth_")
+        )
 
 
 def whole_nights(nights: Sequence[Observation]) -> list[Observation]:
@@ -160,5 +149,6 @@ def _coverage(data: DataSummary, days: int) -> float:
     return min(max(data.samples * (data.interval_s or 0.0) - gaps_s, 0.0) / (days * 86400), 1.0)
 
 
-def _columns(worth: Yearly | None) -> dict[str, Any]:
-    return {"worth_low": worth.low, "worth_high": worth.high} if worth else {}
+def taken(block: object, *names: str, prefix: str = "") -> dict[str, Any]:
+    """Those fields of `block`; none if there is no such block."""
+    return {prefix + name: getattr(block, name) for name in names} if block else {}

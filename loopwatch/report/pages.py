@@ -7,12 +7,12 @@ from typing import Any
 from ..conditioning.assemble import loop_record
 from ..conditioning.record import LoopRecord
 from ..core.errors import InputError
+from ..core.text import writable
 from ..core.window import Window
 from ..findings.marks import MarkKind
 from ..findings.worklist import WorkItem, open_jobs
 from ..site.loops import Loop
 from ..store.store import Store
-from ..store.text import writable
 from . import sketch, wording
 from .digest import Digest, Week, fault_result
 from .environment import render

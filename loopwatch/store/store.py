@@ -11,12 +11,12 @@ from typing import Any, Self
 from sqlalchemy import func, select
 
 from ..core.errors import InputError
+from ..core.text import writable
 from ..diagnosis.results import LoopResult, OscillationGroup
 from ..findings.life import Track
 from ..findings.marks import Entry, Mark, MarkKind, apply_marks, check_mark
 from ..findings.night import Standings, one_a_night
 from ..findings.observations import Observation
-from ..findings.periods import Standing
 from ..findings.records import Change, ChangeKind, OpenFinding
 from ..findings.repairs import Repair, find_repairs
 from ..findings.sightings import lasting_advice
@@ -35,7 +35,6 @@ from .packing import DamagedDocument
 from .records import AreaNight, DataNote, GainNight, Night, StoredReport
 from .runs import RunLog
 from .schema import aliases, area_nights, changes, group_nights, loop_results, marks, nights, observations
-from .text import writable
 from .trend_files import absorbed, is_whole, night_folders
 from .trends import StoredTrends
 
@@ -220,11 +219,6 @@ class Store:
     def finding(self, subject: str, day: date | None = None) -> OpenFinding | None:
         stored = self._entry(self._standings(self._day(day)).open, subject)
         return stored and self._marked(self._day(day), {subject: stored})[subject]
-
-    def standing(self, loop: str, day: date | None = None) -> Standing:
-        """The loop's latest nights against its best period."""
-        tracks = self.documents.read(self._day(day), Document.TRACKS, dict[str, Track], only=self.names(loop))
-        return (self._entry(tracks or {}, loop) or Track()).standing
 
     def loop_changes(self, loop: str) -> list[Change]:
         """Every change of the loop, oldest first. Those of the kind `TUNING` are its tuning log."""

@@ -11,7 +11,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
@@ -157,18 +156,6 @@ def _read(folder: Path, file_of: Mapping[str, str], tags: Iterable[str]) -> dict
             continue
         except (OSError, ValueError, KeyError, pa.ArrowException):
             readings |= _damaged(folder / name, wanted)
-    return _sharing_times(readings)
-
-
-def _sharing_times(readings: dict[str, Reading]) -> dict[str, Reading]:
-    """Tags that are logged together get one array of times, which then goes to a worker only once."""
-    times_ns = np.empty(0, np.int64)
-    for tag, one in readings.items():
-        if isinstance(one, RawSeries):
-            if np.array_equal(one.times_ns, times_ns):
-                readings[tag] = replace(one, times_ns=times_ns)
-            else:
-                times_ns = one.times_ns
     return readings
 
 

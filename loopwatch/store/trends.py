@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, tzinfo
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.window import Window
 from ..historian.protocol import Historian, RawSeries, Reading, TagInfo, Unreadable, matching
@@ -62,31 +62,19 @@ def _join(parts: Sequence[tuple[int, int, RawSeries]], *, more_follows: bool) ->
     if len(parts) == 1 and not more_follows:
         return parts[0][2]
     words = tuple(dict.fromkeys(word for *_, part in parts for word in part.words))
-    times: list[Any] = []
-    values: list[Any] = []
-    bad_words: Counter[str] = Counter()
+    events: list[tuple[ArrayLike, ArrayLike]] = []  # times and values
     reached_ns = None
     for start_ns, end_ns, part in parts:
-        part_times, part_values = part.times_ns, recoded(part, words)
-        if reached_ns is not None:
-            first = int(np.searchsorted(part_times, start_ns))
-            if reached_ns < start_ns:
-                times.append([reached_ns])
-                values.append([np.nan])
-                if first and start_ns not in part_times[first : first + 1]:
-                    first -= 1  # the earlier value holds from the end of the gap
-            part_times, part_values = np.maximum(part_times[first:], start_ns), part_values[first:]
-        times.append(part_times)
-        values.append(part_values)
-        bad_words.update(part.bad_words)
+        first = 0 if reached_ns is None else int(np.searchsorted(part.times_ns, start_ns))
+        values = recoded(part, words)
+        if reached_ns is not None and reached_ns < start_ns:
+            events.append(([reached_ns], [np.nan]))
+            if first and start_ns not in part.times_ns[first : first + 1]:
+                events.append(([start_ns], [values[first - 1]]))  # the earlier value holds from the end of the gap
+        events.append((part.times_ns[first:], values[first:]))
         reached_ns = end_ns
     if more_follows:
-        times.append([reached_ns])
-        values.append([np.nan])
-    return replace(
-        parts[-1][2],
-        times_ns=np.concatenate(times),
-        values=np.concatenate(values),
-        words=words,
-        bad_words=dict(bad_words),
-    )
+        events.append(([parts[-1][1]], [np.nan]))
+    times_ns, values = map(np.concatenate, zip(*events, strict=True))
+    bad_words = sum((Counter(part.bad_words) for *_, part in parts), Counter[str]())
+    return replace(parts[-1][2], times_ns=times_ns, values=values, words=words, bad_words=dict(bad_words))

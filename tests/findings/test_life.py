@@ -14,7 +14,7 @@ from loopwatch.findings.marks import MarkKind
 from loopwatch.findings.records import State
 from loopwatch.jobs.night.record import NightResults, refresh_findings, write_night
 from loopwatch.site.loops import Loop
-from tests.store.nights import FIRST_DAY, day, open_store, play, result, write
+from tests.store.nights import FIRST_DAY, day, open_store, play, result, standing, write
 
 
 @pytest.fixture
@@ -92,7 +92,7 @@ def test_a_band_that_is_measured_in_another_way_has_not_grown(store):
     bands = [(1.8, "position")] * 5 + [(2.9, "model")] * 5 + [(4.5, "model")] * 2
     for number, (band, band_from) in enumerate(bands):
         write(store, number, result("S", band=band, band_from=band_from))
-    assert store.standing("FIC1", day(9)).decay is None
+    assert standing(store, "FIC1", day(9)).decay is None
     (worse,) = store.loop_changes("FIC1")[1:]
     assert (worse.day, worse.text) == (day(11), "Stiction: the band has grown from 2.9 to 4.5.")
 
@@ -101,9 +101,9 @@ def test_a_band_that_creeps_is_decay_before_it_is_a_fault(store):
     for number in range(28):
         write(store, number, result(".", band=0.5 * 1.04**number))  # 4% a night: no night stands out
     assert [kind for _, kind in told(store)] == ["decay"]
-    standing = store.standing("FIC1")
-    assert (standing.narrowest.first, standing.narrowest.band) == (day(0), pytest.approx(0.5 * 1.04**2))
-    assert store.work_list()[0].decay == standing.decay
+    found = standing(store, "FIC1")
+    assert (found.narrowest.first, found.narrowest.band) == (day(0), pytest.approx(0.5 * 1.04**2))
+    assert store.work_list()[0].decay == found.decay
 
 
 @pytest.mark.parametrize(("harris", "decays"), [(0.6, False), (0.2, True)])
@@ -111,7 +111,7 @@ def test_a_larger_error_is_decay_only_if_the_control_got_worse(store, harris, de
     for number in range(10):
         write(store, number, result(".") if number < 5 else result(".", error=0.6, harris=harris))
     assert bool(told(store)) == decays
-    assert store.standing("FIC1").best.error == 0.2
+    assert standing(store, "FIC1").best.error == 0.2
 
 
 def test_a_repair_is_confirmed_with_its_before_and_after(store):
@@ -202,7 +202,7 @@ def test_a_new_release_keeps_the_best_period_even_if_its_verdicts_differ(store, 
         plant = PlantResult((result("S", error=0.9),))
         loops = {"FIC1": Loop(name="FIC1", area=None)}
         write_night(store, NightResults(day=day(number), version="7.0", method="1.0", plant=plant, loops=loops))
-    assert (told(store), store.standing("FIC1").best.first) == ([(6, "revised")], day(0))
+    assert (told(store), standing(store, "FIC1").best.first) == ([(6, "revised")], day(0))
 
 
 def test_numbers_from_other_settings_are_no_yardstick(store):
@@ -210,7 +210,7 @@ def test_numbers_from_other_settings_are_no_yardstick(store):
         late = number >= 6
         loop = result("S", band=5.0 if late else 2.0, gain=3.0 if late else 1.0, tuning_from="inferred")
         write(store, number, loop, settings={"dead_time": 9.0 if late else 4.0})
-    assert (told(store), store.standing("FIC1").decay) == ([(0, "new")], None)
+    assert (told(store), standing(store, "FIC1").decay) == ([(0, "new")], None)
 
 
 def test_a_fault_that_starts_after_an_upgrade_is_news(store):

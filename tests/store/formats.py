@@ -24,7 +24,7 @@ from loopwatch.site.load import load_site
 from loopwatch.store.facts import read_fact, write_fact
 from loopwatch.store.schema import FORMAT
 from loopwatch.store.store import Store
-from tests.store.nights import day
+from tests.store.nights import day, standing
 from tests.support.small_plant import run
 
 FOLDER = Path(__file__).with_name("released")
@@ -38,10 +38,11 @@ def answers(store):
     of_night = (store.night, store.areas, store.work_list, store.changes, store.oscillation_groups, store.group_results)
     of_night += (store.applications, store.data_note)
     of_loop = (store.names, store.history, store.loop_changes, store.repairs, store.marks)
-    of_both = (store.result, store.finding, store.standing)
+    of_both = (store.result, store.finding)
     found = {f"{ask.__name__} {one}": ask(one) for ask in of_night for one in days}
     found |= {f"{ask.__name__} {name}": ask(name) for ask in of_loop for name in names}
     found |= {f"{ask.__name__} {name} {one}": ask(name, one) for ask in of_both for name in names for one in days}
+    found |= {f"standing {name} {one}": standing(store, name, one) for name in names for one in days}
     found |= {f"loop {name}": store.loop(name).model_dump(mode="json") for name in names}
     for group in store.group_results():
         found[f"gains {group.name}"] = [store.gain_history(group.name)]

@@ -13,10 +13,12 @@ from loopwatch.diagnosis.results import (
     ValveResult,
     Verdict,
 )
+from loopwatch.findings.life import Track
 from loopwatch.findings.ranking import rank_loops
 from loopwatch.jobs.night.record import NightResults, write_night
 from loopwatch.site.load import load_site
 from loopwatch.site.loops import Loop
+from loopwatch.store.documents import Document
 from loopwatch.store.store import Store
 from loopwatch.tuning.results import Settings
 
@@ -75,3 +77,9 @@ def play(store, letters, *, start=0, version="1.0"):
     """One night of FIC1 per letter."""
     for number, letter in enumerate(letters, start):
         write(store, number, result(letter), version=version)
+
+
+def standing(store, loop, night=None):
+    """The loop's latest nights against its best period, as they are stored."""
+    tracks = store.documents.read(night or store.day_before(), Document.TRACKS, dict[str, Track]) or {}
+    return next((tracks[name] for name in store.names(loop) if name in tracks), Track()).standing

@@ -14,8 +14,8 @@ from loopwatch.site.load import load_site
 from loopwatch.store import writer
 from loopwatch.store.opening import check_store
 from loopwatch.store.store import Store
-from loopwatch.store.sweep import sweep
 from loopwatch.store.trend_files import note_absorbed
+from loopwatch.store.writer import sweep
 from loopwatch.structure.results import Advice, GroupResult, Mode, Pairing
 from tests.store.nights import day, open_store, play, result, write
 from tests.support.postgres import postgres_server, postgres_url, store_settings  # noqa: F401
@@ -140,7 +140,7 @@ def test_no_reader_scans_a_table_that_grows_with_the_loops(store):
         event.listen(connection.engine, "before_cursor_execute", lambda *call: asked.append(call[2:4]))
         for read in (store.night, store.areas, store.work_list, store.changes, store.loops, store.group_results):
             read()
-        for read in (store.result, store.history, store.finding, store.standing, store.repairs, store.gain_history):
+        for read in (store.result, store.history, store.finding, store.repairs, store.gain_history):
             read("FIC1")
         plans = [
             row[3]

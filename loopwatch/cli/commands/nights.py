@@ -102,17 +102,12 @@ def report(
     turnaround: Annotated[bool, option("--turnaround", "The valves to pull, and to leave in.")] = False,
 ) -> None:
     """Write a stored night's report, a month's review or the turnaround list, as a page, a workbook or CSV."""
-    from ...jobs.night.publish import export_month, export_report, export_turnaround
+    from ...jobs.night.publish import export_report
 
-    if turnaround + (month is not None) + bool(day or week or valve) > 1:
-        alone, other = ("--turnaround", "--month") if turnaround else ("--month", "--turnaround")
-        raise InputError(f"{alone} goes with none of --date, --week, --valve and {other}.")
-    if turnaround:
-        path = export_turnaround(_load(site), out=out, area=area)
-    elif month is not None:
-        path = export_month(_load(site), month, out=out, area=area)
-    else:
-        path = export_report(_load(site), day=parse_day("--date", day), out=out, area=area, week=week, valve=valve)
+    night = parse_day("--date", day)
+    path = export_report(
+        _load(site), day=night, month=month, turnaround=turnaround, out=out, area=area, week=week, valve=valve
+    )
     say(f"Wrote {path}")
 
 

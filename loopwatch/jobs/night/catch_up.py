@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError, LoopwatchError
-from ...core.text import some
+from ...core.text import some, writable
 from ...historian.connect import open_historian
 from ...historian.protocol import Historian
 from ...historian.splice import Spliced
@@ -25,9 +25,8 @@ from ...store.facts import record_site
 from ...store.notes import copy_notes
 from ...store.records import Night, RunStatus, Stale
 from ...store.store import Store
-from ...store.sweep import sweep
-from ...store.text import writable
 from ...store.trends import StoredTrends, day_bounds_ns
+from ...store.writer import sweep
 from ..exports import no_loops_message
 from .context import Cost, KeptNight, RunContext, StageProgress
 from .due import Request as Request

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from ...core.errors import LoopwatchError
+from ...core.text import writable
 from ...mpc.record import tags_of
 from ...site.discovery import find_loops, signal_tag
 from ...site.loops import Layout, Loop
 from ...site.models import Site
 from ...site.tagnames import ROLES, TagInfo
 from ...store.store import Store
-from ...store.text import writable
 
 _MEASUREMENTS_PER_LOOP = 3
 _MEASUREMENTS_ALWAYS_TAKEN = 200

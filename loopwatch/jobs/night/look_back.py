@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -94,7 +95,7 @@ class LookBack:
         that the night's verdicts rule out."""
         executor, groups = self._run.executor if self._portable else InProcess(), self._groups()
         progress = partial(self._run.progress, self._day, "Checking structure")
-        fits = {}
+        fits: dict[str, Future[GroupResult]] = {}
         for name, settings in groups.items():
             progress(len(fits), len(groups))
             task = name, settings, self._trends, self._site, self._layout, self._window(GROUP_DAYS)

@@ -2,14 +2,13 @@
 
 import os
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from email.message import EmailMessage
 
 from ...core.errors import InputError, LoopwatchError
-from ...report.digest import Digest, Week
-from ...report.mails import down_mail, failure_mail, night_mail, week_mail
+from ...report.mails import failure_mail
 from ...report.smtp import MailServer, NoReceipt, mail_server, send
 from ...site.models import Site
 from ...store.outbox import QueuedMail
@@ -20,24 +19,16 @@ GIVE_UP_AFTER = timedelta(days=7)
 _TOLD = "failure-mailed-"
 
 
-def queue_night(store: Store, day: date, *, first: date, untold: Collection[str]) -> None:
-    """Queue the report of `day`, with the changes from `first` on and the raising of the `untold` findings, for the
-    plant and for each area."""
-    for topic, area, recipients in _audiences(store, day, "night"):
-        digest = Digest(store, day, area=area, first=first, untold=untold)
-        _queue(store, day, topic, recipients, night_mail(digest, recipients))
-
-
-def queue_note(store: Store, first: date) -> None:
-    """Tell everyone, once, that the plant has been down since `first`."""
-    for topic, _, recipients in _audiences(store, first, "down"):
-        _queue(store, first, topic, recipients, down_mail(store.site, first, recipients))
-
-
-def queue_week(store: Store, last: date) -> None:
-    if store.site.mail.weekly != "never":
-        for topic, area, recipients in _audiences(store, last, "week"):
-            _queue(store, last, topic, recipients, week_mail(Week(store, last, area=area), recipients))
+def queue_mail(
+    store: Store, day: date, kind: str, compose: Callable[[str | None, Sequence[str]], EmailMessage]
+) -> None:
+    """Queue the mails of this `kind` that `day` has not yet had. `compose` takes the area, or None for the plant, and
+    the recipients."""
+    settings = store.site.mail
+    for area, addresses in {None: settings.to, **settings.areas}.items():
+        topic, recipients = kind if area is None else f"{kind}:{area}", tuple(dict.fromkeys(addresses))
+        if settings.host and recipients and not store.outbox.has(day, topic):
+            _queue(store, day, topic, recipients, compose(area, recipients))
 
 
 def report_failure(site: Site, day: date, cause: str, store: Store | None = None) -> None:
@@ -114,15 +105,6 @@ def _send(store: Store, server: MailServer, mail: QueuedMail, warn: Callable[[st
         store.outbox.sent(mail, error or None)
     for address in reasons.keys() - later:
         warn(f"Warning: {reasons[address]}")
-
-
-def _audiences(store: Store, day: date, kind: str) -> Iterator[tuple[str, str | None, Sequence[str]]]:
-    """The topic, area and recipients of each mail that `day` has not yet had."""
-    settings = store.site.mail
-    everyone = [(kind, None, settings.to), *((f"{kind}:{area}", area, to) for area, to in settings.areas.items())]
-    for topic, area, recipients in everyone:
-        if settings.host and recipients and not store.outbox.has(day, topic):
-            yield topic, area, tuple(dict.fromkeys(recipients))
 
 
 def _queue(store: Store, day: date, topic: str, recipients: Sequence[str], mail: EmailMessage) -> None:

@@ -14,10 +14,9 @@ from ...findings.sightings import inventory_sightings, link_sightings, oscillati
 from ...historian.splice import Spliced
 from ...store.documents import Document
 from ...store.memory import memories
-from ...store.sweep import sweep
 from ...store.trend_files import note_absorbed
 from ...store.trends import StoredTrends
-from ...store.writer import new_trend_folder
+from ...store.writer import new_trend_folder, sweep
 from ..assess.plant import assess_plant
 from .completeness import data_note, keep_if_less, plant_coverage, without_gone
 from .context import RunContext

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 from datetime import date, timedelta
 
 from ...core.errors import LoopwatchError
+from ...report.mails import down_mail
 from ...store.store import Store
 from .due import LATE_DAYS
-from .mail import queue_note
+from .mail import queue_mail
 
 _REMINDER_DAYS = 7
 _TURNAROUND_SLIP = timedelta(days=7)  # running down takes days, and so may start or end that far from the date
@@ -30,7 +31,7 @@ def outage_failure(
         say(f"The plant is down, and the historian has no data from {first} to {last}.")
         told = down and before and not before.assessed  # its mail said that nothing could be assessed
         if not told and not store.nights(last, most=1):
-            queue_note(store, first)
+            queue_mail(store, first, "down", lambda _, recipients: down_mail(store.site, first, recipients))
         return None
     more = f" So it is for {len(empty) - 1} more nights, up to {last}." if len(empty) > 1 else ""
     remedy = (

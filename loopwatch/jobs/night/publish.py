@@ -1,12 +1,15 @@
 """Writing reports: those that a run keeps and mails, and the one that `loopwatch report` asks for."""
 
 from collections.abc import Collection
+from contextlib import nullcontext
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 from ...core.errors import InputError, LoopwatchError
 from ...core.files import replace_file
 from ...report.digest import Digest, Week
+from ...report.mails import night_mail, week_mail
 from ...report.month import Month, parse_month
 from ...report.pages import night_html, valve_sheet_html, week_html
 from ...report.turnaround import turnaround_bytes, turnaround_list
@@ -16,7 +19,7 @@ from ...site.operations import WEEKDAYS
 from ...store.facts import read_fact, write_fact
 from ...store.store import Store, store_exists
 from ...store.writer import note_nights
-from .mail import queue_night, queue_week
+from .mail import queue_mail
 
 _MOST_NIGHTS_IN_A_MAIL = 7
 _TOLD = "told"  # the fact that holds the last night that was mailed, and its open findings
@@ -38,12 +41,12 @@ def publish(store: Store, *, written: Collection[date]) -> None:
         if day not in written:
             write_reports(store, day)
     if latest and latest in days:
-        _queue_mail(store, latest)
+        _mail_the_news(store, latest)
     if days:
         note_nights(store, days, reported=True)
 
 
-def _queue_mail(store: Store, day: date) -> None:
+def _mail_the_news(store: Store, day: date) -> None:
     """Stiction and backlash are one fault, as in `findings.life`."""
     told, renamed = read_fact(store.database, _TOLD) or {"day": str(date.min), "faults": {}}, store.renamed()
     until = date.fromisoformat(told["day"])
@@ -54,9 +57,11 @@ def _queue_mail(store: Store, day: date) -> None:
     still_down = not untold and store.night(until) and not any(night.assessed for night in store.nights(until))
     if day <= until or still_down:
         return
-    queue_night(store, day, first=max(until + timedelta(1), day - timedelta(_MOST_NIGHTS_IN_A_MAIL - 1)), untold=untold)
-    if (end := _week_end(store, day)) and until < end:
-        queue_week(store, end)
+    first, end = max(until + timedelta(1), day - timedelta(_MOST_NIGHTS_IN_A_MAIL - 1)), _week_end(store, day)
+    digest = partial(Digest, store, day, first=first, untold=untold)
+    queue_mail(store, day, "night", lambda area, recipients: night_mail(digest(area=area), recipients))
+    if end and until < end and store.site.mail.weekly != "never":
+        queue_mail(store, end, "week", lambda area, recipients: week_mail(Week(store, end, area=area), recipients))
     write_fact(store.database, _TOLD, {"day": str(day), "faults": faults})
 
 
@@ -72,60 +77,49 @@ def export_report(
     site: Site,
     *,
     day: date | None = None,
+    month: str | None = None,
+    turnaround: bool = False,
     out: Path | None = None,
     area: str | None = None,
     week: bool = False,
     valve: str | None = None,
 ) -> Path:
-    """Write a stored night's report, with the findings' states as they now stand, and return where."""
-    kind = out.suffix.lower() if out else ".html"
-    if out:
-        _check_destination(out)
+    """Write a stored night's report with the findings' states as they now stand, or the review of a `month` such as
+    "2026-03", or the `turnaround` list. Returns where."""
+    kind = out.suffix.lower() if out else ".xlsx" if turnaround else ".html"
+    if turnaround + (month is not None) + bool(day or week or valve) > 1:
+        alone, other = ("--turnaround", "--month") if turnaround else ("--month", "--turnaround")
+        raise InputError(f"{alone} goes with none of --date, --week, --valve and {other}.")
+    if out and (kind not in (".html", ".xlsx", ".csv") or out.is_dir()):
+        raise InputError(f"--out: {out} must be a file that ends in .html, .xlsx or .csv.")
+    if out and not out.parent.is_dir():
+        raise InputError(f"--out: there is no folder {out.parent}; create it or choose another.")
+    if turnaround and kind == ".html":
+        raise InputError("The turnaround list is a table; end --out with .xlsx or .csv.")
     if (week or valve) and kind != ".html":
         raise InputError("A weekly summary or a valve sheet is a page; end --out with .html.")
     if valve and (week or area):
         raise InputError("--valve goes with neither --week nor --area.")
-    with _stored(site) as store:
-        day = _stored_day(store, day, area)
-        if kind != ".html":
-            digest = Digest(store, day, area=area)
-            content = work_list_csv(digest.items) if kind == ".csv" else night_workbook(digest)
+    first = None if month is None else parse_month(month)
+    with Store(site) if store_exists(site) else nullcontext() as store:
+        if store is None or not store.night():
+            raise InputError(f"No night is stored yet. Start with: loopwatch run --site {site.file}")
+        day = first or _stored_day(store, day, area)
+        if first:
+            name, content = f"{first:%Y-%m}", Month(store, first, area=area).to_bytes(kind)
+        elif turnaround:
+            listed = turnaround_list(store, day, site.schedule.turnaround, area=area)
+            name, content = "turnaround", turnaround_bytes(listed, kind)
         elif valve:
-            content = valve_sheet_html(store, valve, day).encode()
+            name, content = f"{day}-valve", valve_sheet_html(store, valve, day).encode()
         elif week:
-            content = week_html(Week(store, day, area=area)).encode()
+            name, content = f"{day}-week", week_html(Week(store, day, area=area)).encode()
+        elif kind == ".csv":
+            name, content = str(day), work_list_csv(Digest(store, day, area=area).items)
         else:
-            content = night_html(Digest(store, day, area=area)).encode()
-    return _written(out or Path(f"loopwatch-{day}{'-week' if week else '-valve' if valve else ''}.html"), content)
-
-
-def export_month(site: Site, month: str, *, out: Path | None = None, area: str | None = None) -> Path:
-    """Write the review of a month such as "2026-03", and return where."""
-    first = parse_month(month)
-    out = out or Path(f"loopwatch-{first:%Y-%m}.html")
-    _check_destination(out)
-    with _stored(site) as store:
-        return _written(out, Month(store, first, area=area).to_bytes(out.suffix.lower()))
-
-
-def export_turnaround(site: Site, *, out: Path | None = None, area: str | None = None) -> Path:
-    """Write the turnaround list as of the latest night, and return where."""
-    out = out or Path("loopwatch-turnaround.xlsx")
-    _check_destination(out)
-    if out.suffix.lower() == ".html":
-        raise InputError("The turnaround list is a table; end --out with .xlsx or .csv.")
-    with _stored(site) as store:
-        listed = turnaround_list(store, _stored_day(store, None, area), site.schedule.turnaround, area=area)
-    return _written(out, turnaround_bytes(listed, out.suffix.lower()))
-
-
-def _stored(site: Site) -> Store:
-    if not store_exists(site):
-        raise InputError(f"No night is stored yet. Start with: loopwatch run --site {site.file}")
-    return Store(site)
-
-
-def _written(out: Path, content: bytes) -> Path:
+            digest = Digest(store, day, area=area)
+            name, content = str(day), night_workbook(digest) if kind == ".xlsx" else night_html(digest).encode()
+    out = out or Path(f"loopwatch-{name}{kind}")
     try:
         replace_file(out, content)
     except OSError as error:
@@ -133,17 +127,8 @@ def _written(out: Path, content: bytes) -> Path:
     return out
 
 
-def _check_destination(out: Path) -> None:
-    if out.suffix.lower() not in (".html", ".xlsx", ".csv") or out.is_dir():
-        raise InputError(f"--out: {out} must be a file that ends in .html, .xlsx or .csv.")
-    if not out.parent.is_dir():
-        raise InputError(f"--out: there is no folder {out.parent}; create it or choose another.")
-
-
 def _stored_day(store: Store, day: date | None, area: str | None) -> date:
     days = store.days()
-    if not days:
-        raise InputError(f"No night is stored yet. Start with: loopwatch run --site {store.site.file}")
     if day and day not in days:
         raise InputError(f"--date: the night of {day} is not stored. The store has {days[0]} to {days[-1]}.")
     day = day or days[-1]

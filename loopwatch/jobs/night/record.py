@@ -63,7 +63,7 @@ def write_night(store: Store, night: NightResults) -> None:
         for one in results
     ]
     seen += [sighting.on(day) for sighting in night.sightings]
-    trends, old = night.trends and night.trends.name, store.night(day)
+    trends, old = night.trends.name if night.trends else None, store.night(day)
     summary = {"coverage": night.coverage, "checksum": night.checksum, **_counts(results)}
     rows: dict[Table, Iterable[dict[str, Any]]] = {
         schema.nights: [
