@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Unpack
 
+from ..control.systems import STANDARD
 from ..core.errors import InputError
 from ..core.front import Front
 from ..core.jsonable import field_values, jsonable
@@ -13,7 +14,6 @@ from ..report.tuning import change_sheet_html, tune_html
 from ..report.tuning_words import evidence, summary
 from ..site.problems import nearest
 from ..tuning.advise import LoopTuning
-from ..tuning.predict import faceplate
 from ..tuning.results import Option, SafeTest
 from ..tuning.step_limits import Barred
 from .reading import Data, ReadOptions, SiteLike, read_data
@@ -69,7 +69,7 @@ class Tuning:
         `kind` is fit for the model on the data, setpoint or load for the step responses, or gain for the gain against
         the operating point.
         """
-        from ..report.figures.tuning import fit_figure, gain_figure, response_figures
+        from ..report.figures.tuning import fit_figure, gain_figure, response_figure
 
         if kind not in _KINDS:
             raise InputError(f"There is no plot of kind {kind!r}; choose from {', '.join(_KINDS)}.")
@@ -81,7 +81,7 @@ class Tuning:
             return fit_figure(one.trace, name=basis.name, unit=basis.unit, zone=self._exports.site.zone)
         if kind == "gain":
             return gain_figure([(basis.name, basis.fit)], unit=basis.unit)
-        return response_figures(basis, one.advice.options)[kind == "load"]
+        return response_figure(basis, one.advice.options, load=kind == "load")
 
     def change_sheet(self, loop: str | None = None) -> str:
         """One page of HTML with the loop's old and new settings and the evidence, to print and sign."""
@@ -147,7 +147,13 @@ def _keys(tuning: LoopTuning) -> dict[str, Any]:
         **{key: getattr(basis, key) for key in _OF_BASIS},
         **{key: getattr(tuning, key) for key in ("in_use", "suggested", "rules", "refusal", "leave")},
         "process": basis.fit,
-        "system": faceplate(basis),
+        "system": {
+            **{key: getattr(basis.system, key) for key in ("title", "equation", "assumptions")},
+            **dict(zip(("pv_span", "op_span"), basis.spans, strict=True)),
+            "named": basis.system != STANDARD,
+            "needs_span": basis.system_gain is None,
+            "action": basis.action,
+        },
         "method": suggestion and suggestion.method,
         "predicted_iae_ratio": suggestion and suggestion.iae_ratio,
         "test": test if isinstance(test, SafeTest) else None,

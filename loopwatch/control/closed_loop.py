@@ -77,7 +77,7 @@ class StepResponse:
     time_s: Floats
     pv: Floats
     op: Floats
-    iae: float  # the integrated absolute error, in PV units × s
+    iae: float = 0.0  # the integrated absolute error, in PV units × s
 
 
 def step_response(process: ProcessModel, pid: Pid, *, load: bool, horizon_s: float | None = None) -> StepResponse:

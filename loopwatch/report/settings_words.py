@@ -8,7 +8,7 @@ from ..core.text import format_number, some
 from ..identification.loop.results import Form, ProcessFit
 from ..tuning.basis import Basis
 from ..tuning.first_aid import Change
-from ..tuning.predict import entries, faceplate
+from ..tuning.predict import entries
 from ..tuning.results import Load, PiBenchmark, ProcessLimit, Refusal, Settings, Suggestion
 
 ORIGINS = {"site": "from the site file", "tags": "from its tags", "inferred": "inferred from the data"}
@@ -30,7 +30,7 @@ _BIG_CHANGE = 4.0  # in the gain
 
 def spelled(settings: Settings, basis: Basis) -> str:
     """Settings as they are typed into the loop's system or, with none named, in the usual forms."""
-    if basis.system != STANDARD and not faceplate(basis).needs_span and (typed := entries(settings, basis)):
+    if basis.system != STANDARD and basis.system_gain and (typed := entries(settings, basis)):
         return f"{', '.join(map(str, typed))} ({basis.system.title})"
     if settings.gain_pct is None:
         text = f"gain {format_number(settings.gain)} {'%' if basis.scales.op == 100 else 'OP units'} per PV unit"
@@ -48,7 +48,7 @@ def spelled(settings: Settings, basis: Basis) -> str:
 def retuning(suggestion: Suggestion, basis: Basis) -> str:
     """What to type in, and what it should gain."""
     advice, ratio = f"Retune to {spelled(suggestion.settings, basis)}.", suggestion.iae_ratio
-    if basis.system != STANDARD and faceplate(basis).needs_span:
+    if basis.system != STANDARD and not basis.system_gain:
         advice += f" Do not type that into {basis.system.title}, which scales its gain: give the loop's spans first."
     elif basis.in_use and (times := suggestion.settings.gain / basis.in_use.gain) > _BIG_CHANGE:
         advice += f" That is {times:.0f} times the gain in use: set the integral time first, then the gain in steps."

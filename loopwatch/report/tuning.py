@@ -6,12 +6,13 @@ from datetime import datetime, tzinfo
 import numpy as np
 from markupsafe import Markup
 
+from ..control.systems import STANDARD
 from ..core.durations import NS_PER_S
 from ..site.loops import Loop
 from ..site.models import Site
 from ..tuning.advise import LoopTuning
 from ..tuning.basis import Basis
-from ..tuning.predict import faceplate, responses
+from ..tuning.predict import responses
 from ..tuning.results import Option, Prediction
 from ..tuning.study import FitTrace
 from . import tuning_words as words
@@ -22,19 +23,19 @@ _VALUES = range(1, 7)  # every column but the first holds numbers
 
 def settings_table(basis: Basis, options: Sequence[Option]) -> TextTable:
     """A column per option: what to type in, and below it the same in the standard form."""
-    plate, longest = faceplate(basis), max((one.entries for one in options), key=len, default=())
+    named, longest = basis.system != STANDARD, max((one.entries for one in options), key=len, default=())
     rows = [(entry.label, *(_typed(one, place) for one in options)) for place, entry in enumerate(longest)]
-    if not plate.named and not plate.needs_span:
+    if not named and basis.system_gain:
         rows.append(("Proportional band (%)", *(number(100 / (one.settings.gain_pct or np.inf)) for one in options)))
-    if plate.action:
-        rows.append(("Action", *(plate.action for _ in options)))
-    if plate.named or not plate.needs_span:
+    if basis.action:
+        rows.append(("Action", *(basis.action for _ in options)))
+    if named or basis.system_gain:
         rows.append((f"Gain (OP per {basis.unit or 'PV unit'})", *(number(one.settings.gain) for one in options)))
-    if plate.named:
+    if named:
         rows.append(("Integral time (s, standard form)", *(number(one.settings.integral_time_s) for one in options)))
-    for name, span in ((f"PV span ({basis.unit or 'PV units'})", plate.pv_span), ("OP span", plate.op_span)):
+    for name, span in zip((f"PV span ({basis.unit or 'PV units'})", "OP span"), basis.spans, strict=True):
         rows.append((name, *("not known" if span is None else f"{span:g}" for _ in options)))
-    header, equation = (plate.title, *(one.name for one in options)), f"OP = {plate.equation} × error"
+    header, equation = (basis.system.title, *(one.name for one in options)), f"OP = {basis.system.equation} × error"
     return TextTable("Settings", header, rows if options else [], _VALUES, equation, "Those in use are not known.")
 
 
@@ -79,14 +80,15 @@ def tune_html(
 ) -> str:
     """The page of `loopwatch tune --html`: one file that needs no other, and no network."""
     from .environment import render  # these load Plotly, which the terminal does without
-    from .figures.tuning import fit_figure, response_figures
+    from .figures.tuning import fit_figure, response_figure
 
     parts = []
     for tuning, trace in loops:
         basis, options = tuning.basis, tuning.options
         fit = trace and fit_figure(trace, name=basis.name, unit=basis.unit, zone=zone)
         pair = [settings_table(basis, options), prediction_table(basis, options)] if tuning.suggested else []
-        parts.append((tuning, fit, pair and response_figures(basis, options), pair, rules_table(tuning)))
+        figures = [response_figure(basis, options, load=load) for load in (False, True) if pair]
+        parts.append((tuning, fit, figures, pair, rules_table(tuning)))
     return render("tune.html", title=title, parts=parts, warnings=warnings, words=words)
 
 
@@ -97,13 +99,10 @@ def change_sheet_html(tuning: LoopTuning, trace: FitTrace | None, new: Option, *
     from .sketch import Line, plot
 
     options = [one for one in (tuning.in_use, new) if one]
-    steps = responses(tuning.basis, options)
-    colours = {one.name: INK if one is new else PALE for one in options}
 
     def drawn(load: bool) -> Markup:
-        lines = [
-            Line(r.time_s / 60, (r.load if load else r.setpoint)[0], colours[name], 1.6) for name, r in steps.items()
-        ]
+        steps = responses(tuning.basis, options, load=load)
+        lines = [Line(one.time_s / 60, one.pv, INK if name == new.name else PALE, 1.6) for name, one in steps.items()]
         return plot(lines, width=360, height=130, label="PV", x_label="Minutes after the step")
 
     return render(

@@ -9,7 +9,6 @@ from ..identification.loop.results import Form, ProcessFit
 from ..tuning.advise import LoopTuning
 from ..tuning.basis import Basis
 from ..tuning.design import is_safe
-from ..tuning.predict import faceplate
 from ..tuning.results import Feedforward, Option, SafeTest
 from ..tuning.step_limits import Barred
 from ..tuning.suggest import CASCADE_RATIO, OP_NOISE_PCT, interaction_factor
@@ -151,16 +150,14 @@ def reasons(tuning: LoopTuning) -> Iterator[str]:
 
 
 def system_facts(basis: Basis) -> Iterator[str]:
-    plate = faceplate(basis)
-    if basis.system == STANDARD:
-        return
-    if plate.needs_span:
-        wanted = "NormPV as `norm_pv` under `system`" if basis.system.normalized else "the PV's as `span`"
+    system = basis.system
+    if system != STANDARD and not basis.system_gain:
+        wanted = "NormPV as `norm_pv` under `system`" if system.normalized else "the PV's as `span`"
         if not basis.scales.op_known:
             wanted = "the OP's as `op_span` (a master's is 0 to 100, or its slave's span), and the PV's as `span`"
-        yield f"{plate.title} scales its gain by ranges that are not all known, so none is given. Give {wanted}."
-    if plate.assumptions:
-        yield f"Assumed of {plate.title}: {'; '.join(plate.assumptions)}. Override under `system` if need be."
+        yield f"{system.title} scales its gain by ranges that are not all known, so none is given. Give {wanted}."
+    if system.assumptions:
+        yield f"Assumed of {system.title}: {'; '.join(system.assumptions)}. Override under `system` if need be."
 
 
 def _feedforward(one: Feedforward, integrating: bool) -> str:

@@ -16,6 +16,7 @@ Kind = Literal[
     "sensor_fault",
     "manual",
     "creep",
+    "slow_actuator",
 ]
 
 
@@ -24,7 +25,7 @@ class Fault:
     kind: Kind
     starts: float = ALWAYS
     ends: float = 0.0
-    size: float = 1.0  # a valve's band in percent, the factor on the controller's gain, or percent of OP a day
+    size: float = 1.0  # a band in percent, a factor on the gain, percent of OP a day, or seconds for a stroke
     grows_for: float = 0.0  # days that a valve's band takes to grow from half its size
     hours: tuple[float, float] | None = None  # of each day, if it comes and goes
 
@@ -38,6 +39,7 @@ class Link:
     lag_s: float
     delay_s: float
     through: Literal["position", "pv"] = "position"
+    at_sensor: bool = False  # it adds to the PV, and does not pass through the process
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,7 +109,8 @@ LOOPS = (
              Fault("stiction", ends=5.6, size=3.0), position_logged=True),
     DemoLoop("TIC207", "Feed heater outlet", 175.0, (120, 220), "°C", 3, Fault("saturation", starts=3.0)),
     DemoLoop("FIC208", "Quench flow", 8.4, (0, 16), "t/h", 3),
-    DemoLoop("AIC209", "Recycle gas hydrogen", 82.0, (60, 100), "mol%", 3),
+    DemoLoop("AIC209", "Recycle gas hydrogen", 82.0, (60, 100), "mol%", 3,
+             link=Link("AI212", 0.6, 60, 150, "pv", at_sensor=True)),
     DemoLoop("TIC210", "Product cooler outlet", 45.0, (0, 100), "°C", 3, Fault("creep", starts=14.0, size=1.8)),
     DemoLoop("FIC301", "Recovery column feed", 48.0, (0, 90), "t/h", 4),
     DemoLoop("PIC302", "Column top pressure", 1.4, (0, 3), "barg", 4),
@@ -122,7 +125,8 @@ LOOPS = (
     DemoLoop("TIC401", "Dryer outlet air", 96.0, (20, 160), "°C", 4, link=Link("AI406", -1.0, 30, 60, "pv"),
              recipe_step=3.0),
     DemoLoop("FIC402", "Drying air", 5200.0, (0, 10000), "Nm³/h", 3),
-    DemoLoop("PIC403", "Dryer draught", 12.0, (0, 30), "mbar", 2),
+    DemoLoop("PIC403", "Dryer draught", 12.0, (0, 30), "mbar", 2, Fault("slow_actuator", size=1800.0),
+             position_logged=True),
     DemoLoop("LIC404", "Wet cake hopper level", 50.0, (0, 100), "%", 2),
     DemoLoop("FIC405", "Scrubber water", 14.0, (0, 30), "m³/h", 2, Fault("manual", starts=2.6)),
     DemoLoop("PIC801", "LP steam header", 4.5, (0, 8), "barg", 4),
@@ -148,6 +152,7 @@ MEASUREMENTS = (
     DemoMeasurement("TI110", 112.0, 1.5, Link("TIC103", 1.0, 60, 30, "pv")),
     DemoMeasurement("FI111", 2.1, 0.05, Link("PIC104", 2.0, 40, 10)),
     DemoMeasurement("TI211", 171.0, 1.2, Link("TIC201", 0.8, 120, 60, "pv")),
+    DemoMeasurement("AI212", 96.0, 0.4, wander=1.5),  # the make-up gas's purity
     DemoMeasurement("TI310", 148.0, 1.0),
     DemoMeasurement("AI406", 18.0, 0.3, wander=3.0),  # the wet cake's moisture
     DemoMeasurement(SHUTDOWN_TAG, 6.5, 0.1),

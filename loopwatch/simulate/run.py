@@ -102,11 +102,13 @@ def _run_loop(
     if loop.beside:
         other = traces[loop.beside]
         return other._replace(op=other.op - other.op[0] + op_start), active
-    load = _drift(rng, size, design.load, 900) + _drift(rng, size, 2.5, 40_000) + _arriving(loop.link, traces)
+    load = _drift(rng, size, design.load, 900) + _drift(rng, size, 2.5, 40_000)
     if kind == "backlash":
         load += _drift(rng, size, 3.0, 5000)
     elif kind == "sluggish_tuning" or loop.surge:
         load += _steps(rng, size, 4.0, 3 * 3600)
+    elif kind == "slow_actuator":  # other fans start and stop
+        load += _steps(rng, size, 12.0, 2 * 3600).clip(-20, 20)
     elif loop.protective:
         load += 20 - 40 * _lag(_daily(days_left, 13, 17).astype(np.float64), 900)
     elif fault and kind == "creep":  # the cooler fouls
@@ -121,6 +123,10 @@ def _run_loop(
     setpoint, noise = _setpoint(loop, days_left, traces, rng), _rng(f"{loop.name} noise")
     upset = _drift(rng, size, 2 * design.noise, 3 * design.process.dead_time_s + 30)
     upset += design.noise * noise.standard_normal(size)
+    if loop.link and loop.link.at_sensor:
+        upset += _arriving(loop.link, traces)
+    else:
+        load += _arriving(loop.link, traces)
     process = replace(design.process, second_lag_s=slave_lag_s) if slave_lag_s else design.process
     control = ControlLoop(_controller(loop), setpoint, (-op_start, 100 - op_start), manual_op)
 
@@ -145,6 +151,8 @@ def _with_fault(
             return replace(loop, quantum=0.5)
         case "sensor_fault":
             return replace(loop, frozen=1.0 * active)
+        case "slow_actuator":
+            return replace(loop, stem_speed=100 / fault.size)
         case "backlash":
             return replace(loop, band=fault.size * wear * active)
         case "stiction":

@@ -93,6 +93,22 @@ class Basis:
         return [one for one in allowed if one.gain * model.gain > 0]
 
     @property
+    def system_gain(self) -> float | None:
+        """The system's gain of 1 in OP units per PV unit; None if that would rest on a guessed span."""
+        return self.scales.per_unit(self.system) if self.scales.op_known else None
+
+    @property
+    def spans(self) -> tuple[float | None, float | None]:
+        """The widths of the PV's and the OP's, by which the system scales its gain, where they are known."""
+        return self.system.norm_pv or self.scales.pv, self.scales.op if self.scales.op_known else None
+
+    @property
+    def action(self) -> str | None:
+        """As the block's own switch has it."""
+        sign = self.fit.gain if self.fit else self.law.action if self.law else 0
+        return self.system.actions[sign < 0] if sign else None
+
+    @property
     def rings(self) -> bool:
         """Whether the settings in use lack a safe margin. A rough or weak model cannot tell."""
         if self.fit is None or self.fit.rough or self.fit.weak or self.in_use is None:

@@ -8,6 +8,7 @@ import numpy as np
 from ..analysis.valve.stem import follower_lag
 from ..conditioning.checks import DataChecks, bridged
 from ..conditioning.record import LoopRecord
+from ..conditioning.yardsticks import Samples, Share, Times
 from ..control.process import ProcessModel
 from ..core.runs import runs
 from ..core.types import Floats, Mask
@@ -18,14 +19,10 @@ from .echo import echoed_process
 from .results import ProcessLimit
 from .upsets import Upsets, in_automatic
 
-_NOTABLE = 3.0  # times the noise: a smaller error needs no explaining
 _DOMINANT = 0.5  # a delay of this share of the lag, or more, is what bounds the speed of control
 _RUNAWAY_SHARE = 0.2  # the same against an unstable pole, which leaves no settings at all from about 0.3
 _SETTLED = 4.0  # settling times at a limit, after which the error owes nothing to how the OP got there
 _STEM_SAMPLES = 4000  # the most on which the stem's lag is timed
-_FOLLOWS = 0.1  # of the stem's variance, at most, is left by a lag that describes it
-_STROKE_SAMPLES = 3  # over which the stem's speed is taken, to rise above its noise
-_FULL_SPEED = 0.8  # of the highest that was seen
 
 
 def process_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> ProcessLimit | None:
@@ -58,7 +55,7 @@ def _has_notable_error(basis: Basis, record: LoopRecord, checks: DataChecks) -> 
     """A flow is left out: its delay is the logging's, and a slow stem there is a fault."""
     if basis.type == "flow" or record.sp is None or not checks.usable.any():
         return False
-    return bool(np.std((record.sp - record.pv)[checks.usable]) > _NOTABLE * checks.noise)
+    return bool(np.std((record.sp - record.pv)[checks.usable]) > Times.CLEARLY * checks.noise)
 
 
 def _dynamic_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> ProcessLimit | None:
@@ -110,7 +107,7 @@ def _stem_lag_s(record: LoopRecord, checks: DataChecks) -> float:
     if record.position is None or part.start == part.stop or not np.isfinite(bridged(record.position[part])).all():
         return 0.0
     lag = follower_lag(*(bridged(one[part])[-_STEM_SAMPLES:] for one in (record.op, record.position)))
-    return lag.samples * record.grid.interval_s if lag and lag.unexplained < _FOLLOWS else 0.0
+    return lag.samples * record.grid.interval_s if lag and lag.unexplained < 1 - Share.NEARLY_ALL else 0.0
 
 
 def _range_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> ProcessLimit | None:
@@ -138,15 +135,15 @@ def _stroke_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> Proce
     if record.position is None or record.sp is None or basis.law is None:
         return None
     error, behind = record.sp - record.pv, record.op - record.position
-    travel = np.nan_to_num(np.roll(record.position, -_STROKE_SAMPLES) - record.position)
-    travel[-_STROKE_SAMPLES:] = 0.0
+    travel = np.nan_to_num(np.roll(record.position, -Samples.GLITCH) - record.position)
+    travel[-Samples.GLITCH :] = 0.0
     longest = np.abs(travel).max()
     chasing = (basis.law.action * np.sign(error) * behind > longest) & (checks.usable | checks.saturated)
     if not (least := _error_within(chasing, error, checks)):
         return None
-    if (usual := float(np.median((np.sign(behind) * travel)[chasing]))) <= _FULL_SPEED * longest:
+    if (usual := float(np.median((np.sign(behind) * travel)[chasing]))) <= Share.MOST * longest:
         return None
-    stroke_s = 100 / usual * _STROKE_SAMPLES * record.grid.interval_s
+    stroke_s = 100 / usual * Samples.GLITCH * record.grid.interval_s
     return ProcessLimit("stroke_time", stroke_s, basis.fit.delay_s if basis.fit else 0.0, least)
 
 
@@ -156,4 +153,4 @@ def _error_within(held_back: Mask, error: Floats, checks: DataChecks) -> float |
         return None
     automatic = error[checks.usable | checks.saturated] ** 2
     least = math.sqrt(np.nansum(error[held_back] ** 2) / automatic.size)
-    return least if least**2 > WORTH_RETUNING * np.nanmean(automatic) and least > _NOTABLE * checks.noise else None
+    return least if least**2 > WORTH_RETUNING * np.nanmean(automatic) and least > Times.CLEARLY * checks.noise else None

@@ -8,8 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..analysis.performance.feedforward import feedforward_analysis
 from ..analysis.series import block_means
-from ..conditioning.checks import BRIDGED_SAMPLES, DataChecks, bridged
+from ..conditioning.checks import DataChecks, bridged
 from ..conditioning.record import LoopRecord
+from ..conditioning.yardsticks import Samples
 from ..control.rules import simc
 from ..core.runs import close_holes, longest_run
 from ..core.types import CannotTell, Complexes, Floats
@@ -45,7 +46,7 @@ class _Everyday:
             return None
         error = record.sp - record.pv
         stepped = np.abs(np.diff(record.sp, prepend=np.nan)) > np.std(error[checks.usable])
-        part = longest_run(close_holes(checks.usable, BRIDGED_SAMPLES) & ~stepped)
+        part = longest_run(close_holes(checks.usable, Samples.GLITCH) & ~stepped)
         if (below := error[part] > 0).size and stepped[max(part.start - 1, 0)]:
             part = slice(
                 part.start + min(_ANSWER_RISES * int(np.argmax(below != below[0])), below.size // 3), part.stop
@@ -110,7 +111,7 @@ def feedforward(basis: Basis, record: LoopRecord, checks: DataChecks, tag: str) 
     """
     if (model := basis.fit) is None or model.unstable or model.weak:
         return None
-    part = longest_run(close_holes(~(checks.gap | checks.shutdown | checks.frozen), BRIDGED_SAMPLES))
+    part = longest_run(close_holes(~(checks.gap | checks.shutdown | checks.frozen), Samples.GLITCH))
     if (path := identify_disturbance(record, part, tag, basis.model, op_scale=checks.op_scale.per_percent)) is None:
         return None
     lead_s, early_s = model.second_lag_s / 2 + (model.time_constant_s or 0.0), path.dead_time_s - model.delay_s

@@ -11,8 +11,7 @@ from ..control.process import ProcessModel
 from ..core.types import CannotTell, Floats, Mask
 from .design import best_pid, detuned
 
-MAX_SIMULATED_LOOPS = 12
-
+_MAX_LOOPS = 12
 _MAX_STEPS = 6000
 _SHOWN_POINTS = 400
 _RUNAWAY = 1e3
@@ -32,7 +31,7 @@ class LagPlant:
         return ProcessModel(gain, None, dead_s, lag_s) if self.integrating[row] else ProcessModel(gain, lag_s, dead_s)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False)
 class Response:
     """A step in each setpoint in turn. Outputs are in units of their own step: a perfect response is the identity."""
 
@@ -47,11 +46,11 @@ class Response:
         return float(self.iae_s.sum())
 
 
-def simulate_pairing(plant: LagPlant, pairing: Sequence[int], *, steps: Floats | None = None) -> Response | CannotTell:
+def simulate_pairing(plant: LagPlant, pairing: Sequence[int]) -> Response | CannotTell:
     """The response with output i on input `pairing[i]`.
 
     Each loop is tuned alone by `best_pid`, and all are detuned together by the factor that gives the least IAE.
-    `steps` are the sizes of the setpoint steps; by default each output's largest response to one unit of an input.
+    Each setpoint's step is its output's largest response to one unit of an input.
     The time axis and the steps depend on the plant alone, so the responses of two pairings can be compared.
     """
     if (obstacle := _obstacle(plant, pairing)) is not None:
@@ -59,8 +58,7 @@ def simulate_pairing(plant: LagPlant, pairing: Sequence[int], *, steps: Floats |
     settling_s = float((plant.time_constants_s + plant.dead_times_s)[plant.gain != 0].max())
     horizon_s = (60 if plant.integrating.any() else 20) * settling_s
     step_s = max(horizon_s / _MAX_STEPS, min(_quickest_s(plant) / 8, horizon_s / 1000))
-    reach = np.abs(plant.gain).max(axis=1) * np.where(plant.integrating, settling_s, 1.0)
-    sizes = reach if steps is None else steps
+    sizes = np.abs(plant.gain).max(axis=1) * np.where(plant.integrating, settling_s, 1.0)
     loops = range(len(pairing))
     paths = [[plant.element(row, column) for column in pairing] for row in loops]
     alone = [_alone(paths[row][row], step_s, settling_s) for row in loops]
@@ -69,12 +67,11 @@ def simulate_pairing(plant: LagPlant, pairing: Sequence[int], *, steps: Floats |
 
     def response(factor: float) -> Response:
         pids = tuple(detuned(paths[row][row], alone[row], factor) for row in loops)
-        outputs = _scaled_outputs(paths, pids, sizes, step_s, count)
+        stepped = ([*map(ControlLoop, pids, setpoints)] for setpoints in np.diag(sizes))
+        runs = np.array([simulate(paths, one, step_s=step_s, steps=count)[0] for one in stepped])
+        outputs = np.clip(runs / sizes[:, None], -_RUNAWAY, _RUNAWAY)
         error = np.abs(outputs - np.eye(len(pairing))[..., None])
-        iae_s = error.sum(axis=-1) * step_s
-        return Response(
-            time_s=shown * step_s, outputs=outputs[..., shown], iae_s=iae_s, tunings=pids, stable=_settles(error)
-        )
+        return Response(shown * step_s, outputs[..., shown], error.sum(axis=-1) * step_s, pids, _settles(error))
 
     return min(map(response, _detunings(plant, settling_s).tolist()), key=lambda one: (not one.stable, one.total_iae_s))
 
@@ -88,8 +85,8 @@ def improvement(today: Response, proposed: Response) -> float:
 
 def _obstacle(plant: LagPlant, pairing: Sequence[int]) -> str | None:
     times_s = np.stack([plant.time_constants_s, plant.dead_times_s])
-    if len(pairing) > MAX_SIMULATED_LOOPS:
-        return f"At most {MAX_SIMULATED_LOOPS} loops are simulated together."
+    if len(pairing) > _MAX_LOOPS:
+        return f"At most {_MAX_LOOPS} loops are simulated together."
     if not (np.isfinite(plant.gain).all() and np.isfinite(times_s).all()):
         return "Some gains, lags or dead times are not known."
     if (times_s < 0).any():
@@ -121,15 +118,6 @@ def _alone(process: ProcessModel, step_s: float, settling_s: float) -> Pid:
     pid = best_pid(replace(process, dead_time_s=max(process.dead_time_s, least_s)))
     assert pid, "only an unstable process leaves no settings"
     return pid
-
-
-def _scaled_outputs(
-    paths: list[list[ProcessModel]], pids: Sequence[Pid], steps: Floats, step_s: float, count: int
-) -> Floats:
-    """By stepped setpoint, output and time, each output in units of its own step."""
-    loops = ([*map(ControlLoop, pids, setpoints)] for setpoints in np.diag(steps))
-    runs = [simulate(paths, one, step_s=step_s, steps=count)[0] for one in loops]
-    return np.clip(np.array(runs) / steps[:, None], -_RUNAWAY, _RUNAWAY)
 
 
 def _settles(error: Floats) -> bool:

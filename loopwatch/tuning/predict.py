@@ -1,35 +1,25 @@
 """What a set of settings would do to a loop, and how it is typed in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..control import rules
-from ..control.closed_loop import response_time_s, step_response
+from ..control.closed_loop import StepResponse, response_time_s, step_response
 from ..control.margins import margins
 from ..control.pid import Pid
 from ..control.process import ProcessModel
 from ..control.systems import STANDARD, Entry, System
 from ..core.errors import InputError
-from ..core.types import CannotTell, Floats
+from ..core.types import CannotTell
 from .basis import Basis
 from .design import worst_peak
-from .results import Faceplate, Option, Prediction, Settings
+from .results import Option, Prediction, Settings
 
 _SETTLED = 0.05  # of a setpoint step
 _POINTS = 250  # of a response that is drawn
-_RUNAWAY = 2.5  # setpoint steps
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Responses:
-    """The PV, and the OP in percent, after a step of one PV unit in the setpoint and of 1% in the load."""
-
-    time_s: Floats
-    setpoint: tuple[Floats, Floats]
-    load: tuple[Floats, Floats]
-    stable: bool
+_RUNAWAY = 3.5  # times the step
 
 
 def option(name: str, settings: Settings, basis: Basis) -> Option:
@@ -50,7 +40,7 @@ def entries(settings: Settings, basis: Basis) -> tuple[Entry, ...]:
     unscaled = 0 if per_unit else 3 if system.form == "parallel" else 1
     gain = written[0]
     if system == STANDARD:
-        gain = replace(gain, unit="% per % of span" if _scaled(basis) else f"OP per {basis.unit or 'PV unit'}")
+        gain = replace(gain, unit="% per % of span" if basis.system_gain else f"OP per {basis.unit or 'PV unit'}")
     return tuple(
         replace(one, value=None) if place < unscaled else one for place, one in enumerate((gain, *written[1:]))
     )
@@ -66,21 +56,6 @@ def typed_in(basis: Basis, proportional: float, integral: float, derivative: flo
     sign = -1 if basis.fit and basis.fit.gain < 0 else 1
     weight = basis.in_use.setpoint_weight if basis.in_use else 1.0
     return basis.scales.stated(replace(pid, gain=sign * pid.gain * per_unit, setpoint_weight=weight))
-
-
-def faceplate(basis: Basis) -> Faceplate:
-    system, scales = basis.system, basis.scales
-    sign = basis.fit.gain if basis.fit else basis.law.action if basis.law else 0
-    return Faceplate(
-        title=system.title,
-        named=system != STANDARD,
-        equation=system.equation,
-        assumptions=system.assumptions,
-        needs_span=_scaled(basis) is None,
-        pv_span=system.norm_pv or scales.pv,
-        op_span=scales.op if scales.op_known else None,
-        action=system.actions[sign < 0] if sign else None,
-    )
 
 
 def textbook_rules(basis: Basis, *, derivative: bool) -> tuple[Option, ...]:
@@ -100,14 +75,9 @@ def textbook_rules(basis: Basis, *, derivative: bool) -> tuple[Option, ...]:
     return tuple(option(name, basis.scales.stated(pid), basis) for name, pid in pids.items() if pid)
 
 
-def _scaled(basis: Basis) -> float | None:
-    """The system's gain of 1 in OP units per PV unit; None if that would rest on a guessed span."""
-    return basis.scales.per_unit(basis.system) if basis.scales.op_known else None
-
-
 def _typed_on(basis: Basis) -> tuple[System, float | None]:
     """With no system named and no spans, the gain is stated in the signals' own units."""
-    return basis.system, _scaled(basis) or (1.0 if basis.system == STANDARD else None)
+    return basis.system, basis.system_gain or (1.0 if basis.system == STANDARD else None)
 
 
 def _predict(basis: Basis, pid: Pid) -> Prediction:
@@ -137,22 +107,18 @@ def _noise_gain(model: ProcessModel, pid: Pid, interval_s: float) -> float:
     return float(np.sqrt(np.mean(np.abs(controller / (1 + controller * model.response(s))) ** 2)))
 
 
-def responses(basis: Basis, options: Sequence[Option]) -> dict[str, Responses]:
-    """The step responses under each option, on one time axis: long enough for the quickest to settle.
+def responses(basis: Basis, options: Sequence[Option], *, load: bool) -> dict[str, StepResponse]:
+    """Under each option, after a step of 1% in the load or else of one PV unit in the setpoint. The OP is in percent.
 
-    A slower one gets up to three times that. A runaway is cut off.
+    The time axis is long enough for the quickest to settle, and up to three times that. A runaway is cut off.
     """
     model, percent = basis.model, basis.scales.op / 100
-    pids = {one.name: one.settings.acting_on(model) for one in options}
-    stable = {one.name: bool(one.prediction and one.prediction.margins.stable) for one in options}
-    times_s = [4 * response_time_s(model, pid) for name, pid in pids.items() if stable[name]] or [8 * model.settling_s]
-    horizon_s = min(max(times_s), 3 * min(times_s))
-    found = {}
-    for name, pid in pids.items():
-        step, load = (step_response(model, pid, load=load, horizon_s=horizon_s) for load in (False, True))
+    times_s = [4 * response_time_s(model, one.settings) for one in options if one.stable] or [8 * model.settling_s]
+    horizon_s, size, found = min(max(times_s), 3 * min(times_s)), percent if load else 1.0, {}
+    for one in options:
+        step = step_response(model, one.settings.acting_on(model), load=load, horizon_s=horizon_s)
         shown = np.unique((np.linspace(0, 1, _POINTS) ** 1.5 * (step.pv.size - 1)).astype(int))
-        if not stable[name]:
-            shown = shown[np.maximum.accumulate(np.abs(step.pv - 1))[shown] < _RUNAWAY]
-        traces = step.pv[shown], step.op[shown] / percent, load.pv[shown] * percent, load.op[shown]
-        found[name] = Responses(step.time_s[shown], traces[:2], traces[2:], stable[name])
+        if not one.stable:
+            shown = shown[np.maximum.accumulate(np.abs(step.op if load else step.pv))[shown] < _RUNAWAY]
+        found[one.name] = StepResponse(step.time_s[shown], size * step.pv[shown], size / percent * step.op[shown])
     return found

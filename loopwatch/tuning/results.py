@@ -125,6 +125,10 @@ class Option:
     entries: tuple[Entry, ...]  # empty if the system cannot take it
     prediction: Prediction | None = None
 
+    @property
+    def stable(self) -> bool:
+        return bool(self.prediction and self.prediction.margins.stable)
+
 
 @dataclass(frozen=True, slots=True)
 class Feedforward:
@@ -185,17 +189,3 @@ class SafeTest:
     size: float  # of each step: in PV units for the setpoint, in OP units for a bump
     hold_s: float
     text: str
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Faceplate:
-    """The control system in whose terms the `entries` are."""
-
-    title: str
-    named: bool  # else it is the standard form
-    equation: str
-    assumptions: tuple[str, ...] = ()
-    needs_span: bool = False  # a span is not known, so the entries that rest on it have no value
-    pv_span: float | None = None  # the widths by which the gain is scaled, where they are known
-    op_span: float | None = None
-    action: str | None = None  # as the block's own switch has it

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analysis.series import taper
-from ..conditioning.checks import BRIDGED_SAMPLES, DataChecks, bridged
+from ..conditioning.checks import DataChecks, bridged
 from ..conditioning.record import LoopRecord
+from ..conditioning.yardsticks import Samples
 from ..control.pid import Pid
 from ..control.process import ProcessModel
 from ..core.runs import close_holes, longest_run
@@ -65,7 +66,7 @@ class Upsets:
 
 def in_automatic(checks: DataChecks) -> slice:
     """The longest such stretch."""
-    return longest_run(close_holes(checks.usable, BRIDGED_SAMPLES))
+    return longest_run(close_holes(checks.usable, Samples.GLITCH))
 
 
 def spectrum(values: Floats, interval_s: float) -> tuple[Complexes, Complexes]:

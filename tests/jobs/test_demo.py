@@ -87,7 +87,9 @@ def test_no_good_loop_is_ever_blamed(nights):
 
 def test_it_shows_both_forecasts_and_a_loop_that_no_tuning_would_help(nights):
     assert (nights[0]["TIC210"].forecast.what, nights[0]["FIC309"].forecast.what) == ("op_limit", "band")
-    assert "process_limited" in {finding.code for night in nights for finding in night["AIC209"].findings}
+    assert "process_limited" in {finding.code for finding in nights[0]["AIC209"].findings}
+    assert any(line.startswith("AI212 explains") for line in nights[0]["AIC209"].evidence)
+    assert nights[0]["PIC403"].tuning.limit.time_s == pytest.approx(1800, rel=0.1)  # its damper's stroke
 
 
 @pytest.mark.parametrize(

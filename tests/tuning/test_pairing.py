@@ -27,7 +27,7 @@ def test_a_single_loop_gets_the_settings_of_tune():
     "model", [WOOD_BERRY, plant([[0.02, 0.01], [1, -2]], [[5, 8], [20, 30]], [[4, 6], [5, 9]], [True, False])]
 )
 def test_the_response_agrees_with_python_control(model):
-    response = simulate_pairing(model, [0, 1], steps=np.ones(2))
+    response = simulate_pairing(model, [0, 1])
     s, process = control.tf("s"), 0
     for i, j in np.ndindex(2, 2):
         element = model.gain[i, j] / (model.time_constants_s[i, j] * s + 1) / (s if model.integrating[i] else 1)
@@ -36,6 +36,9 @@ def test_the_response_agrees_with_python_control(model):
     controller = control.append(*(control.ss(t.gain * (1 + 1 / (t.integral_time_s * s))) for t in response.tunings))
     time_s = np.linspace(0, response.time_s[-1], 4000)
     expected = control.step_response(control.feedback(process * controller, np.eye(2)), time_s).outputs
+    settling_s = (model.time_constants_s + model.dead_times_s).max()
+    steps = np.abs(model.gain).max(axis=1) * np.where(model.integrating, settling_s, 1.0)
+    expected = expected * (steps / steps[:, None])[..., None]  # each output in units of its own step
     iae_s = np.trapezoid(np.abs(expected - np.eye(2)[..., None]), time_s).T
     np.testing.assert_allclose(response.iae_s, iae_s, rtol=0.06)
     np.testing.assert_allclose(response.outputs[..., -1], np.eye(2), atol=0.01)

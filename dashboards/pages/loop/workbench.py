@@ -9,7 +9,7 @@ from dash import ALL, Input, Output, State, dcc, html
 from loopwatch.core.errors import InputError
 from loopwatch.jobs.assess.assessed_loop import AssessedLoop
 from loopwatch.report import settings_words
-from loopwatch.report.figures.tuning import response_figures
+from loopwatch.report.figures.tuning import response_figure
 from loopwatch.report.tuning import change_sheet_html, prediction_table, rules_table, settings_table
 from loopwatch.report.tuning_words import reasons, summary, system_facts, unsafe
 from loopwatch.tuning.advise import LoopTuning, advise
@@ -80,11 +80,12 @@ def _compare(peak: float, derivative: bool, typed: list[str | None], *where: Any
     options = [*tuning.options, *([yours] if yours else [])]
     typed_as, would_do = settings_table(basis, options), prediction_table(basis, options)
     settings, predicted = (table(one.header, one.rows, numbers=one.numbers) for one in (typed_as, would_do))
+    figures = [response_figure(basis, options, load=load) for load in (False, True)]
     why = bullets([prose(line) for line in (*settings_words.in_use(basis), *reasons(tuning), *system_facts(basis))])
     return [
         notice(summary(tuning)),
         *([notice(warning, alarm=True)] if warning else []),
-        box("two", graphs(response_figures(basis, options), about="tuning-responses")),
+        box("two", graphs(figures, about="tuning-responses")),
         box("two top", box("stack", settings, quiet(typed_as.about), why), predicted, style={"columnGap": 32}),
     ]
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...conditioning.yardsticks import Samples, Share
 from ...core.runs import runs
 from ...core.types import Floats, Mask
 from ..series import smoothed
 
 _MID_RANGE = (10.0, 85.0)  # percent: nearer its ends a sound valve may have next to no effect
 _RUN_UPS = 2.0 ** np.arange(2, 8)  # in integral times: the lengths of run that are tried
-_SAME_ERROR = 0.4  # of the error at the limit, at least, on the way there
 _PLAIN_SHIFT = 3.0  # percent: the settings are not known well enough to show less
 _LEAP = 25.0  # percent in two samples
 _AT_LIMIT = 0.1  # percent: what compression leaves of an OP that rests
@@ -61,10 +61,10 @@ def unanswered_run_up(
         before, after = slice(spell.first - length, spell.first), slice(spell.first, spell.first + length)
         if before.start < 0 or after.stop > pv.size or not free[before.start : after.stop].all():
             break
-        if np.mean(np.abs(op[before] - op[spell.first]) <= _AT_LIMIT) > 0.25:
+        if np.mean(np.abs(op[before] - op[spell.first]) <= _AT_LIMIT) > 1 - Share.MOST:
             continue
         travel = spell.side * (middle[spell.first] - middle[before.start])
-        if travel >= least_travel and abs(error[before].mean()) >= _SAME_ERROR * abs(error[after].mean()):
+        if travel >= least_travel and abs(error[before].mean()) >= Share.DOMINANT * abs(error[after].mean()):
             answer = np.ptp(smoothed(pv[before.start : after.stop], min(length / 4, 4 * integral_time)))
             found.append(RunUp(before.start, spell.first, float(travel), float(answer)))
     return min(found, key=lambda one: one.most_gain, default=None)
@@ -78,15 +78,19 @@ def overstay(error: Floats, sp: Floats, op: Floats, spell: Spell) -> tuple[int, 
     """
     part = slice(spell.first, spell.after)
     resting = np.flatnonzero(np.abs(op[part] - np.median(op[part])) <= _AT_LIMIT)
-    if spell.after + 3 >= op.size or not resting.size or abs(op[spell.after + 1] - op[spell.first]) > _LEAP:
+    if (
+        spell.after + Samples.GLITCH >= op.size
+        or not resting.size
+        or abs(op[spell.after + 1] - op[spell.first]) > _LEAP
+    ):
         return None
-    past = smoothed(error[part], 5)[: resting[-1] + 1]
+    past = smoothed(error[part], Samples.HELD)[: resting[-1] + 1]
     past = past * np.sign(past[-1])
     if not (before := np.flatnonzero(past < 0)).size:
         return None
     crossed = int(before[-1])
     if (
-        np.ptp(sp[part][max(crossed - 3, 0) : past.size]) > past[-1]
+        np.ptp(sp[part][max(crossed - Samples.GLITCH, 0) : past.size]) > past[-1]
         or past[crossed:].sum() > -2 * past.clip(None, 0).sum()
     ):
         return None
@@ -101,7 +105,7 @@ def kept_integral(
     The OP less the PI equation is a constant, which anti-windup shifts by what it keeps from the integral. The gentlest
     kind lets the integral approach the limit as a lag. Zeros if it shows, and None if that cannot be told.
     """
-    margin = max(spell.size // 4, 5)
+    margin = max(spell.size // 4, Samples.HELD)
     part = slice(spell.first - margin, spell.after + 4 * spell.size)
     if part.start < 0 or part.stop > op.size or not free[part].all():
         return None
@@ -113,5 +117,5 @@ def kept_integral(
     if spell.side * gentlest < max(_PLAIN_SHIFT, abs(gathered) / 10):
         return None
     if abs(held_back) > abs(gentlest) / 2:
-        return (0, 0.0) if held_back / gentlest > 0.8 else None
+        return (0, 0.0) if held_back / gentlest > Share.MOST else None
     return spell.size, float(np.max(-np.sign(gathered * gain) * error[stay.stop :]))

@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...conditioning.neighbours import NeighbourFacts
-from ...conditioning.yardsticks import Share, Times
+from ...conditioning.yardsticks import Events, Share, Times
 from ..facts import Fact
 from ..figures import Measure
 from ..loop.checked import CheckedLoop
-from ..loop.claims import Claim, Notes
+from ..loop.claims import LIKELY, LISTED_FROM, PLAIN_MOVE_PCT, POSSIBLE, SURE, Claim, Notes
 from ..memory import Memory, Parts
 from ..verdicts import Verdict
 
-_EVER_SHUT, _NEVER_SHUT = 0.05, 0.01  # shares of a day
-_WORKED_PCT = 12.0  # a working point from which a fall to the seat is news
+_MAY_BE_NO_DEMAND = 0.6  # the confidence in a valve that is shut, with no past to say why
 
 
 def with_habits(facts: NeighbourFacts, memory: Memory) -> NeighbourFacts:
@@ -29,8 +28,8 @@ def with_habits(facts: NeighbourFacts, memory: Memory) -> NeighbourFacts:
         lost_days, travels = memory.series(lost)
         before = days < lost_days[travels > 0].min(initial=0.0)
         days, shut = days[before], shut[before]
-    ever = np.maximum.accumulate(shut >= _EVER_SHUT)
-    rests_shut = bool(shut.size and (ever[0] or (ever & (shut < _NEVER_SHUT)).any()))
+    ever = np.maximum.accumulate(shut >= Share.RARE)
+    rests_shut = bool(shut.size and (ever[0] or (ever & (shut < Share.STRAY)).any()))
     stops_often = bool(memory.series(Measure.STOPPED)[1].any())
     return replace(facts, rests_shut=facts.rests_shut or rests_shut, stops_often=stops_often)
 
@@ -44,17 +43,17 @@ def passing_claim(checked: CheckedLoop, parts: Parts) -> Claim | None:
         return None
     shut = parts.today(Measure.SHUT) or 0.0
     rests_on = Measure.WORKING_POINT, Measure.SHUT, Measure.SHUT_OFFSET
-    return Claim(Verdict.PASSING_VALVE, 0.82, Fact("passes", shut=shut, off=off), (fact,), shut, rests_on=rests_on)
+    return Claim(Verdict.PASSING_VALVE, LIKELY, Fact("passes", shut=shut, off=off), (fact,), shut, rests_on=rests_on)
 
 
 def _fallen_to_the_seat(parts: Parts) -> Fact | None:
     """Of a valve that never used to shut."""
     days, points = parts.series(Measure.WORKING_POINT)
-    if points.size < 3 or points[top := int(np.argmax(points))] < _WORKED_PCT or points[-1] > points[top] / 3:
+    if not points.size or points[top := int(np.argmax(points))] < max(PLAIN_MOVE_PCT, Times.CLEARLY * points[-1]):
         return None
     fall = points[top:] / points[top]
-    by_degrees = (np.abs(fall - 0.5) < 0.4).any() and np.diff(fall).clip(0).sum() < 0.5
-    if not by_degrees or np.any(parts.series(Measure.SHUT)[1][: top + 1] >= _EVER_SHUT):
+    by_degrees = np.any(np.abs(fall - Share.HALF) < Share.DOMINANT) and np.diff(fall).clip(0).sum() < Share.HALF
+    if not by_degrees or np.any(parts.series(Measure.SHUT)[1][: top + 1] >= Share.RARE):
         return None
     return Fact("working_point_fell", start=points[top], now=points[-1], days=-days[top])
 
@@ -63,14 +62,10 @@ def _shut_ever_longer(checked: CheckedLoop, parts: Parts) -> Fact | None:
     """Of a valve that shuts for lack of demand: that excuses its usual offset, and not one that grows and stays."""
     shuts, offsets = (parts.series(one)[1] for one in (Measure.SHUT, Measure.SHUT_OFFSET))
     shut, offset = parts.usual(Measure.SHUT) or 0.0, parts.usual(Measure.SHUT_OFFSET) or np.inf
-    if (
-        shut < _EVER_SHUT
-        or offsets.size < 4
-        or shuts[-3:].min() < shut + Share.NOTABLE
-        or offsets[-2:].min() < Times.CLEARLY * offset
-    ):
+    if shut < Share.RARE or offsets.size < Events.REPEATED:
         return None
-    return Fact("used_to_shut", shut=shut, off=offset)
+    grown = shuts[-3:].min() >= shut + Share.NOTABLE and offsets[-2:].min() >= Times.CLEARLY * offset  # for days
+    return Fact("used_to_shut", shut=shut, off=offset) if grown else None
 
 
 def saturation_claim(checked: CheckedLoop, parts: Parts) -> Claim | None:
@@ -88,9 +83,9 @@ def saturation_claim(checked: CheckedLoop, parts: Parts) -> Claim | None:
     evidence = [Fact("op_at_limit", limit=limit, when=checked.during(there))]
     if checked.record.sp is not None:
         evidence.append(Fact("offset_at_limit", off=np.abs(checked.sp - checked.pv)[there].mean()))
-    sure = float(np.interp(share, [Share.NOTABLE, Share.DOMINANT], [0.8, 0.97]))
+    sure = float(np.interp(share, [Share.NOTABLE, Share.DOMINANT], [LISTED_FROM, SURE]))
     if checks.shut[there].any() and parts.usual(Measure.SHUT) is None:
-        sure = 0.6
+        sure = _MAY_BE_NO_DEMAND
         evidence.append(Fact("may_be_no_demand"))
     return Claim(
         Verdict.SATURATION,
@@ -117,7 +112,7 @@ def _no_flow_claim(checked: CheckedLoop) -> Claim:
     no_flow, what = checked.checks.no_flow, checked.loop.type
     return Claim(
         Verdict.SATURATION,
-        0.85 if checked.share(no_flow) > 0.9 else 0.7,
+        LIKELY if checked.share(no_flow) > Share.NEARLY_ALL else POSSIBLE,
         Fact("no_flow", what=what, share=checked.share(no_flow)),
         (Fact("no_flow_lasts", when=checked.during(no_flow)),),
         checked.share(no_flow),

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...analysis.series import block_means
 from ...analysis.valve.stem import follower_lag
+from ...conditioning.yardsticks import Samples, Seconds, Share, Times
 from ...identification.loop.results import ProcessFit
 from ..facts import Fact
 from ..figures import Figure, Measure
@@ -14,36 +15,30 @@ from ..loop.claims import Notes
 from ..memory import Parts
 from ..results import TuningResult
 
-_FLOW_WINDOW_S, _LEAST_SAMPLES = 1800.0, 120
-_FOLLOWS = 0.15  # of the flow's variance, at most, that a lag may leave unexplained
-_WIDEST = 2.0  # the ratio of the bounds on a gain that is worth remembering
-_CLEAR_MOVE = 10.0  # times the noise
-_RETUNED = 1.3  # the ratio of two days' settings, each of which is read to 15%
-
 
 def describe(checked: CheckedLoop) -> Iterator[Figure]:
     """A flow's lag, from the half hour in which its setpoint moves most. A master's moves serve as well as a step."""
-    part, width = checked.stretch(), max(round(_FLOW_WINDOW_S / checked.interval_s), _LEAST_SAMPLES)
+    part, width = checked.stretch(), max(round(Seconds.LASTING / checked.interval_s), 2 * Samples.LEAST)
     if checked.loop.type != "flow" or part.stop - part.start < width or np.ptp(sp := checked.sp[part]) == 0:
         return
-    step = width // 10
+    step = width // Samples.RUN
     at = int(np.argmax(np.abs(np.diff(block_means(sp, step)))))
     first = part.start + min(max((at - 1) * step, 0), sp.size - width)
     window = slice(first, first + width)
-    if np.ptp(checked.sp[window]) < _CLEAR_MOVE * checked.checks.noise:
+    if np.ptp(checked.sp[window]) < Times.FAR * checked.checks.noise:
         return
     opening = checked.op[window] * (checked.law.action if checked.law else 1)
-    if (lag := follower_lag(opening, checked.pv[window])) and lag.unexplained < _FOLLOWS:
+    if (lag := follower_lag(opening, checked.pv[window])) and lag.unexplained < Share.NOTABLE:
         yield Figure(Measure.PROCESS_LAG, lag.samples * checked.interval_s)
         yield Figure(Measure.PROCESS_GAIN, lag.gain)
 
 
 def fitted(checked: CheckedLoop, model: ProcessFit | None) -> Iterator[Figure]:
-    """The figures of the process that was fitted for tuning."""
+    """The figures of the process that was fitted for tuning, if its gain is known to a factor of two."""
     if model is None:
         return
     sizes = [abs(one.gain) * checked.op_scale for one in (model, *model.bounds)]
-    if (low := min(sizes)) < (high := max(sizes)) / _WIDEST or (model.time_constant_s or 0.0) < 0:
+    if (low := min(sizes)) < (high := max(sizes)) / 2 or model.unstable:
         return
     yield Figure(Measure.RAMP_RATE if model.time_constant_s is None else Measure.PROCESS_GAIN, sizes[0], low, high)
     if not model.weak:  # else its times are only bounded
@@ -69,7 +64,7 @@ def is_limited(tuning: TuningResult | None, parts: Parts, notes: Notes, *, troub
     if (timed := parts.latest(Measure.DEAD_TIME)) and timed.age_days < least.age_days:
         return False
     for days, values in map(parts.series, (Measure.GAIN, Measure.INTEGRAL_GAIN)):
-        if (since := np.abs(values[days >= -least.age_days])).size and since.max() > _RETUNED * since.min():
+        if (since := np.abs(values[days >= -least.age_days])).size and since.max() > Times.DIFFERENT * since.min():
             return False
     notes.find(Fact("was_limited", error=least.value), "process_limited")
     return True

@@ -51,19 +51,18 @@ def fit_figure(trace: FitTrace, *, name: str, unit: str, zone: tzinfo = UTC) -> 
     return figure
 
 
-def response_figures(basis: Basis, options: Sequence[Option]) -> list[go.Figure]:
-    """The PV above the OP under each option: after a step in the setpoint, and after one in the load."""
-    steps = responses(basis, options)
+def response_figure(basis: Basis, options: Sequence[Option], *, load: bool) -> go.Figure:
+    """The PV above the OP under each option, after a step in the load or else in the setpoint."""
+    steps = responses(basis, options, load=load)
     time_name, time_size_s = time_unit(max(float(one.time_s[-1]) for one in steps.values()))
-    titles = f"After a setpoint step of 1 {basis.unit or 'PV unit'}", "After a load step of 1% of the OP"
-    figures = [pv_over_op(title, {"title": f"Time after the step ({time_name})"}, basis.unit) for title in titles]
-    for name, one in steps.items():
-        label = name if one.stable else f"{name} (unstable)"
-        look = {"x": one.time_s / time_size_s, "name": label, "legendgroup": name, "line": _LINES[name]}
-        for figure, (pv, op) in zip(figures, (one.setpoint, one.load), strict=True):
-            figure.add_scatter(y=pv, yhoverformat=".3~g", **look)
-            figure.add_scatter(y=op, yhoverformat=".3~g", yaxis="y2", showlegend=False, **look)
-    return figures
+    title = "After a load step of 1% of the OP" if load else f"After a setpoint step of 1 {basis.unit or 'PV unit'}"
+    figure = pv_over_op(title, {"title": f"Time after the step ({time_name})"}, basis.unit)
+    for one in options:
+        step, name = steps[one.name], one.name if one.stable else f"{one.name} (unstable)"
+        look = {"x": step.time_s / time_size_s, "name": name, "legendgroup": name, "line": _LINES[one.name]}
+        figure.add_scatter(y=step.pv, yhoverformat=".3~g", **look)
+        figure.add_scatter(y=step.op, yhoverformat=".3~g", yaxis="y2", showlegend=False, **look)
+    return figure
 
 
 def gain_figure(fits: Sequence[tuple[str, ProcessFit]], *, unit: str) -> go.Figure:
