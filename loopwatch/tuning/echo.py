@@ -31,7 +31,7 @@ def echoed_process(pv: Floats, sp: Floats, op: Floats, law: ControllerLaw, *, in
     if life < max(_STEPS_PER_LIFE / 2, shortest):
         return None
     width = round(life / _STEPS_PER_LIFE) or 1
-    pv, op = block_means(pv, width), law.action * block_means(op - op[0], width)
+    pv, op = (block_means(one, width) for one in (pv, law.action * op))
     gains, deviances = np.stack([_by_delay(pv, op, lag) for lag in _LAGS], axis=1)
     row, delay = (int(one) for one in np.unravel_index(deviances.argmin(), deviances.shape))
     sooner = deviances[:, : delay // 2 + 1].min() - deviances.min()
@@ -43,11 +43,11 @@ def echoed_process(pv: Floats, sp: Floats, op: Floats, law: ControllerLaw, *, in
 
 def _by_delay(pv: Floats, op: Floats, lag: float) -> Floats:
     """For each delay, the gain and the deviance. The gain, which is not negative, and the load are fitted in turn."""
-    pole, span = np.exp(-1 / lag), _DELAYS + _LOAD_ORDER
-    signals = pv, lfilter([0.0, 1 - pole], [1.0, -pole], op)
-    covariance = np.cov(np.hstack([sliding_window_view(one, span)[:, ::-1] for one in signals]), rowvar=False)
-    own = np.arange(_LOAD_ORDER + 1)
-    delayed = span + np.arange(_DELAYS)[:, None] + own
+    pole, span, own = np.exp(-1 / lag), _DELAYS + _LOAD_ORDER, np.arange(_LOAD_ORDER + 1)
+    answer = lfilter([0.0, 1 - pole], [1.0, -pole], op - op[0])
+    past_pv, past_answer = (sliding_window_view(one, span).T[::-1] for one in (pv, answer))
+    covariance = np.cov(past_pv[own], past_answer)
+    delayed = own.size + np.arange(_DELAYS)[:, None] + own
     of_pv, of_answer = covariance[np.ix_(own, own)], covariance[delayed[:, :, None], delayed[:, None]]
     shared = (covariance[delayed[:, :, None], own] + covariance[own[:, None], delayed[:, None]]) / 2
     gain = np.zeros((_DELAYS, 1, 1))

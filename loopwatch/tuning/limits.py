@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.valve.stem import follower_lag
+from ..analysis.valve.stem import follower_lag, speed_limit
 from ..conditioning.checks import DataChecks, bridged
 from ..conditioning.record import LoopRecord
-from ..conditioning.yardsticks import Samples, Share, Times
+from ..conditioning.yardsticks import Share, Times
 from ..control.process import ProcessModel
 from ..core.runs import runs
 from ..core.types import Floats, Mask
@@ -131,20 +131,18 @@ def _range_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> Proces
 
 
 def _stroke_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> ProcessLimit | None:
-    """A stem that goes at one speed however far it is behind the OP; one that only lags slows down as it nears."""
+    """While the stem goes at full speed the way that lessens the error, no controller could do more."""
     if record.position is None or record.sp is None or basis.law is None:
         return None
-    error, behind = record.sp - record.pv, record.op - record.position
-    travel = np.nan_to_num(np.roll(record.position, -Samples.GLITCH) - record.position)
-    travel[-Samples.GLITCH :] = 0.0
-    longest = np.abs(travel).max()
-    chasing = (basis.law.action * np.sign(error) * behind > longest) & (checks.usable | checks.saturated)
-    if not (least := _error_within(chasing, error, checks)):
+    if (found := speed_limit(record.op, record.position)) is None:
         return None
-    if (usual := float(np.median((np.sign(behind) * travel)[chasing]))) <= Share.MOST * longest:
+    (speed, behind), error = found, record.sp - record.pv
+    helps = basis.law.action * error * (record.op - record.position) > 0
+    if not (least := _error_within(behind & helps & (checks.usable | checks.saturated), error, checks)):
         return None
-    stroke_s = 100 / usual * Samples.GLITCH * record.grid.interval_s
-    return ProcessLimit("stroke_time", stroke_s, basis.fit.delay_s if basis.fit else 0.0, least)
+    return ProcessLimit(
+        "stroke_time", 100 / speed * record.grid.interval_s, basis.fit.delay_s if basis.fit else 0.0, least
+    )
 
 
 def _error_within(held_back: Mask, error: Floats, checks: DataChecks) -> float | None:

@@ -106,7 +106,9 @@ def test_a_stem_at_full_speed_is_told_from_a_quick_one_and_from_one_that_lags(st
         op[k] = integral + 1.5 * (50 - pv[k])
         stem[k] = stem[k - 1] + np.clip((op[k] - stem[k - 1]) * STEP_S / (lag_s + STEP_S), -most, most)
         state += 0.1 * (stem[k - 1] - 50 + load[k] - state)
-    limit = limit_of(LoopTrace(pv, np.full(SIZE, 50.0), op, stem), {"position": stem + 0.02 * white(SIZE, 1)})
+    trace, logged = LoopTrace(pv, np.full(SIZE, 50.0), op, stem), {"position": stem + 0.02 * white(SIZE, 1)}
+    if limit := limit_of(trace, logged):
+        assert not codes(diagnose(trace, "temperature", record=logged)) & {"stiction", "backlash"}
     assert (limit and (limit.cause, limit.time_s)) == (
         ("stroke_time", pytest.approx(800, rel=0.1)) if stroke_s == 800 else None
     )

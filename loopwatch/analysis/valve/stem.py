@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from ...conditioning.yardsticks import Samples, Share
 from ...control.valve import stem_positions
-from ...core.types import Floats
+from ...core.types import Floats, Mask
 from ..oscillation.detect import Cycles
 from ..series import detrended, lfilter, quantiles, smoothed, without_drift
 
@@ -46,6 +47,20 @@ def follower_lag(op: Floats, follower: Floats) -> Lag | None:
     if samples > 2 and any(fit(stem_positions(op, *valve, 0.0))[0] < unexplained for valve in valves):
         return None
     return Lag(samples, gain, unexplained)
+
+
+def speed_limit(op: Floats, position: Floats) -> tuple[float, Mask] | None:
+    """The stem's travel in a sample, and when it was far behind the OP, if it then went at its one full speed.
+
+    A stem that only lags slows down as it nears the OP, and one that is held by friction stands still.
+    """
+    span = Samples.GLITCH  # over which its speed rises above the noise
+    travel = np.nan_to_num(np.r_[position[span:] - position[:-span], np.zeros(span)][: position.size])
+    longest = np.abs(travel).max(initial=0.0)
+    if (behind := np.abs(op - position) > longest).sum() < Samples.ENOUGH:
+        return None
+    usual = float(np.median((np.sign(op - position) * travel)[behind]))
+    return (usual / span, behind) if usual > Share.MOST * longest else None
 
 
 def own_cycle(op: Floats, position: Floats) -> tuple[float, float] | None:

@@ -7,6 +7,7 @@ from ...analysis.oscillation.detect import find_oscillations
 from ...analysis.series import block_means, kurtosis
 from ...analysis.valve.direct import MeasuredBand, band_from_position
 from ...analysis.valve.evidence import LEAST_SAMPLES
+from ...analysis.valve.stem import speed_limit
 from ...analysis.valve.steps import LEAST_HOLD, StepTest, band_from_steps
 from ...conditioning.checks import BRIDGED_SAMPLES, bridged
 from ...core.runs import close_holes, long_runs, longest_run, runs
@@ -38,6 +39,9 @@ def _from_position(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
     if (position := checked.record.position) is None:
         return None
     part = longest_run(close_holes(checked.live & np.isfinite(position), BRIDGED_SAMPLES))
+    if speed_limit(checked.op[part], position[part]):  # it trails the OP each way, as behind a wide band
+        notes.stem_follows = True
+        return None
     found = band_from_position(checked.op[part], bridged(position[part]))
     if isinstance(found, CannotTell):
         notes.evidence.append(because(found.reason))
