@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.types import CannotTell, Floats, Mask
-from .series import centred, regression
+from .series import block_means, centred, regression
 
 _STEPS = 6  # differences over several samples ride out rounding and a skew between the tags' time stamps
 _LEAST_ROWS = 30
@@ -13,6 +13,7 @@ _TOLD = 0.15  # the relative error that a setting may have, at worst
 _SIGN_TOLD = 2.0  # the same for the sign alone: the term is then a third of what the others leave of the OP's moves
 _DERIVATIVE_RATIO = 2.0  # of the gain on noise to the gain on slow errors; without derivative action it is 1 at most
 _EXACT = 1e-3  # a term this sure at one sample: the log is at the controller's own rate
+_POINTS = 400  # means over so many blocks ride out a filter on the PV, derivative action and skewed time stamps
 _GAIN, _INTEGRAL, _SETPOINT, _DERIVATIVE = range(4)
 
 
@@ -113,6 +114,17 @@ def _at_each_width(pv: Floats, sp: Floats, op: Floats, acting: Mask) -> tuple[Fl
     sizes, units = np.vecdot(inverse, products[:, None, 4, :4]), scale[:, 4:] / scale[:, :4]
     left = np.maximum(1 - np.vecdot(sizes, products[:, 4, :4]), 1e-12) / counts
     return sizes * units, np.sqrt(inverse.diagonal(axis1=1, axis2=2) * left[:, None]) * units, counts
+
+
+def squares_the_error(error: Floats, op: Floats) -> bool:
+    """Whether a gain that grows with the error explains the OP's moves, where a fixed one does not."""
+    if error.size < 2 * _LEAST_ROWS:
+        return False
+    blocks = np.array([block_means(x, error.size // _POINTS + 1) for x in (error, error * np.abs(error), op)])
+    changes, sums = np.diff(blocks), blocks[:, 1:] + blocks[:, :-1]
+    terms = np.array([changes[0], sums[0], changes[1], sums[1]])
+    misfit, ((fixed, _, growing, _), left) = regression(terms[:2], changes[2])[1], regression(terms, changes[2])
+    return misfit > 0.03 and left < min(misfit / 4, 0.1) and abs(growing) * np.abs(blocks[0]).mean() > abs(fixed)
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from ..analysis.oscillation import methods
@@ -11,10 +10,10 @@ from ..analysis.oscillation.detect import find_oscillations
 from ..analysis.series import autocorrelation
 from ..core.durations import format_duration
 from ..core.text import format_number
-from ..core.types import CannotTell, Floats
+from ..core.types import CannotTell
 from . import drawing
-from .results import Indicator, OscillationResult
-from .signals import Duration, Sampled, Signal, sampled, seconds
+from .results import Indicator, OscillationResult, cannot_tell
+from .signals import Duration, Signal, sampled, seconds, too_little
 
 _LEAST_SAMPLES = 30
 _COMPONENT_KEYS = ("period_s", "amplitude", "start_s", "end_s", "regularity", "variance_share")
@@ -28,7 +27,7 @@ def find_oscillation(signal: Signal, *, interval: Duration | None = None) -> Osc
     """
     data = sampled({"signal": signal}, interval)
     result = partial(OscillationResult, method="Oscillation", _draw=partial(drawing.trend, "Oscillation", data))
-    if reason := _unusable(data.values["signal"]):
+    if reason := too_little(data.values["signal"], least=_LEAST_SAMPLES):
         return result(reason=reason)
     found = find_oscillations(data.values["signal"], interval_s=data.interval_s)
     table = pd.DataFrame([[getattr(one, key) for key in _COMPONENT_KEYS] for one in found], columns=_COMPONENT_KEYS)
@@ -47,19 +46,12 @@ def autocorrelation_regularity(
     Thornhill, Huang and Zhang (2003). As in the other classic detectors, drift and noise are first filtered away around
     `period`, by default that of `find_oscillation`.
     """
-
-    def regularity(values: Floats, cycle: float | None) -> float | CannotTell:
-        return methods.acf_regularity(_acf(values, cycle))
-
-    return _detected("Autocorrelation", regularity, 1.0, sampled({"signal": signal}, interval), period, by_acf=True)
+    return _detected("Autocorrelation", methods.acf_regularity, 1.0, signal, period, interval, by_acf=True)
 
 
 def miao_seborg(signal: Signal, *, period: Duration | None = None, interval: Duration | None = None) -> Indicator:
     """The autocorrelation's second swing over its first; oscillating above 0.5. Miao and Seborg (1999)."""
-    data = sampled({"signal": signal}, interval)
-    return _detected(
-        "Miao–Seborg", lambda x, cycle: methods.decay_ratio(_acf(x, cycle)), 0.5, data, period, by_acf=True
-    )
+    return _detected("Miao–Seborg", methods.decay_ratio, 0.5, signal, period, interval, by_acf=True)
 
 
 def hagglund_iae(error: Signal, *, amplitude: float, period: Duration, interval: Duration | None = None) -> Indicator:
@@ -68,63 +60,49 @@ def hagglund_iae(error: Signal, *, amplitude: float, period: Duration, interval:
     `amplitude` is the largest that is acceptable, in the error's unit, and `period` is the loop's ultimate period, for
     which its integral time may stand.
     """
-
-    def count(values: Floats, cycle: float | None) -> float:
-        return methods.load_detections(values, amplitude=amplitude, period=cycle or 1.0)
-
-    return _detected("Hägglund's IAE", count, 10.0, sampled({"signal": error}, interval), period)
+    return _detected("Hägglund's IAE", methods.load_detections, 10.0, error, period, interval, amplitude=amplitude)
 
 
 def regularity_index(error: Signal, *, period: Duration | None = None, interval: Duration | None = None) -> Indicator:
     """How evenly the large half-cycles follow each other; regular above 1.3. Thornhill and Hägglund (1997)."""
-    data = sampled({"signal": error}, interval)
-    return _detected("Regularity index", lambda values, _: methods.regularity_index(values), 1.3, data, period)
+    return _detected("Regularity index", methods.regularity_index, 1.3, error, period, interval)
 
 
 def forsman_stattin(error: Signal, *, period: Duration | None = None, interval: Duration | None = None) -> Indicator:
     """The share of half-cycles that repeat the last of their sign; suspect above 0.4. Forsman and Stattin (1999)."""
-    data = sampled({"signal": error}, interval)
-    return _detected("Forsman–Stattin", lambda values, _: methods.forsman_stattin(values), 0.4, data, period)
+    return _detected("Forsman–Stattin", methods.forsman_stattin, 0.4, error, period, interval)
 
 
 def _detected(
     method: str,
-    detector: Callable[[Floats, float | None], float | CannotTell],
+    detector: Callable[..., float | CannotTell],
     limit: float,
-    data: Sampled,
+    signal: Signal,
     period: Duration | None,
+    interval: Duration | None,
     *,
     by_acf: bool = False,
+    amplitude: float | None = None,
 ) -> Indicator:
-    """`detector` is given the filtered signal, and the period in its samples if there is one."""
+    """`detector` is given the filtered signal or its autocorrelation; with an `amplitude`, that and the period too."""
+    data = sampled({"signal": signal}, interval)
     values, step_s = data.unbroken()["signal"], data.interval_s
-    if reason := _unusable(values):
-        return Indicator(method=method, reason=reason, _draw=partial(drawing.trend, method, data))
-    periods_s = (
-        [seconds("period", period)] if period else [x.period_s for x in find_oscillations(values, interval_s=step_s)]
-    )
-    values, cycle = values - values.mean(), None
-    if periods_s:
-        if not 2 * step_s <= periods_s[0] <= values.size * step_s / 3:
-            reason = (
-                f"The record does not hold three cycles of {format_duration(periods_s[0])}, two samples or more each."
-            )
-            return Indicator(method=method, reason=reason, _draw=partial(drawing.trend, method, data))
-        values, cycle = methods.prefiltered(values, periods_s[0] / step_s)
-        step_s = periods_s[0] / cycle
-    curves = {"autocorrelation": _acf(values, cycle)} if by_acf else {"filtered signal": values}
-    draw = partial(drawing.against_time, method, curves, step_s, "Lag" if by_acf else "Time")
-    if isinstance(value := detector(values, cycle), CannotTell):
+    if reason := too_little(values, least=_LEAST_SAMPLES):
+        return cannot_tell(Indicator, method, data, reason)
+    found = (one.period_s for one in find_oscillations(values, interval_s=step_s))
+    values, cycle = values - values.mean(), float(values.size)
+    if period_s := seconds("period", period) if period else next(found, None):
+        if not 2 * step_s <= period_s <= values.size * step_s / 3:
+            reason = f"The record does not hold three cycles of {format_duration(period_s)}, two samples or more each."
+            return cannot_tell(Indicator, method, data, reason)
+        values, cycle = methods.prefiltered(values, period_s / step_s)
+        step_s = period_s / cycle
+    if by_acf:
+        values = autocorrelation(values, min(round(_ACF_CYCLES * cycle), values.size // 2))
+    name, axis = ("autocorrelation", "Lag") if by_acf else ("filtered signal", "Time")
+    draw = partial(drawing.against_time, method, {name: values}, step_s, axis)
+    value = detector(values) if amplitude is None else detector(values, amplitude=amplitude, period=cycle)
+    if isinstance(value, CannotTell):
         return Indicator(method=method, reason=value.reason, _draw=draw)
     text = f"The figure is {format_number(value)}; an oscillation gives more than {limit:g}."
     return Indicator(method=method, text=text, value=float(value), fires=bool(value > limit), _draw=draw)
-
-
-def _acf(values: Floats, cycle: float | None) -> Floats:
-    return autocorrelation(values, min(round(_ACF_CYCLES * cycle) if cycle else values.size, values.size // 2))
-
-
-def _unusable(values: Floats) -> str | None:
-    if (known := values[np.isfinite(values)]).size < _LEAST_SAMPLES:
-        return f"There are only {known.size} usable samples; it needs {_LEAST_SAMPLES}."
-    return None if np.ptp(known) else "The signal never moves; check the sensor and the historian."

@@ -17,8 +17,8 @@ from ..site.loops import Loop
 from ..tuning import benchmark
 from ..tuning.study import Study, study_loop
 from . import drawing
-from .results import HarrisResult, Indicator, TableResult
-from .signals import Duration, Sampled, Signal, sampled, seconds
+from .results import HarrisResult, Indicator, TableResult, cannot_tell
+from .signals import Duration, Sampled, Signal, sampled, sampled_loop, seconds, too_little
 
 _SLUGGISH_IDLE = 0.4  # Hägglund's limit
 _LEAST_TEST_SAMPLES = 60
@@ -48,7 +48,7 @@ def harris_index(
         data.values["error"], interval_s=data.interval_s, dead_time_s=dead_time_s, horizon_s=horizon_s, decay=decay
     )
     if isinstance(found, CannotTell):
-        return HarrisResult(method=method, reason=found.reason, _draw=partial(drawing.trend, method, data))
+        return cannot_tell(HarrisResult, method, data, found.reason)
     response, steps = found.impulse_response, np.arange(found.impulse_response.size)
     curves = {"actual": response, "minimum variance": response * (steps <= round(dead_time_s / found.interval_s))}
     return HarrisResult(
@@ -72,9 +72,9 @@ def dead_time_estimate(
     It is that of the low-order model which `loopwatch.tune` fits to the record's setpoint steps or bumps in manual, so
     leave those in. Set `integrating` for a level. `details` has the 95% bounds `low_s` and `high_s`.
     """
-    data, method = _loop(pv, op, sp, interval), "Dead time"
+    data, method = sampled_loop(pv, op, sp, interval), "Dead time"
     if isinstance(found := _identified(data, integrating), CannotTell):
-        return Indicator(method=method, reason=found.reason, _draw=partial(drawing.trend, method, data))
+        return cannot_tell(Indicator, method, data, found.reason)
     _, study, fit = found
     assert study.trace
     value, (low, high) = _dead_time_s(fit, fit.model), sorted(_dead_time_s(fit, one) for one in fit.bounds)
@@ -96,16 +96,15 @@ def pi_benchmark(
     peak stays below 2. `details` has the same share at `minimum_variance`, which is the Harris index, and the share of
     the way there that is `winnable` by a retuning. The valve is taken to be sound.
     """
-    data, method = _loop(pv, op, sp, interval), "PI benchmark"
-    cannot_tell = partial(Indicator, method=method, _draw=partial(drawing.trend, method, data))
+    data, method = sampled_loop(pv, op, sp, interval), "PI benchmark"
     if isinstance(found := _identified(data, integrating), CannotTell):
-        return cannot_tell(reason=found.reason)
+        return cannot_tell(Indicator, method, data, found.reason)
     checked, study, fit = found
     least = harris.harris_index(checked.error, interval_s=checked.interval_s, dead_time_s=_dead_time_s(fit, fit.model))
     if isinstance(least, CannotTell):
-        return cannot_tell(reason=least.reason)
+        return cannot_tell(Indicator, method, data, least.reason)
     if (best := benchmark.pi_benchmark(study.basis, least.index)) is None:
-        return cannot_tell(reason="No unbroken stretch in automatic is long enough to replay.")
+        return cannot_tell(Indicator, method, data, "No unbroken stretch in automatic is long enough to replay.")
     shares = pd.Series({"Today": 1.0, "Best PI": best.best_pi, "Minimum variance": best.minimum_variance})
     return Indicator(
         method=method,
@@ -124,16 +123,19 @@ def idle_index(error: Signal, op: Signal, *, horizon: Duration, interval: Durati
     `details` has the `lingering_share` of the error that is still there after it, and the `recovery_s` that it takes.
     """
     data, method = sampled({"error": error, "op": op}, interval), "Idle index"
-    result, known = partial(Indicator, method=method, _draw=partial(drawing.trend, method, data)), data.unbroken()
-    horizon_s = seconds("horizon", horizon)
-    found = sluggish.sluggishness(known["error"], known["op"], interval_s=data.interval_s, horizon_s=horizon_s)
-    if isinstance(found, CannotTell):
-        return result(reason=found.reason)
-    return result(
-        text=f"It is {found.idle_index:.2f}, and an error takes {format_duration(found.recovery_s)} to fall by 63%.",
-        value=float(found.idle_index),
-        fires=bool(found.idle_index > _SLUGGISH_IDLE),
-        details={"lingering_share": float(found.lingering_share), "recovery_s": float(found.recovery_s)},
+    known, horizon_samples = data.unbroken(), max(round(seconds("horizon", horizon) / data.interval_s), 3)
+    if reason := too_little(known["error"], least=8 * horizon_samples):
+        return cannot_tell(Indicator, method, data, reason)
+    value = sluggish.idle_index(known["error"], known["op"], horizon=horizon_samples)
+    lasting = sluggish.lasting_share(known["error"], known["error"].size // 2)
+    recovery_s = (3 + sluggish.life(lasting[3:])) * data.interval_s
+    return Indicator(
+        method=method,
+        text=f"It is {value:.2f}, and an error takes {format_duration(recovery_s)} to fall by 63%.",
+        value=value,
+        fires=value > _SLUGGISH_IDLE,
+        details={"lingering_share": float(lasting[horizon_samples]), "recovery_s": recovery_s},
+        _draw=partial(drawing.trend, method, data),
     )
 
 
@@ -148,27 +150,21 @@ def feedforward_analysis(
     data, method = sampled({"the error": error} | columns, interval), "Feedforward"
     known, dead_time_s = data.unbroken(), seconds("dead_time", dead_time)
     values = known.pop("the error")
-    rows = (
-        feedforward.feedforward_analysis(values, known, interval_s=data.interval_s, dead_time_s=dead_time_s)
-        if values.size
-        else ()
-    )
+    if reason := too_little(values, least=_LEAST_TEST_SAMPLES):
+        return cannot_tell(TableResult, method, data, reason)
+    rows = feedforward.feedforward_analysis(values, known, interval_s=data.interval_s, dead_time_s=dead_time_s)
     if isinstance(rows, CannotTell) or not rows:
         reason = rows.reason if isinstance(rows, CannotTell) else "No disturbance moves while the error is known."
-        return TableResult(method=method, reason=reason, _draw=partial(drawing.trend, method, data))
+        return cannot_tell(TableResult, method, data, reason)
     table = pd.DataFrame([(x.share, x.removable) for x in rows], [x.tag for x in rows], ["share", "removable"])
     text = f"Feedforward from {rows[0].tag} could remove up to {rows[0].removable:.0%} of the variance."
     return TableResult(method=method, text=text, table=table, _draw=partial(drawing.bars, method, table))
 
 
-def _loop(pv: Signal, op: Signal, sp: Signal | None, interval: Duration | None) -> Sampled:
-    return sampled({"pv": pv, "op": op} | ({} if sp is None else {"sp": sp}), interval)
-
-
 def _identified(data: Sampled, integrating: bool) -> tuple[CheckedLoop, Study, ProcessFit] | CannotTell:
     pv, op = data.values["pv"], data.values["op"]
-    if (known := int(np.isfinite(pv + op).sum())) < _LEAST_TEST_SAMPLES:
-        return CannotTell(f"There are only {known} usable samples; it needs {_LEAST_TEST_SAMPLES}.")
+    if reason := too_little(pv, op, least=_LEAST_TEST_SAMPLES):
+        return CannotTell(reason)
     loop = Loop(name="loop", type="level" if integrating else "other")
     checked = check_loop(LoopRecord(data.grid, pv, op, data.values.get("sp"), zone=data.zone), loop)
     study = study_loop(checked.record, checked.checks, loop)

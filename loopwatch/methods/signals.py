@@ -71,6 +71,15 @@ def sampled_loop(pv: Signal, op: Signal, sp: Signal | None, interval: Duration |
     return sampled({"pv": pv, "op": op} | ({} if sp is None else {"sp": sp}), interval)
 
 
+def too_little(*signals: Floats, least: int) -> str | None:
+    """Why signals that must all be known, and move, are of no use."""
+    known = np.isfinite(signals).all(axis=0)
+    if known.sum() < least:
+        return f"There are only {known.sum()} usable samples; it needs {least}."
+    moves = all(np.ptp(signal[known]) for signal in signals)
+    return None if moves else "A signal never moves; check the sensor and the historian."
+
+
 def _by_position(values: Mapping[str, Floats], interval: Duration | None) -> Sampled:
     if interval is None:
         raise InputError('The data has no time index; give the time between samples, such as interval="10s".')

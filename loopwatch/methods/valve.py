@@ -4,7 +4,7 @@ Each takes the loop's `pv` and `op`, and its `sp` if that moves. The controller'
 `integrating` for a level. `fires` means that the test points at the valve, and bands are in the OP's unit.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import TypedDict, Unpack
 
@@ -13,14 +13,14 @@ import plotly.graph_objects as go
 
 from ..analysis.series import centred, lagged_products
 from ..analysis.valve import direct, steps
-from ..analysis.valve.evidence import ValveEvidence, valve_evidence
+from ..analysis.valve.evidence import LEAST_SAMPLES, ValveEvidence, valve_evidence
 from ..core.text import format_number
-from ..core.types import CannotTell, Floats
+from ..core.types import CannotTell
 from ..diagnosis.loop.valve import method_fact
 from ..report.diagnosis import method_finding
 from . import drawing
 from .results import Indicator, cannot_tell
-from .signals import Duration, Signal, sampled, sampled_loop
+from .signals import Duration, Signal, sampled, sampled_loop, too_little
 
 _DRAWN_CYCLES = 6
 _Draw = Callable[[str, ValveEvidence], go.Figure]
@@ -120,7 +120,7 @@ def band_from_position(op: Signal, position: Signal, *, interval: Duration | Non
     """The band, measured from the valve's logged position. `details` has the slip `jump`."""
     known = sampled({"op": op, "position": position}, interval).unbroken()
     draw = partial(drawing.x_y, "Valve position", ("OP", known["op"]), ("Position", known["position"]))
-    return _measured("Valve position", _still(known) or direct.band_from_position(known["op"], known["position"]), draw)
+    return _measured("Valve position", direct.band_from_position(known["op"], known["position"]), draw)
 
 
 def band_from_steps(
@@ -129,7 +129,7 @@ def band_from_steps(
     """The band, measured from a staircase of six or more evenly paced steps in manual, in both directions."""
     data = sampled({"pv": pv, "op": op}, interval)
     known = data.unbroken()
-    found = _still(known) or steps.band_from_steps(known["op"], known["pv"], integrating=integrating)
+    found = steps.band_from_steps(known["op"], known["pv"], integrating=integrating)
     band = found if isinstance(found, CannotTell) else found.measured
     return _measured("Steps in manual", band, partial(drawing.trend, "Steps in manual", data))
 
@@ -149,9 +149,10 @@ def _tested(test: str, draw: _Draw, pv: Signal, op: Signal, options: LoopOptions
     data = sampled_loop(pv, op, options.get("sp"), options.get("interval"))
     known = data.unbroken()
     pv, op, integrating = known["pv"], known["op"], options.get("integrating", False)
-    evidence = _still({"pv": pv, "op": op}) or valve_evidence(
-        pv, known.get("sp", np.full(pv.size, pv.mean())), op, interval_s=data.interval_s, integrating=integrating
-    )
+    if reason := too_little(pv, op, least=LEAST_SAMPLES):
+        return cannot_tell(Indicator, "Valve test", data, reason)
+    sp = known.get("sp", np.full(pv.size, pv.mean()))
+    evidence = valve_evidence(pv, sp, op, interval_s=data.interval_s, integrating=integrating)
     if isinstance(evidence, CannotTell):
         return cannot_tell(Indicator, "Valve test", data, evidence.reason)
     said = method_finding(method_fact(test, found := evidence.alone(test)))
@@ -160,12 +161,6 @@ def _tested(test: str, draw: _Draw, pv: Signal, op: Signal, options: LoopOptions
         return result(reason=found.reason)
     details = {name: float(value) for name, value in found.details.items()}
     return result(text=said.text, value=float(found.value), fires=said.fires, details=details)
-
-
-def _still(signals: Mapping[str, Floats]) -> CannotTell | None:
-    if all(values.size and np.ptp(values) for values in signals.values()):
-        return None
-    return CannotTell(f"`{'` and `'.join(signals)}` must both move, in one stretch in which both are known.")
 
 
 def _cycles(title: str, evidence: ValveEvidence) -> go.Figure:

@@ -5,9 +5,9 @@ from scipy.signal import lfilter
 from loopwatch.analysis.performance.effort import interventions, valve_effort
 from loopwatch.analysis.performance.feedforward import feedforward_analysis
 from loopwatch.analysis.performance.harris import harris_index
-from loopwatch.analysis.performance.sluggish import sluggishness
 from loopwatch.analysis.performance.surge import surge_use
 from loopwatch.core.types import CannotTell
+from loopwatch.methods import idle_index
 from tests.support.loops import sine, white
 
 
@@ -71,9 +71,9 @@ def test_changes_within_two_minutes_are_one_intervention():
 
 def test_the_lingering_share_is_the_autocorrelation_at_the_horizon():
     error = first_order(np.exp(-1 / 50), 100000)
-    found = sluggishness(error, np.cumsum(error), interval_s=2, horizon_s=100)
-    assert found.lingering_share == pytest.approx(np.exp(-1), abs=0.06)
-    assert found.recovery_s == pytest.approx(106, rel=0.15)
+    found = idle_index(error, np.cumsum(error), interval=2, horizon=100).details
+    assert found["lingering_share"] == pytest.approx(np.exp(-1), abs=0.06)
+    assert found["recovery_s"] == pytest.approx(106, rel=0.15)
 
 
 def test_surge_use():

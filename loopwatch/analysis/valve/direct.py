@@ -9,8 +9,6 @@ from ...control.valve import stem_positions
 from ...core.types import CannotTell, Floats, Ints
 from ..series import centred, quantiles, regression
 
-_NOT_FOLLOWING = CannotTell("The logged position does not follow the OP; check its tag.")
-
 
 @dataclass(frozen=True, slots=True)
 class MeasuredBand:
@@ -19,7 +17,7 @@ class MeasuredBand:
     misfit_ratio: float  # squared misfit with this band, over that of a healthy valve
     reversals: int  # of the OP, that the measurement rests on
     observations: int  # independent ones
-    unexplained: float = 1.0  # share of the position's variance that a healthy valve leaves
+    unexplained: float  # share of the position's variance that a healthy valve leaves
 
     @property
     def log_odds(self) -> float:
@@ -30,13 +28,10 @@ class MeasuredBand:
 def band_from_position(op: Floats, position: Floats) -> MeasuredBand | CannotTell:
     """Fit the valve model to the position. An offset, a scale and an actuator's lag are allowed for in both models."""
     op, position = op[-6000:], position[-6000:]
-    swing = float(np.ptp(quantiles(op, 0.01, 0.99)))
-    if op.size < 60 or swing == 0:
+    if op.size < 60 or not (swing := float(np.ptp(quantiles(op, 0.01, 0.99)))):
         return CannotTell("The OP does not move enough to test the valve against its position.")
-    if np.ptp(position) < 0.05 * swing:
-        if swing > 2:
-            return CannotTell("The logged position does not move with the OP: the valve or its transmitter is stuck.")
-        return _NOT_FOLLOWING
+    if swing > 2 and np.ptp(position) < 0.05 * swing:
+        return CannotTell("The logged position does not move with the OP: the valve or its transmitter is stuck.")
     target = centred(position[8:])
 
     def misfit(band: float, jump: float, slides: float) -> float:
@@ -46,7 +41,7 @@ def band_from_position(op: Floats, position: Floats) -> MeasuredBand | CannotTel
     band, jump, ratio = best_valve(misfit, 0.01 * swing, swing)
     unexplained = misfit(0.0, 0.0, 0.0)
     if ratio * unexplained > 0.8:  # by the fit: a sticky valve's position may well be uncorrelated with the OP
-        return _NOT_FOLLOWING
+        return CannotTell("The logged position does not follow the OP; check its tag.")
     moves = np.sign(np.diff(stem_positions(op, band, 0.0, 0.0)))
     moving = np.flatnonzero(moves)
     turns = moving[1:][np.diff(moves[moving]) != 0]

@@ -12,7 +12,6 @@ _MOST_SAMPLES, _POINTS = 9000, 1000  # the fit works on means, so that the noise
 _LEAST_MOVES = 6  # reversals of the OP
 _POLES = (0.0, 0.5, 0.85)  # per point: with the present opening they span any quick, well damped response
 _PLAIN_GAIN, _PLAIN_BAND, _DRIVEN, _PLAIN_MOVES = 0.18, 0.2, 0.6, 20  # right in nine simulated flow loops of ten
-_LINEAR_ENOUGH = -0.5  # as the gain: below it the SP alone explains the PV clearly better than any valve
 _STILL = CannotTell("The setpoint does not move the valve back and forth.")
 
 
@@ -46,8 +45,6 @@ def setpoint_following(pv: Floats, sp: Floats, op: Floats) -> Indication | Canno
     misfit, band, share = min(slack, sticky)
     gain, band_share = float(np.log(_unexplained(moved, curve, target) / misfit)), band / usual
     driven = 1 - _unexplained(asked, np.zeros(asked.size), moved)  # the share of the OP's movement that the SP explains
-    # Where integral action holds the PV on its SP, the OP's answer to the load passes for a band.
-    beats_linear = np.log(_unexplained(asked, curve, target) / misfit) > _LINEAR_ENOUGH
     is_plain = gain > _PLAIN_GAIN and band_share > _PLAIN_BAND and driven > _DRIVEN and turns.size >= _PLAIN_MOVES
     details = {
         "band": band,
@@ -57,7 +54,7 @@ def setpoint_following(pv: Floats, sp: Floats, op: Floats) -> Indication | Canno
         "jump_gain": np.log(slack[0] / sticky[0]),
         "trusted_gain": max(gain, 0.0) * min(band_share / 0.3, 1.0) * driven * min(turns.size / 40, 1.0),
     }
-    return Indication(gain, is_plain and beats_linear, details)
+    return Indication(gain, is_plain, details)
 
 
 def _unexplained(cause: Floats, other: Floats, effect: Floats) -> float:

@@ -10,12 +10,10 @@ from ...analysis.valve.evidence import ValveEvidence
 from ..facts import Fact
 from ..results import Verdict
 from .checked import CheckedLoop
-from .claims import Claim
+from .claims import LIKELY, POSSIBLE, Claim
 from .oscillation import describe
 from .valve import ACCUSED_FROM, MOST_SURE, Weighed
 
-_ON_THE_TREND = 0.85  # the confidence in a cause that the pattern of the cycle shows
-_CYCLES = 0.75  # the confidence that a loop cycles, and for no reason that another verdict would name
 _FEWEST_SAMPLES = 6  # a cycle; with fewer its shape and its envelope are hidden
 
 
@@ -26,15 +24,15 @@ def oscillation_claim(checked: CheckedLoop, one: Oscillation, weighed: Weighed |
     unknown, period_s = Fact("cause_unknown", period_s=one.period_s), one.period_s
     follows = weighed is not None and _follows_setpoint(weighed.evidence, period_s)
     if not follows and (seen := _seen_on_the_trend(checked, one)):
-        return claim(Verdict.AGGRESSIVE_TUNING, _ON_THE_TREND * (1 - valve_chance / 2), *seen)
+        return claim(Verdict.AGGRESSIVE_TUNING, LIKELY * (1 - valve_chance / 2), *seen)
     if weighed is None or period_s < _FEWEST_SAMPLES * checked.interval_s:
-        return claim(Verdict.OSCILLATION, _CYCLES, unknown)
+        return claim(Verdict.OSCILLATION, POSSIBLE, unknown)
     facts = weighed.opinion.facts[:1] if checked.loop.final_element == "valve" else ()
     if follows:
         master = checked.loop.master
         return claim(
             Verdict.EXTERNAL_OSCILLATION,
-            _ON_THE_TREND * (1 - valve_chance),
+            LIKELY * (1 - valve_chance),
             Fact("follows_cycling_setpoint", period_s=period_s),
             (Fact("setpoint_swings", times=weighed.evidence.setpoint_share), *facts),
             action=Fact("look_at_master", master=master) if master else Fact("look_at_setpoint"),
@@ -50,7 +48,7 @@ def oscillation_claim(checked: CheckedLoop, one: Oscillation, weighed: Weighed |
         summary, action = Fact("outside_cycle", period_s=period_s), Fact("look_upstream", period_s=period_s)
         return claim(Verdict.EXTERNAL_OSCILLATION, min(outside, MOST_SURE), summary, shown, action=action)
     return claim(
-        Verdict.OSCILLATION, _CYCLES, unknown, (Fact("odds", valve=valve_chance, tuning=own, outside=outside),)
+        Verdict.OSCILLATION, POSSIBLE, unknown, (Fact("odds", valve=valve_chance, tuning=own, outside=outside),)
     )
 
 

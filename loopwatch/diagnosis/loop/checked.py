@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...analysis.control_law import lacks_integral_action, squares_the_error
-from ...analysis.controller import ControllerLaw, controller_law
+from ...analysis.controller import ControllerLaw, controller_law, squares_the_error
 from ...analysis.oscillation.detect import Cycles
 from ...analysis.performance.effort import ValveEffort, valve_effort
 from ...analysis.performance.limits import Spell, spells_at_limits
@@ -131,7 +130,7 @@ class CheckedLoop:
         error, op = self.sp[part] - self.pv[part], self.op[part]
         if self.record.sp is None or self.checks.controller_gap:
             return "pid"
-        if lacks_integral_action(error, op):
+        if self.law and self.law.integral_gain == 0:
             return "proportional"
         return "error_squared" if squares_the_error(error, op) else "pid"
 

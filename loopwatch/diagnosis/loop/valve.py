@@ -7,14 +7,16 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ...analysis.oscillation.detect import Oscillation
+from ...analysis.series import smoothed
 from ...analysis.valve.evidence import TESTS, ValveEvidence, valve_evidence
 from ...analysis.valve.indication import Indication
 from ...conditioning.compression import TRUSTED_COMPRESSION
+from ...conditioning.yardsticks import Samples, Times
 from ...core.types import CannotTell
 from ..facts import Fact, MethodFact, because
 from ..results import ValveResult, Verdict
 from .checked import CheckedLoop
-from .claims import Claim, Notes
+from .claims import LIKELY, LISTED_FROM, Claim, Notes
 from .features import FEATURES_OF, all_features, quick_features
 from .model import Question, trained_model
 
@@ -28,8 +30,6 @@ _SCREENED_BELOW = 0.08  # the fault probability of a calm loop, on the quick tes
 _SELDOM = 2.0  # off the log odds, for a sign that a bad valve seldom gives
 _CLOSE_CALL, _TRIMMED = 2.0, 0.12  # in log odds; and the share of the stretch that a second look leaves out
 _QUICKEST_LOG_S = 0.2
-_MOST_IF_COMPRESSED = 0.85  # lines between few stored points give any loop the corners and rests of a bad valve
-_PLAIN_BAND = 0.8  # the least fault probability of a flow whose band shows plainly under a moving setpoint
 _WIDEST_FRICTION_PCT = 20.0  # swings of the OP beyond it count against friction, in full at twice that
 _BEYOND_CHANCE = 1.5  # standard errors of the Hammerstein fit
 _WORST_BAND_PCT = 5.0
@@ -73,8 +73,8 @@ def weigh_valve(checked: CheckedLoop, oscillation: Oscillation | None, notes: No
     if isinstance(evidence := gather_evidence(checked), CannotTell):
         return evidence
     model, quick = trained_model("valve"), quick_features(evidence, checked)
-    compressed = checked.compression > TRUSTED_COMPRESSION
-    plain = checked.loop.type == "flow" and not compressed and evidence.fires("following")
+    compressed = checked.compression > TRUSTED_COMPRESSION  # its straight lines mimic a bad valve
+    plain = not compressed and _has_plain_band(checked, evidence)
     discount = _SELDOM * notes.stem_follows  # few faults lie between the position sensor and the plug
     probability = float(expit(model.log_odds(quick) - discount))
     if probability < _SCREENED_BELOW and not (checked.cycles.oscillations or plain):
@@ -89,8 +89,8 @@ def weigh_valve(checked: CheckedLoop, oscillation: Oscillation | None, notes: No
         return Weighed(evidence, ValveOpinion(ValveResult(1 - MOST_SURE), (Fact("machine_loop"),)), own_tuning)
     if checked.checks.op_scale.known and (excess := evidence.figure("swings", "size") / _WIDEST_FRICTION_PCT - 1) > 0:
         discount += _SELDOM * min(excess, 1.0)
-    odds = max(odds, logit(_PLAIN_BAND)) if plain else odds
-    probability = min(float(expit(odds - discount)), _MOST_IF_COMPRESSED if compressed else 0.99)
+    odds = max(odds, logit(LISTED_FROM)) if plain else odds
+    probability = min(float(expit(odds - discount)), LIKELY if compressed else 0.99)
     faulty = probability >= ACCUSED_FROM
     methods = {test: method_fact(test, evidence.alone(test, oscillates=bool(oscillation))) for test in TESTS}
     facts = _deciding_facts(model.effects(features), methods, faulty=faulty)
@@ -123,6 +123,16 @@ def _answers(
     looks = [all_features(one, quick_features(one, checked)) for one in others if not isinstance(one, CannotTell)]
     valve, sticks, tuning = np.mean([first, *map(log_odds, looks)], axis=0).tolist()
     return valve, float(expit(sticks)), float(expit(tuning))
+
+
+def _has_plain_band(checked: CheckedLoop, evidence: ValveEvidence) -> bool:
+    """Whether a flow shows a band under its moving setpoint.
+
+    Where integral action holds the PV on its SP, the OP's answer to the load passes for one. The error of a
+    proportional slave is about half of its SP's swing.
+    """
+    shows = checked.loop.type == "flow" and evidence.fires("following")
+    return shows and smoothed(evidence.error, Samples.RUN).std() > evidence.sp.std() / Times.CLEARLY
 
 
 def _with_band(probability: float, evidence: ValveEvidence, sticks: float, *, plain: bool) -> ValveResult:

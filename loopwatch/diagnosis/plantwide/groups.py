@@ -8,6 +8,7 @@ import numpy as np
 from ...analysis.oscillation.bands import same_period
 from ...analysis.oscillation.harmonics import HIGHEST_HARMONIC
 from ...analysis.plantwide.grouping import Member
+from ...conditioning.yardsticks import Share, Times
 from ...core.types import CannotTell
 from ..facts import Fact
 from ..loop.claims import Diagnosis
@@ -19,8 +20,6 @@ from .suspects import Study, Suspect
 _NAMED_FROM = 0.55  # the probability from which a source, or a fight, is named
 _CLEAR_LEAD = 0.1
 _HARMONIC_TOLERANCE = 0.08
-_FRAGMENT_SHARE = 0.7  # of a smaller group's members that must be in the larger
-_SLOWEST_FRAGMENT = 2.5  # times the larger group's period
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,8 +65,8 @@ def _is_part(one: TracedGroup, main: TracedGroup, loops: Mapping[str, Diagnosis]
     if root is not None and any(same_period(period_s, own_s) for own_s in loops[root].periods_s):
         return False
     shared = sum(name in main.members for name in one.members) / len(one.members)
-    is_quicker = period_s < _SLOWEST_FRAGMENT * main.group.period_s
-    return shared >= _FRAGMENT_SHARE and (is_quicker or harmonic_of(main.group.period_s, period_s) > 0)
+    is_quicker = period_s < Times.CLEARLY * main.group.period_s
+    return shared >= Share.MOST and (is_quicker or harmonic_of(main.group.period_s, period_s) > 0)
 
 
 def _joined(main: TracedGroup, part: TracedGroup) -> TracedGroup:
@@ -99,7 +98,7 @@ def _trace(members: Sequence[Member], study: Study | CannotTell, loops: Mapping[
     leads = dict(zip(suspects, study.precedence.lead.mean(axis=1), strict=True))
     order = sorted(by_name, key=lambda name: (-round(blame.get(name, -1.0), 2), -leads.get(name, 0.0), name))
     likeliest = max(chances, key=lambda hypothesis: chances[hypothesis])
-    fighting = likeliest if len(likeliest) == 2 and chances[likeliest] >= 1 / 2 else ()
+    fighting = likeliest if len(likeliest) == 2 and chances[likeliest] >= Share.HALF else ()
     fighting = tuple(sorted(fighting, key=lambda name: (loops[name].loop.importance, -blame[name])))
     order = list(dict.fromkeys([*fighting, *order]))
     chance = chances[likeliest] if fighting else blame.get(order[0], 0.0)
@@ -144,6 +143,6 @@ def _source_facts(study: Study, source: Diagnosis) -> list[Fact]:
             facts.append(Fact("most_nonlinear", name=root, distortion=own.distortion))
     if own.purity >= max(one.purity for one in others):
         facts.append(Fact("purest", name=root, purity=own.purity))
-    if slaves := [one.name for one in others if one.following > 1 / 2]:
+    if slaves := [one.name for one in others if one.following > Share.MOST]:
         facts.append(Fact("reaches_by_setpoint", slaves=slaves))
     return facts
