@@ -3,10 +3,10 @@
 import math
 import re
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..control.step_responses import StepResponses
 from ..core.durations import parse_duration
@@ -18,7 +18,7 @@ from ..historian.files.values import numbers_in
 from ..site.spreadsheet import Row, read_spreadsheet
 from ..structure.model import build_group
 from ..structure.model_file import parse_model
-from ..structure.results import GroupResult
+from ..structure.views import step_responses
 
 _POINTS = 1200  # of a response that is worked out from a formula
 _SETTLED_LAGS = 7.0  # a lag is within 0.1% of its end after so many time constants
@@ -46,40 +46,23 @@ def read_step_responses(path: Path, options: FileOptions | None = None) -> StepR
 
 def _from_model_file(text: str) -> StepResponses:
     settings = parse_model(text)
-    group = build_group(settings.get("plant"), settings)
-    times_s, response = _of_state_space(group) if group.state_space is not None else _of_lags(group)
+    group, span_s = build_group(settings.get("plant"), settings), 1.0
+    if group.state_space is not None:
+        rates = -np.linalg.eigvals(group.state_space.a).real
+        still = 1e-9 * np.abs(rates).max()
+        if (rates < -still).any():
+            raise InputError("the model is unstable, so it has no step responses; give it with the base loops closed.")
+        span_s = _SETTLED_LAGS / min(rates[rates > still], default=1 / 3600)
+    elif group.time_constants is not None and group.dead_times is not None:
+        lags_s, dead_s = (  # a disturbance with no stated dynamics takes the mean of its row
+            np.where(np.isnan(times), np.nanmean(times, axis=1, keepdims=True), times)
+            for times in (group.time_constants, group.dead_times)
+        )
+        group = replace(group, time_constants=lags_s, dead_times=dead_s)
+        span_s = max(float(np.max(dead_s + _SETTLED_LAGS * lags_s)), span_s) * 1.01
+    times_s = np.linspace(0.0, span_s, _POINTS)
+    response = step_responses(group, times_s[1], _POINTS)
     return StepResponses(group.outputs, group.inputs + group.disturbances, times_s, response, group.integrating)
-
-
-def _of_lags(group: GroupResult) -> tuple[Floats, Floats]:
-    if group.time_constants is None or group.dead_times is None:
-        raise InputError("it has gains but no dynamics; add time_constants and dead_times.")
-    lags, delays = (  # a disturbance with no stated dynamics takes the mean of its row
-        np.where(np.isnan(times), np.nanmean(times, axis=1, keepdims=True), times)[..., None]
-        for times in (group.time_constants, group.dead_times)
-    )
-    times_s = np.linspace(0.0, max(float(np.max(delays + _SETTLED_LAGS * lags)), 1.0) * 1.01, _POINTS)
-    since_s = np.maximum(times_s - delays, 0.0)
-    risen = -np.expm1(-since_s / np.maximum(lags, 1e-9))
-    ramps = np.array([name in group.integrating for name in group.outputs])[:, None, None]
-    return times_s, np.asarray(group.gain)[..., None] * np.where(ramps, since_s - lags * risen, risen)
-
-
-def _of_state_space(group: GroupResult) -> tuple[Floats, Floats]:
-    assert group.state_space is not None
-    a, b, c, d = group.state_space.a, group.state_space.b, group.state_space.c, group.state_space.d
-    rates = -np.linalg.eigvals(a).real
-    still = 1e-9 * np.abs(rates).max()
-    if (rates < -still).any():
-        raise InputError("the model is unstable, so it has no step responses; give it with the base loops closed.")
-    times_s = np.linspace(0.0, _SETTLED_LAGS / min(rates[rates > still], default=1 / 3600), _POINTS)
-    states, inputs = b.shape
-    step = expm(np.block([[a, b], [np.zeros((inputs, states + inputs))]]) * times_s[1])
-    state, response = np.zeros_like(b), np.zeros((len(c), inputs, _POINTS))
-    for k in range(1, _POINTS):
-        state = step[:states, :states] @ state + step[:states, states:]
-        response[..., k] = c @ state + d
-    return times_s, response
 
 
 def _from_table(path: Path, context: Context) -> StepResponses:

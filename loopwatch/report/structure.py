@@ -11,7 +11,8 @@ from ..core.text import some
 from ..findings.group_worth import group_worth
 from ..site.models import Site
 from ..structure.inventory import check_inventories
-from ..structure.results import Advice, GroupResult, ManualEffect, PairedPid, Unfit, Upset
+from ..structure.methods.results import ManualEffect, Upset
+from ..structure.results import Advice, GroupResult, PairedPid, Unfit
 from .tables import NOT_KNOWN, Cell, Section, TextTable, Tone, number
 
 _CLEAR_GAIN = 0.3  # of a PV's largest gain: with a wider interval, a fit that settles says little

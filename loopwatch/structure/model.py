@@ -1,6 +1,6 @@
 """A user's arrays or python-control system as a validated GroupResult that has not been checked yet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.types import Floats
 from .methods.integrators import precision_of, with_even_states, with_exact_integrators
+from .methods.results import StateSpace
 from .methods.state_space import from_transfer_matrix, part, steady_state
-from .methods.system import StateSpace
 from .results import ControlledVariables, GroupResult, Pairing
 from .validation import as_matrix, as_names, as_sizes, flattened, require_known
 
@@ -159,24 +159,20 @@ def _foreign_system(plant: Any, given: dict[str, Any]) -> tuple[GroupResult, Sta
     system = _realization(plant)
     rows, columns = system.d.shape
     loads = as_names("disturbances", given.get("disturbances", ()))
+    outputs = list(getattr(plant, "output_labels", [f"y{i + 1}" for i in range(rows)]))
     labels = list(getattr(plant, "input_labels", [f"u{i + 1}" for i in range(columns)]))
     if not set(loads) <= set(labels):
         labels[max(columns - len(loads), 0) :] = loads
-    defaults = {
-        "inputs": [name for name in labels if name not in loads],
-        "outputs": getattr(plant, "output_labels", None),
-    }
-    group = _named({key: value for key, value in (defaults | given).items() if value is not None}, rows, 0, 0)
+    inputs = [name for name in labels if name not in loads]
+    group = _named({"outputs": outputs, "inputs": inputs} | given, 0, 0, 0)
     if (len(group.outputs), len(group.inputs + loads)) != (rows, columns):
         raise InputError(
             f"The system has {rows} outputs and {columns} inputs; name that many `outputs`, and that many `inputs` and "
             "`disturbances` together."
         )
-    inputs = group.inputs if set(group.inputs) <= set(labels) else defaults["inputs"]
-    order = [labels.index(name) for name in (*(inputs or ()), *loads)]
-    own = defaults["outputs"] or []
-    by_label = [own.index(name) for name in group.outputs] if set(own) == set(group.outputs) else list(range(rows))
-    return group, part(system, by_label, order)
+    by_row = group.outputs if set(group.outputs) == set(outputs) else outputs  # other names only rename its own
+    by_column = (*(group.inputs if set(group.inputs) == set(inputs) else inputs), *loads)
+    return group, part(system, [outputs.index(name) for name in by_row], [labels.index(name) for name in by_column])
 
 
 def _realization(plant: Any) -> StateSpace:
@@ -187,12 +183,10 @@ def _realization(plant: Any) -> StateSpace:
         return StateSpace(a=a, b=b, c=c, d=d)
     if not hasattr(plant, "num"):
         raise InputError(f"A {type(plant).__name__} is not a linear state-space model or a transfer function.")
+    terms = plant.num, plant.den
     if np.isscalar(plant.den[0]):  # scipy's has one input, and one denominator for every output
-        numerators: Sequence[Any] = [[top] for top in np.atleast_2d(plant.num)]
-        denominators: Sequence[Any] = [[plant.den]] * len(numerators)
-    else:
-        numerators, denominators = plant.num, plant.den
-    top, bottom = ([[as_matrix("plant", p)[0] for p in row] for row in terms] for terms in (numerators, denominators))
+        terms = np.atleast_2d(plant.num)[:, None], [[plant.den]] * len(np.atleast_2d(plant.num))
+    top, bottom = ([[as_matrix("plant", p)[0] for p in row] for row in side] for side in terms)
     _limit_states(sum(len(polynomial) - 1 for row in bottom for polynomial in row))
     return from_transfer_matrix(top, bottom)
 

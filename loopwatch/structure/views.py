@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import expm
 
 from ..core.errors import InputError
 from ..core.types import Floats, Mask
 from ..tuning.pairing import LagPlant
 from .methods.poles import distinct_poles
 from .methods.relative_gains import is_singular, relative_gains
+from .methods.results import StateSpace
 from .methods.state_space import response
-from .methods.system import StateSpace
 from .results import GroupResult
 
 
@@ -73,23 +74,23 @@ def scaled_system(group: GroupResult, system: StateSpace) -> StateSpace:
     return replace(system, b=b, c=system.c / output_scales(group)[:, None], d=d)
 
 
-def lag_plant(group: GroupResult) -> LagPlant | None:
-    """Today's controlled outputs by every input, as `simulate_pairing` takes them; None without lags."""
+def _lag_model(group: GroupResult) -> Floats | None:
+    """The gains, lags and dead times in a stack. A gain that may be zero has no lag to show, and is taken as zero."""
     if group.time_constants is None or group.dead_times is None:
         return None
-    block, model = (
-        np.ix_(loop_rows(group), range(len(group.inputs))),
-        np.stack([gains(group), group.time_constants, group.dead_times]),
-    )
-    if group.gain_low is not None and group.gain_high is not None:  # a gain that may be zero has no lag to show
-        absent = np.isnan(group.time_constants) & (group.gain_low * group.gain_high <= 0)
-        model = np.where(absent, 0.0, model)
-    return LagPlant(
-        gain=model[0][block],
-        time_constants_s=model[1][block],
-        dead_times_s=model[2][block],
-        integrating=integrating_rows(group)[loop_rows(group)],
-    )
+    model = np.stack([gains(group), group.time_constants, group.dead_times])
+    if group.gain_low is None or group.gain_high is None:
+        return model
+    return np.where(np.isnan(group.time_constants) & (group.gain_low * group.gain_high <= 0), 0.0, model)
+
+
+def lag_plant(group: GroupResult) -> LagPlant | None:
+    """Today's controlled outputs by every input, as `simulate_pairing` takes them; None without lags."""
+    if (model := _lag_model(group)) is None:
+        return None
+    gain, lags_s, dead_s = model[:, loop_rows(group), : len(group.inputs)]
+    ramps = integrating_rows(group)[loop_rows(group)]
+    return LagPlant(gain=gain, time_constants_s=lags_s, dead_times_s=dead_s, integrating=ramps)
 
 
 @np.errstate(invalid="ignore")  # lags that are not known are NaN
@@ -102,6 +103,24 @@ def transfer(group: GroupResult, s: NDArray[Any]) -> NDArray[Any]:
     s = s[:, None, None]
     lagged = gains(group) * np.exp(-s * group.dead_times) / (s * group.time_constants + 1)
     return scaled(group, np.where(gains(group) == 0, 0, lagged) / np.where(integrating_rows(group)[:, None], s, 1))
+
+
+def step_responses(group: GroupResult, step_s: float, count: int) -> Floats:
+    """Shaped like the gains, and then by time from 0: each output after a unit step, which does not act at once."""
+    if (system := group.state_space) is not None:
+        states, inputs = system.b.shape
+        hold = expm(np.block([[system.a, system.b], [np.zeros((inputs, states + inputs))]]) * step_s)
+        state, values = np.zeros_like(system.b), np.zeros((*system.d.shape, count))
+        for sample in range(1, count):
+            state = hold[:states, :states] @ state + hold[:states, states:]
+            values[..., sample] = system.c @ state + system.d
+        return values
+    if (model := _lag_model(group)) is None:
+        raise InputError("The model has gains but no dynamics; add time_constants and dead_times.")
+    gain, lags_s, dead_s = model[..., None]
+    since_s = np.maximum(step_s * np.arange(count) - dead_s, 0.0)
+    risen = -np.expm1(-since_s / np.maximum(lags_s, 1e-9))
+    return gain * np.where(integrating_rows(group)[:, None, None], since_s - lags_s * risen, risen)
 
 
 def rates_per_s(group: GroupResult) -> Floats:

@@ -29,7 +29,7 @@ from ...structure.results import GroupResult, Unfit
 from ..assess.plant import assess_plant
 from ..mpc.applications import check_applications, model_of
 from ..structure.proposals import groups_to_check
-from ..structure.recheck import check_group, labelled, outcome
+from ..structure.recheck import check_group, outcome
 from .context import KeptNight, RunContext
 from .due import has_data
 
@@ -107,7 +107,7 @@ class LookBack:
             for name, fit in fits.items():
                 progress(len(done), len(fits))
                 done.append(without_tests_of(outcome(name, groups[name], fit), unfit))
-            return labelled(done, self._run.source, self._layout, self._site)
+            return done
 
         return results
 

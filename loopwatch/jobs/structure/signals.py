@@ -18,6 +18,7 @@ from ...site.loops import Layout
 from ...site.models import Site
 from ...site.problems import nearest
 from ...structure.advice.estimated_group import GroupData
+from ...structure.results import Label
 from .prior import read_prior
 
 
@@ -69,7 +70,8 @@ def read_group(
     if isinstance(prior := read_prior(settings, site, layout), CannotTell):
         notes, prior = [*notes, prior.reason], None
     start = None if grid.clock else datetime.fromtimestamp(grid.start_ns / NS_PER_S, site.zone)
-    return GroupData(settings, loops, signals, start, prior, (*notes, *unread.values()), unread)
+    labels = {one: _label(one, settings, layout) for one in settings.outputs + settings.inputs + settings.disturbances}
+    return GroupData(settings, loops, signals, start, prior, (*notes, *unread.values()), unread, labels)
 
 
 def _spare(reading: Reading | None, name: str, grid: Grid, layout: Layout, hold: bool) -> Floats | CannotTell:
@@ -82,3 +84,12 @@ def _spare(reading: Reading | None, name: str, grid: Grid, layout: Layout, hold:
     others = {*layout.measurements, *(f"{loop}.PV" for loop in layout.loops)} - {name}
     hint = "" if "id you mean" in why else nearest(name, others, otherwise="Check its name under [groups].")
     return CannotTell(f"{name} could not be read. {why} {hint}".rstrip())
+
+
+def _label(name: str, settings: GroupSettings, layout: Layout) -> Label:
+    description, unit = layout.labels.get(signal_tag(name, layout), ("", ""))
+    if loop := layout.loops.get(name) or layout.loops.get(name.rpartition(".")[0]):
+        is_op = name.upper() == f"{loop.name}.OP".upper()
+        description, unit = loop.description, "%" * (loop.final_element != "slave") if is_op else loop.unit
+    description, unit = settings.descriptions.get(name, description), settings.units.get(name, unit)
+    return Label(description=description, unit=unit, loop=loop.name if loop else "")

@@ -60,6 +60,7 @@ def advise_group(name: str, data: GroupData, fit: GroupFit) -> GroupResult:
         model_check=model_check,
         unfit={loop.name: run.unfit for loop, run in zip(unit.loops, unit.operations, strict=True) if run.unfit},
         unread=data.unread,
+        labels=data.labels,
         magnitudes=unit.magnitudes,
         errors=unit.errors,
     )

@@ -19,6 +19,7 @@ from ...identification.group.signals import GroupSignals
 from ...site.groups import GroupSettings
 from ...site.loops import Loop
 from ...site.tagnames import loop_type
+from ..results import Label
 from .operation import Operation, operation_of
 
 _DRAWS = 1000
@@ -36,6 +37,7 @@ class GroupData:
     prior: Prior | None = None
     notes: tuple[str, ...] = ()
     unread: dict[str, str] = field(default_factory=dict)  # why, as sentences, for each spare tag that has no values
+    labels: dict[str, Label] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -8,7 +8,8 @@ from ...core.durations import format_duration
 from ...core.text import some
 from ...identification.group.estimate import ModeEstimate
 from ..methods.poles import PoleVectors, modes_of
-from ..results import GroupResult, Mode
+from ..methods.results import Mode
+from ..results import GroupResult
 from .estimated_group import EstimatedGroup, directions
 from .stabilizing import allowed_mode, loops_in_order
 

@@ -21,8 +21,9 @@ from ..methods.relative_gains import (
     relative_gains,
     rga_number,
 )
+from ..methods.results import FrequencyRga, Interaction, ManualEffect, Upset
 from ..methods.state_space import split
-from ..results import FrequencyRga, GroupResult, Interaction, ManualEffect, Upset
+from ..results import GroupResult
 
 _FREQUENCIES = 61
 _MAX_FREQUENCY_LOOPS = 30

@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import views
 from ..methods.poles import distinct_poles, modes_of, pole_vectors
+from ..methods.results import Mode, StabilizingLoop, StateSpace
 from ..methods.state_space import element_zeros, part, response
-from ..methods.system import StateSpace
-from ..results import GroupResult, Mode, StabilizingLoop
+from ..results import GroupResult
 
 NOTABLE_PEAK = 5 / 3  # of the sensitivity, forced by a right-half-plane zero: a real one within four times the pole
 

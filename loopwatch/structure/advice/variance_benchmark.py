@@ -19,7 +19,8 @@ from ...core.text import some
 from ...core.types import Floats
 from ...identification.group.signals import GroupSignals
 from .. import views
-from ..results import GroupResult, VarianceBenchmark
+from ..methods.results import VarianceBenchmark
+from ..results import GroupResult
 from ..validation import as_matrix, as_number
 
 AR_ORDER = 15  # of the vector autoregression
@@ -83,26 +84,15 @@ def benchmark_in_service(group: GroupResult, signals: GroupSignals) -> VarianceB
     return None
 
 
+@np.errstate(over="ignore", invalid="ignore")  # the late response of an unstable model, which is not needed
 def _markov_parameters(group: GroupResult, interval_s: float, count: int) -> Floats:
     """The scaled pulse response 1, 2… samples after a move; dead times are rounded to whole samples."""
-    rows = views.loop_rows(group)
-    if group.state_space is not None:
-        system = views.scaled_system(group, group.state_space)
-        states, inputs = system.b.shape
-        hold = linalg.expm(np.block([[system.a, system.b], [np.zeros((inputs, states + inputs))]]) * interval_s)
-        pulse = hold[:states, states:]
-        found: list[Floats] = []
-        while len(found) < count and np.abs(pulse).max() < 1e100:
-            found.append(system.c[rows] @ pulse + (0 if found else system.d[rows]))
-            pulse = hold[:states, :states] @ pulse
-        return np.array(found).reshape(-1, len(rows), inputs)
-    plant = views.lag_plant(group)
-    if plant is None or not (np.isfinite(plant.gain + plant.dead_times_s) & (plant.time_constants_s >= 0)).all():
-        raise InputError("The benchmark needs the model's dynamics: lags and dead times, or a state-space model.")
-    age = np.maximum(np.arange(count + 1)[:, None, None] - np.rint(plant.dead_times_s / interval_s), 0)
-    steps = 1 - np.exp(-age * interval_s / np.maximum(plant.time_constants_s, interval_s / 1000))
-    steps = np.where(plant.integrating[:, None], age * interval_s - plant.time_constants_s * steps, steps)
-    return np.diff(steps, axis=0) * views.loop_block(group, views.gains(group)) * (plant.gain != 0)
+    if group.dead_times is not None:
+        group = replace(group, dead_times=np.rint(group.dead_times / interval_s) * interval_s)
+    pulses = views.loop_block(group, np.moveaxis(np.diff(views.step_responses(group, interval_s, count + 1)), -1, 0))
+    if not np.isfinite(pulses[0]).all():
+        raise InputError("The benchmark needs the model's dynamics: every gain, lag and dead time between the loops.")
+    return pulses[np.abs(pulses).max(axis=(1, 2)) < 1e100]
 
 
 def _beyond_reach(markov: Floats) -> Floats:

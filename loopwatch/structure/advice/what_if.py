@@ -9,8 +9,9 @@ from ...core.text import some
 from ...core.types import Floats
 from .. import views
 from ..checks import run_checks
+from ..methods.results import Mode
 from ..model import as_pairing, with_scales
-from ..results import Advice, Advised, ControlledVariables, GroupResult, Mode, Pairing, withdrawn
+from ..results import Advice, Advised, ControlledVariables, GroupResult, Pairing, withdrawn
 from .interaction import with_interaction
 from .pairing import advise_pairing
 from .stabilizing import holding_loops, with_strongest_pair

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ...core.types import Floats
 from .poles import balance
-from .system import StateSpace
+from .results import StateSpace
 
 MAX_WORK = 3e9  # elements × states³: a few seconds
 

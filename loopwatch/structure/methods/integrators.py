@@ -11,8 +11,8 @@ from scipy import linalg
 
 from ...core.types import Floats
 from .poles import balance
+from .results import StateSpace
 from .state_space import response, split
-from .system import StateSpace
 
 FINEST_PRECISION = 3e-9  # relative: about the best that central differences reach
 LONGEST_TIME_CONSTANT_S = 365 * 86400.0  # whatever takes longer than a year to settle integrates, to an operator

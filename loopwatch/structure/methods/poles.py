@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from ...core.types import Floats
-from ..results import Mode
 from .assignment import pairings_in_order
 from .relative_gains import paired, relative_gains
+from .results import Mode
 
 _NEGLIGIBLE = 1e-9
 _SAME_POLE = 1e-3  # relative; no single loop can move two poles apart that are this near

@@ -10,7 +10,7 @@ from scipy import linalg
 from ...core.errors import InputError
 from ...core.types import Floats, Mask
 from .poles import balance, distinct_poles
-from .system import StateSpace
+from .results import StateSpace
 
 
 def response(system: StateSpace, s: NDArray[Any]) -> NDArray[Any]:
