@@ -99,9 +99,9 @@ def _at_each_width(pv: Floats, sp: Floats, op: Floats, acting: Mask) -> tuple[Fl
     covariances, rows = [], []
     while (count := np.count_nonzero(known := acting[1:] & acting[:-1])) >= _LEAST_ROWS:
         steps = signals[:, 1:] - signals[:, :-1]
-        steps[:, np.flatnonzero(~known)] = 0.0
-        sums = steps.sum(axis=1)  # taken off, as an export may centre the PV and the SP apart
-        products = np.vecdot(steps[:, None], steps) - sums[:, None] * sums / count
+        steps = steps if count == known.size else steps.compress(known, axis=1)
+        steps -= steps.mean(axis=1, keepdims=True)  # an export may centre the PV and the SP apart
+        products = np.vecdot(steps[:, None], steps)
         if min(products[0, 0], products[4, 4]) <= 0:
             break
         covariances.append(products)
