@@ -11,7 +11,6 @@ from flask import Flask
 
 from loopwatch.site.models import Site
 
-from . import manual
 from .frame import framed, not_found
 from .pages import loop, managers, mpc, oscillations, overview, runs, setup, structure, trial
 from .plant import Plant
@@ -60,7 +59,6 @@ def create_app(site: Site) -> dash.Dash:
     if site.server.has_login:
         login.Login(server, site)
     server.register_blueprint(files.routes)
-    server.register_blueprint(manual.routes)
     app = dash.Dash(
         __name__,
         server=server,  # type: ignore[arg-type]  # Dash documents a Flask app here, but does not declare it

@@ -53,10 +53,6 @@ class Plant:
                 self._latest = written, load_site(self.site.file)
         return self._latest[1]
 
-    def close(self) -> None:
-        if self._store:
-            self._store.close()
-
     def _written(self) -> tuple[int, int] | None:
         with suppress(OSError, InputError):
             status = self.site_file.stat()

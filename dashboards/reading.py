@@ -50,8 +50,7 @@ def pinned_night(text: str) -> Night:
 
 
 def work_list(day: date) -> Sequence[WorkItem]:
-    store = plant().store
-    return _work_list(store, day, (store.nights_revision(), store.marks_revision()))
+    return kept(_work_list, day, plant().store.marks_revision())
 
 
 def latest_item(subject: str) -> WorkItem | None:
@@ -92,8 +91,7 @@ def _kept(read: Callable[..., Any], store: Store, _revision: Hashable, *argument
     return read(store, *arguments)
 
 
-@lru_cache(maxsize=3)
-def _work_list(store: Store, day: date, _revision: Hashable) -> Sequence[WorkItem]:
+def _work_list(store: Store, day: date, _marks_revision: Hashable) -> Sequence[WorkItem]:
     return store.work_list(day)
 
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from dash import Input, Output, State, dcc, html, no_update
+from dash import Input, Output, State, dcc, html, no_update, set_props
 
 from loopwatch.core.errors import InputError
 from loopwatch.report.wording import long_date
@@ -22,18 +22,14 @@ def waiting_card(title: str, detail: str, trial: str = "") -> Part:
     return empty(title, detail, html.Div(bar(0), id="task-progress"), *poll)
 
 
-@on(
-    Output("task-progress", "children"),
-    Output("task-poll", "disabled"),
-    Input("task-poll", "n_intervals"),
-    State("task", "data"),
-)
-def _poll_task(_ticks: int, trial: str) -> tuple[Part, bool]:
+@on(Output("task-progress", "children"), Input("task-poll", "n_intervals"), State("task", "data"))
+def _poll_task(_ticks: int, trial: str) -> Part:
     with suppress(InputError):  # if the upload is gone, the page says so once
         if progress := (plant().trials.get(trial) if trial else plant().checks).progress:
-            return bar(progress[0] / max(progress[1], 1), strong=True), False
+            return bar(progress[0] / max(progress[1], 1), strong=True)
+    set_props("task-poll", {"disabled": True})
     redraw()
-    return no_update, True
+    return no_update
 
 
 def run_under_way() -> Part:

@@ -30,14 +30,8 @@ TREND_DAYS = 60
 POOR_HEALTH = 85
 MOST_CHANGES = 40
 _ROOM = 6  # changes that show without scrolling
-_TONES: dict[ChangeKind, Tone] = {
-    ChangeKind.NEW: "bad",
-    ChangeKind.WORSE: "bad",
-    ChangeKind.NOT_FIXED: "bad",
-    ChangeKind.WOKE: "minor",
-    ChangeKind.DECAY: "minor",
-    ChangeKind.BETTER: "ok",
-}
+_TONES: dict[ChangeKind, Tone] = {ChangeKind.WOKE: "minor", ChangeKind.DECAY: "minor", ChangeKind.BETTER: "ok"}
+_TONES |= dict.fromkeys((ChangeKind.NEW, ChangeKind.WORSE, ChangeKind.NOT_FIXED), "bad")
 
 
 def page(query: Query) -> Part:

@@ -1,9 +1,12 @@
-"""Files going out, and coming in."""
+"""Files going out, the manual among them, and coming in."""
 
 import io
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, Response, request, send_file
+from flask import Blueprint, Response, request, send_file, send_from_directory
+from werkzeug.exceptions import NotFound
 
 from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.report.digest import Digest
@@ -19,6 +22,8 @@ from ..plant import plant
 from ..reading import groups, stored_night, work_list
 from ..selection import Selection
 from .guards import UPLOAD_PATH, refusal
+
+MANUAL = Path(__file__).resolve().parent.parent / "manual" / "site"  # built from docs/ on installing; see setup.py
 
 routes = Blueprint("files", __name__)
 
@@ -90,6 +95,15 @@ def mpc_retest_sheet() -> str:
 @routes.get("/download/trial/<name>")
 def trial_report(name: str) -> Response:
     return _attachment(plant().trials.get(name).report().encode(), "loopwatch-assessment.html")
+
+
+@routes.get("/manual/")
+@routes.get("/manual/<path:name>")
+def manual(name: str = "index.html") -> Response:
+    with suppress(NotFound):
+        return send_from_directory(MANUAL, name)
+    missing = "has no such page. Its contents are at /manual/" if MANUAL.is_dir() else "is not built. Install again"
+    return refusal(404, f"The manual {missing}.")
 
 
 @routes.post(UPLOAD_PATH)

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..core.types import Floats
-from ..report.figures.style import ABNORMAL, INK, MID, axis_times, new_figure, plain, thinned, time_title, time_unit
+from ..report.figures.style import ABNORMAL, INK, MID, axis_times, new_figure, plain, thinned, time_axis, time_unit
 from .signals import Sampled
 
 _MOST_POINTS = 4000
@@ -18,9 +18,7 @@ _COLOURS = (INK, ABNORMAL, MID)
 def trend(title: str, data: Sampled) -> go.Figure:
     """The signals against time. An OP has an axis of its own."""
     second: dict[str, Any] = {"yaxis2": {"title": "op", "overlaying": "y", "side": "right", "showgrid": False}}
-    figure = new_figure(
-        title, xaxis={"title": time_title(data.grid, data.zone)}, **(second if "op" in data.values else {})
-    )
+    figure = new_figure(title, xaxis=time_axis(data.grid, data.zone), **(second if "op" in data.values else {}))
     for k, (name, values) in enumerate(data.values.items()):
         shown = thinned(values, _MOST_POINTS)
         figure.add_scatter(

@@ -200,16 +200,14 @@ def _structure_advice(store: Store, group: GroupResult, day: date) -> StructureA
         elif answer.advice is Advice.KEEP:
             phrases.append(f"keep the {_QUESTIONS[fault]}")
     headline = "; ".join(phrases).capitalize() or "The data cannot tell"
+    reviews = reviews_to_tell(group, store.gain_history(group.name, until=day, most=REVIEW_NIGHTS))
     reasons = [
         pairing.reason,
         variables.reason,
         *(f"Keep {name} in automatic: {wording.never_manual(group, name)}" for name in group.never_manual),
         *(test.text for test in group.step_tests),
         *wording.withheld_tests(group),
-        *(
-            review.text
-            for review in reviews_to_tell(group, store.gain_history(group.name, until=day, most=REVIEW_NIGHTS))
-        ),
+        *(review.text for review in reviews),
         *wording.integrity(group)[:_INTEGRITY_LINES],
         wording.benchmark(group),
     ]

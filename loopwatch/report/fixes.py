@@ -1,11 +1,10 @@
 """What was fixed in the plant, each with its before and after and what it gained as measured."""
 
-from dataclasses import dataclass
 from datetime import date, timedelta
 
 from ..diagnosis.results import Verdict
 from ..findings.money import Saving, measured_saving
-from ..findings.observations import Observation, whole_nights
+from ..findings.observations import whole_nights
 from ..findings.periods import PERIOD_NIGHTS, day_name
 from ..findings.repairs import MARKED, Repair
 from ..store.periods import disturbed_by, repaired_subjects
@@ -15,23 +14,20 @@ from .money import working
 _TOLD_WITHIN = timedelta(days=31)  # a change is told some nights after its day; later still if the unit was down
 
 
-@dataclass(frozen=True, slots=True)
 class Fix:
-    subject: str
-    seen: Observation  # the last night before it
-    description: str
-    unit: str
-    repair: Repair
-    savings: tuple[Saving, ...]  # in the loop and in those that it disturbed; none unless the cure has lasted
+    """A repair of `subject`. Its gain is that in the loop and in those that it disturbed, once the cure has lasted."""
 
-    @property
-    def gain(self) -> float | None:
-        """Money a year."""
-        return sum(saving.per_year for saving in self.savings) if self.savings else None
-
-    @property
-    def working(self) -> list[str]:
-        return [working(saving) for saving in self.savings]
+    def __init__(self, store: Store, subject: str, repair: Repair) -> None:
+        self.subject, self.repair = subject, repair
+        (self.seen,) = store.history(subject, first=repair.before.last, last=repair.before.last)  # the night before it
+        result = store.readable_result(subject, self.seen.day)
+        self.description, self.unit = (result.description, result.unit) if result else ("", "")
+        loops = []
+        if result and repair.fault and repair.cured and not repair.next_fault:
+            loops = [subject] * (not _only_settled(repair)) + disturbed_by(store, subject, self.seen.day)
+        savings = [saving for loop in loops if (saving := _saving(store, loop, repair))]
+        self.gain = sum(saving.per_year for saving in savings) if savings else None  # money a year
+        self.working = [working(saving) for saving in savings]
 
     @property
     def outcome(self) -> str:
@@ -46,28 +42,19 @@ class Fix:
 
 
 def fixes(store: Store, first: date, last: date) -> list[Fix]:
-    """Those from `first` to `last`, the latest first. A loop that only settled with its source counts with that."""
+    """Those from `first` to `last`, the latest first."""
     found = [
-        fix_of(store, subject, repair)
+        Fix(store, subject, repair)
         for subject in repaired_subjects(store, first, last + _TOLD_WITHIN)
         for repair in store.repairs(subject)
-        if first <= repair.day <= last
-        and (repair.reason == MARKED or not (repair.source and repair.fault is Verdict.EXTERNAL_OSCILLATION))
+        if first <= repair.day <= last and (repair.reason == MARKED or not _only_settled(repair))
     ]
     return sorted(found, key=lambda fix: (last - fix.repair.day, fix.subject))
 
 
-def fix_of(store: Store, subject: str, repair: Repair) -> Fix:
-    (seen,) = store.history(subject, first=repair.before.last, last=repair.before.last)
-    result = store.readable_result(subject, seen.day)
-    if result is None:
-        return Fix(subject, seen, "", "", repair, ())
-    loops = []
-    if repair.fault and repair.cured and not repair.next_fault:
-        own = not (repair.source and repair.fault is Verdict.EXTERNAL_OSCILLATION)  # else its source has the gain
-        loops = [subject] * own + disturbed_by(store, subject, seen.day)
-    savings = tuple(saving for loop in loops if (saving := _saving(store, loop, repair)))
-    return Fix(subject, seen, result.description, result.unit, repair, savings)
+def _only_settled(repair: Repair) -> bool:
+    """A loop that only settled with its source counts with that."""
+    return bool(repair.source) and repair.fault is Verdict.EXTERNAL_OSCILLATION
 
 
 def _saving(store: Store, loop: str, repair: Repair) -> Saving | None:

@@ -6,12 +6,6 @@ from ..core.text import format_number
 from ..diagnosis.worth import MoneyRule, Worth, Yearly
 from ..findings.money import SIGMAS_FROM_LIMIT, Saving, rule_for
 
-_RULES = {
-    MoneyRule.SAME_LIMIT: "Same limit",
-    MoneyRule.SAME_PERCENTAGE: "Same percentage",
-    MoneyRule.TAGUCHI: "Taguchi's loss",
-}
-
 
 def money(amount: float, currency: str = "") -> str:
     """Such as "12,000 EUR"."""
@@ -71,13 +65,13 @@ def _rule(worth: Worth, std: float, unit: str) -> str:
     now, best, rule = format_number(worth.std, 3), format_number(std, 3), rule_for(worth)
     price = f"{f'{worth.price:,g} {worth.currency}'.strip()} an hour per {unit or 'unit'}"
     size = f"{format_number((worth.tolerance if rule is MoneyRule.TAGUCHI else worth.give_away) or 0.0, 3)} {unit}"
-    formula = {
-        MoneyRule.SAME_LIMIT: f"the mean can move by {SIGMAS_FROM_LIMIT:g} × ({now} − {best})",
-        MoneyRule.SAME_PERCENTAGE: f"the mean can move by (1 − {best} / {now}) × {size.strip()}",
-        MoneyRule.TAGUCHI: f"the cost is the mean square error / {size.strip()}",
-    }[rule]
+    rules = {
+        MoneyRule.SAME_LIMIT: f"Same limit: the mean can move by {SIGMAS_FROM_LIMIT:g} × ({now} − {best})",
+        MoneyRule.SAME_PERCENTAGE: f"Same percentage: the mean can move by (1 − {best} / {now}) × {size.strip()}",
+        MoneyRule.TAGUCHI: f"Taguchi's loss: the cost is the mean square error / {size.strip()}",
+    }
     condition = " It is gained only if the setpoint is then moved." * (rule is not MoneyRule.TAGUCHI)
-    return f"{_RULES[rule]}: {formula}, at {price}, for {worth.hours_per_year:,g} hours a year.{condition}"
+    return f"{rules[rule]}, at {price}, for {worth.hours_per_year:,g} hours a year.{condition}"
 
 
 def _share(share: float) -> str:

@@ -6,9 +6,6 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from typing import Any
 
-from openpyxl import Workbook
-from openpyxl.styles import Alignment, Font, PatternFill
-
 from ..core.text import FORMULA_START, NOT_IN_XML, csv_cell
 from ..findings.records import State
 from ..findings.worklist import WorkItem
@@ -115,6 +112,9 @@ def _csv(tables: Mapping[str, list[list[Any]]]) -> bytes:
 
 
 def _workbook(tables: Mapping[str, list[list[Any]]]) -> bytes:
+    from openpyxl import Workbook  # a page or a CSV file does without it, and is done sooner
+    from openpyxl.styles import Alignment, Font, PatternFill
+
     book, at_top = Workbook(), Alignment(vertical="top", wrap_text=True)
     book.remove(book.active)
     for title, rows in tables.items():

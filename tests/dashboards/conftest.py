@@ -32,7 +32,8 @@ def make_app():
 
         def make(site_file):
             server = create_app(load_site(site_file)).server
-            stack.callback(server.extensions["loopwatch"].close)
+            plant = server.extensions["loopwatch"]
+            stack.callback(lambda: plant._store and plant._store.close())
             return server
 
         yield make

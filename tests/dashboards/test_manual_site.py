@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from loopwatch_dashboards import manual
+from loopwatch_dashboards.web import files
 from playwright.sync_api import expect
 
 import loopwatch
@@ -39,7 +39,7 @@ def test_the_api_reference_has_every_public_name(built):
 
 
 def test_a_verdict_leads_to_its_explanation_and_the_search_works_offline(built, visit, monkeypatch):
-    monkeypatch.setattr(manual, "SITE", built)
+    monkeypatch.setattr(files, "MANUAL", built)
     page = visit("/loop/FIC101")
     page.goto(page.base + page.get_by_role("link", name="What this means").get_attribute("href"))
     expect(page.locator("tr:has(:target)")).to_contain_text("The valve sticks")

@@ -128,7 +128,7 @@ def test_the_review_of_a_large_plant_prints_on_two_pages_and_one_of_working(page
     long, (item, *_), (fix,) = "A long description " * 9, month.overdue["Ann"], month.fixes
     item = replace(item, description=long, finding=replace(item.finding, owner=long))
     month.whole, month.areas = month.whole._replace(open=[item] * 99), [month.areas[0]._replace(name=long)] * 99
-    month.fixes, month.workings = [replace(fix, description=long)] * 99, month.workings * 99
+    fix.description, month.fixes, month.workings = long, [fix] * 99, month.workings * 99
     month.overdue, month.comparable = {f"{long}{number}": [item] * 9 for number in range(99)}, False
     (tmp_path / "month.html").write_bytes(month.to_bytes(".html"))
     page.goto((tmp_path / "month.html").as_uri())

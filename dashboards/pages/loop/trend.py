@@ -33,16 +33,12 @@ View = tuple[Figure, str, str, Part]  # with its start and end as text, and a no
 
 
 def trend_card(ref: LoopRef, assessed: AssessedLoop, query: Query) -> Part:
-    spans = {"Close-up": _close_up(assessed)} if _close_up(assessed) != _whole(assessed) else {}
-    if ref.file or ref.assess:
-        spans["All"] = _whole(assessed)
-    else:
-        end_ns = assessed.window.end_ns or 0
-        spans |= {"Night": _whole(assessed)} | {f"{n} days": Window(end_ns - n * _DAY_NS, end_ns) for n in (7, 30)}
+    whole, close_up, end_ns = _whole(assessed), _close_up(assessed), assessed.window.end_ns or 0
+    longer = {"Night": whole} | {f"{n} days": Window(end_ns - n * _DAY_NS, end_ns) for n in (7, 30)}
+    spans = ({"Close-up": close_up} if close_up else {}) | ({"All": whole} if ref.file or ref.assess else longer)
+    window = whole if ref.assess else close_up or whole
     if asked := "from" in query or "to" in query:
         window = read_range(assessed, query.get("from"), query.get("to"))
-    else:
-        window = _whole(assessed) if ref.assess else _close_up(assessed)
     figure, start, end, remark = _view(assessed, window, typed=asked or bool(ref.assess))
     buttons = [
         dmc.Button(label, id={"span": label, "ends": "/".join(_texts(assessed, span))}, variant="default", px=10)
@@ -107,15 +103,13 @@ def _view(assessed: AssessedLoop, window: Window, *, typed: bool) -> View:
         reason = found.reason if isinstance(found, CannotTell) else ""
         figure = message_figure("Trend", f"There is no trend to show for this range. {reason}")
         return figure.update_layout(height=_HEIGHT), *_texts(assessed, window), None
-    record, result = found
-    grid = record.grid
+    grid = found[0].grid
     shown = Window(max(start_ns, grid.start_ns), min(end_ns, grid.end_ns))
-    figure = trend_figure(record, result, zone=assessed.site.zone, shown=shown)
+    figure = trend_figure(*found, zone=assessed.site.zone, shown=shown)
     figure.update_layout(height=_HEIGHT, yaxis_fixedrange=True, yaxis2_fixedrange=True)
-    remark = None
-    if max(grid.start_ns - start_ns, end_ns - grid.end_ns) > _CUT_SAMPLES * grid.interval_ns:
-        remark = notice("Only {} to {} is shown: there is no trend for the rest.".format(*_texts(assessed, shown)))
-    return figure, *_texts(assessed, window if typed else shown), remark
+    is_cut = max(grid.start_ns - start_ns, end_ns - grid.end_ns) > _CUT_SAMPLES * grid.interval_ns
+    remark = is_cut and notice(f"Only {' to '.join(_texts(assessed, shown))} is shown: there is no trend for the rest.")
+    return figure, *_texts(assessed, window if typed else shown), remark or None
 
 
 def _whole(assessed: AssessedLoop) -> Window:
@@ -124,14 +118,14 @@ def _whole(assessed: AssessedLoop) -> Window:
     return Window(assessed.record.grid.start_ns, assessed.record.grid.end_ns)
 
 
-def _close_up(assessed: AssessedLoop) -> Window:
+def _close_up(assessed: AssessedLoop) -> Window | None:
     """The last cycles of an oscillation: a whole day of them is a solid band that shows nothing."""
     record, result = assessed.record, assessed.result
     if result.oscillation and result.oscillation.present and not isinstance(record, CannotTell):
         grid, shown = record.grid, telling_stretch(record, result, cycles=CLOSE_UP_CYCLES)
         if 2 * (shown.stop - shown.start) < grid.size:
             return Window(*(grid.start_ns + grid.interval_ns * end for end in (shown.start, shown.stop)))
-    return _whole(assessed)
+    return None
 
 
 def _elapsed_unit_ns(assessed: AssessedLoop) -> float | None:

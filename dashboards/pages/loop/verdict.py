@@ -8,7 +8,7 @@ from dash import html
 from loopwatch.core.text import some
 from loopwatch.diagnosis.results import LoopResult, Verdict
 from loopwatch.findings.periods import day_name
-from loopwatch.report.fixes import fix_of
+from loopwatch.report.fixes import Fix
 from loopwatch.report.money import explain, money, money_range
 
 from ... import reading, words
@@ -76,7 +76,7 @@ def worth_card(result: LoopResult, day: date | None) -> Part:
         lines.append(f"The total counts what it costs in {some(victims)}, whose pages show the working.")
     total = yearly and f"{money_range(yearly, currency)} a year"
     for repair in store.repairs(result.name) if day else ():
-        if day and repair.day <= day and (fix := fix_of(store, result.name, repair)).gain is not None:
+        if day and repair.day <= day and (fix := Fix(store, result.name, repair)).gain is not None:
             total = total or f"Gaining {money(fix.gain, currency)} a year since {day_name(repair.day)}"
             lines += fix.working
     return card("Worth", bullets(lines), aside=total and html.B(total), id="worth-card") if lines else None

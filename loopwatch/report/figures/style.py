@@ -5,7 +5,6 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 from numpy.typing import NDArray
 from tsdownsample import NaNMinMaxDownsampler
@@ -26,7 +25,6 @@ ABNORMAL_WASH = "rgba(194, 80, 10, 0.12)"
 PV_COLOUR, SP_COLOUR, OP_COLOUR = "#0072b2", "#009e73", "#b88a00"
 LEFT_OUT_WASH = "rgba(107, 116, 125, 0.18)"
 MARKED_NIGHTS = 60
-FONT = "Inter, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif"
 
 CONFIG = {
     "displaylogo": False,
@@ -47,7 +45,7 @@ _AXIS = {
 _TEMPLATE = {
     "data": {"scatter": [{"mode": "lines", "line": {"width": 1.3}}]},
     "layout": {
-        "font": {"family": FONT, "size": 12, "color": INK},
+        "font": {"family": "Inter, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif", "size": 12, "color": INK},
         "paper_bgcolor": PAPER,
         "plot_bgcolor": PAPER,
         "colorway": [INK, MID, PALE],
@@ -100,7 +98,9 @@ def time_unit(seconds: float) -> tuple[str, float]:
 
 
 def axis_times(grid: Grid, positions: Ints | Floats, zone: tzinfo) -> NDArray[Any]:
-    """Sample numbers as the plant's wall clock, or as elapsed time in the unit of `time_title`."""
+    """Sample numbers as the plant's wall clock, or as elapsed time in the unit of `time_axis`."""
+    import pandas as pd  # a printed report does without it, and is done sooner
+
     times_ns = grid.start_ns + np.round(positions * float(grid.interval_ns)).astype(np.int64)
     if grid.clock is not None:
         return times_ns / NS_PER_S / time_unit(grid.size * grid.interval_s)[1]
@@ -108,14 +108,10 @@ def axis_times(grid: Grid, positions: Ints | Floats, zone: tzinfo) -> NDArray[An
     return np.datetime_as_string(local, unit="ms" if grid.interval_ns % NS_PER_S else "s")
 
 
-def time_title(grid: Grid, zone: tzinfo) -> str:
-    if grid.clock is not None:
-        return f"Elapsed time ({time_unit(grid.size * grid.interval_s)[0]})"
-    return plain(f"Plant time ({zone})")
-
-
 def time_axis(grid: Grid, zone: tzinfo) -> dict[str, Any]:
-    return {"title": time_title(grid, zone), "type": "date" if grid.clock is None else "linear"}
+    if grid.clock is not None:
+        return {"type": "linear", "title": f"Elapsed time ({time_unit(grid.size * grid.interval_s)[0]})"}
+    return {"type": "date", "title": plain(f"Plant time ({zone})")}
 
 
 def night_axis(first: date, last: date) -> dict[str, Any]:
