@@ -1,7 +1,6 @@
 """Putting the app together."""
 
 import logging
-from pathlib import Path
 
 import dash
 import dash_mantine_components as dmc
@@ -65,13 +64,11 @@ def create_app(site: Site) -> dash.Dash:
         title="Loopwatch",
         update_title=None,
         index_string=_INDEX,
-        assets_folder=str(Path(__file__).parent / "assets"),
         use_pages=True,
         pages_folder="",
         include_pages_meta=False,
         routing_callback_inputs={VISIT: Input(VISIT, "data")},
         suppress_callback_exceptions=True,
-        serve_locally=True,
         enable_mcp=False,
         on_error=tell_failure,
         add_log_handler=False,

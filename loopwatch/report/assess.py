@@ -2,40 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta, tzinfo
+from typing import Any
 
 import plotly.graph_objects as go
 
 from ..diagnosis.results import PlantResult
 from ..diagnosis.wiring.unit import wired_loops
 from ..findings.ranking import plant_health, tally
+from ..site.models import Site
 from .environment import render
 from .figures.wiring import wiring_figure
 from .money import explain
 
 MOST_PLOTTED = 60  # loops; each adds about 200 kB
 
+Figures = Mapping[Any, Sequence[go.Figure]]  # the widest comes first
 
-def assess_html(
-    plant: PlantResult,
-    *,
-    title: str,
-    zone: tzinfo,
-    loop_figures: Mapping[str, Sequence[go.Figure]],
-    group_figures: Mapping[int, Sequence[go.Figure]],
-    warnings: Sequence[str] = (),
-) -> str:
-    """The page. `loop_figures` goes by name, `group_figures` by place in the plant's groups; the widest comes first."""
+
+def assess_html(plant: PlantResult, site: Site, loops: Figures, groups: Figures, warnings: Sequence[str]) -> str:
+    """The page, with the figures of `loops` by name, and those of `groups` by their place in the plant's."""
     return render(
         "assess.html",
         plant=plant,
         explain=explain,
-        title=title,
-        span=_span(plant, zone),
+        title=site.site.name,
+        span=_span(plant, site.zone),
         health=plant_health(plant.loops),
         tally=tally(plant.loops),
         ranks={loop.name: loop.rank for loop in plant.loops},
-        loop_figures=loop_figures,
-        group_figures=group_figures,
+        loop_figures=loops,
+        group_figures=groups,
         wiring=[wiring_figure(wired)] if (wired := wired_loops(plant.loops)) else [],
         plotted=MOST_PLOTTED,
         warnings=warnings,

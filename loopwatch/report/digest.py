@@ -24,6 +24,7 @@ HEALTH_NIGHTS = 28
 _WEEK = timedelta(days=7)
 _INTEGRITY_LINES = 4
 _QUESTIONS = {Fault.PAIRING: "pairing", Fault.VARIABLES: "controlled variables"}
+_HELD = {True: "Every inventory is held, and held once.", False: "Inventory control is inconsistent."}
 _RAISED = (ChangeKind.NEW, ChangeKind.REVISED)
 _BAD_NEWS = (ChangeKind.NEW, ChangeKind.WORSE, ChangeKind.NOT_FIXED, ChangeKind.WOKE, ChangeKind.DECAY)
 
@@ -182,7 +183,7 @@ def _structure(store: Store, day: date, loops: set[str] | None) -> list[Structur
         if loops is None or any(name.removesuffix(".OP") in loops for name in group.inputs)
     ]
     advice += [
-        StructureAdvice(one.name, one.headline, [flaw.text for flaw in one.problems], not one.consistent)
+        StructureAdvice(one.name, _HELD[one.consistent], [flaw.text for flaw in one.problems], not one.consistent)
         for one in check_inventories(store.site)
         if loops is None or loops & {*one.loops}
     ]
@@ -190,9 +191,9 @@ def _structure(store: Store, day: date, loops: set[str] | None) -> list[Structur
 
 
 def _structure_advice(store: Store, group: GroupResult, day: date) -> StructureAdvice:
-    pairing, variables, lasting = group.pairing, group.controlled_variables, store.lasting_advice(group.name, day)
+    answers, lasting = advice_of(group), store.lasting_advice(group.name, day)
     phrases = []
-    for fault, answer in advice_of(group).items():
+    for fault, answer in answers.items():
         if fault in lasting:
             phrases.append(f"change the {_QUESTIONS[fault]}")
         elif answer.advice is Advice.CHANGE:
@@ -202,8 +203,7 @@ def _structure_advice(store: Store, group: GroupResult, day: date) -> StructureA
     headline = "; ".join(phrases).capitalize() or "The data cannot tell"
     reviews = reviews_to_tell(group, store.gain_history(group.name, until=day, most=REVIEW_NIGHTS))
     reasons = [
-        pairing.reason,
-        variables.reason,
+        *(one.reason for one in sorted(answers.values(), key=lambda one: one.advice is not Advice.CHANGE)),
         *(f"Keep {name} in automatic: {wording.never_manual(group, name)}" for name in group.never_manual),
         *(test.text for test in group.step_tests),
         *wording.withheld_tests(group),
@@ -211,6 +211,4 @@ def _structure_advice(store: Store, group: GroupResult, day: date) -> StructureA
         *wording.integrity(group)[:_INTEGRITY_LINES],
         wording.benchmark(group),
     ]
-    if variables.advice is Advice.CHANGE and pairing.advice is not Advice.CHANGE:
-        reasons.insert(0, variables.reason)
     return StructureAdvice(group.name, f"{headline}.", tuple(dict.fromkeys(filter(None, reasons))), bool(lasting))

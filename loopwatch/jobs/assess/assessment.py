@@ -37,14 +37,9 @@ def report_html(data: Exports, plant: PlantResult) -> str:
 
     loops = {loop.name: draw_loop(data, loop) for loop in plant.loops[:MOST_PLOTTED]}
     groups = [draw_group(data, plant, group) for group in plant.oscillation_groups[:MOST_GROUPS_PLOTTED]]
-    return assess_html(
-        plant,
-        title=data.site.site.name,
-        zone=data.site.zone,
-        loop_figures={key: [*drawn.values()] for key, drawn in loops.items() if isinstance(drawn, dict)},
-        group_figures={key: [*drawn.values()] for key, drawn in enumerate(groups) if isinstance(drawn, dict)},
-        warnings=data.warnings,
-    )
+    of_loops = {key: [*drawn.values()] for key, drawn in loops.items() if isinstance(drawn, dict)}
+    of_groups = {key: [*drawn.values()] for key, drawn in enumerate(groups) if isinstance(drawn, dict)}
+    return assess_html(plant, data.site, of_loops, of_groups, data.warnings)
 
 
 def draw_loop(data: Exports, result: LoopResult) -> "dict[str, go.Figure] | CannotTell":
