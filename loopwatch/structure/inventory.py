@@ -43,6 +43,10 @@ class InventoryResult:
     loops: tuple[str, ...]
     problems: tuple[InventoryProblem, ...]
 
+    @property
+    def headline(self) -> str:
+        return "Every inventory is held, and held once." if self.consistent else "Inventory control is inconsistent."
+
 
 def check_inventories(site: Site) -> tuple[InventoryResult, ...]:
     """For each `[inventories.NAME]` of the site file, the inventories that are not held, or are held twice."""
