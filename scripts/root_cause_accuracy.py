@@ -21,7 +21,7 @@ from loopwatch.diagnosis.results import LoopResult, OscillationGroup
 from loopwatch.diagnosis.wiring.learn import Wiring
 from loopwatch.historian.files import FileHistorian, FileOptions
 from loopwatch.jobs.assess.conclusion import Studies, conclude
-from loopwatch.jobs.assess.plant import examine
+from loopwatch.jobs.assess.plant import Passes
 from loopwatch.runtime.pool import run_in_order, worker_pool
 from loopwatch.site.discovery import find_loops
 from loopwatch.site.models import Site
@@ -47,7 +47,7 @@ def run_trial(task: tuple[Scenario, int]) -> Trial:
 def examined(scenario: Scenario, plant: SpreadingPlant) -> Trial:
     site = Site.model_validate({"loops": {slave: {"master": master} for slave, master in plant.masters.items()}})
     source = FileHistorian.from_frame(plant.frame, FileOptions.of_site(site))
-    return Trial(scenario, plant.spreads, *examine(source, site, find_loops(source.tags(), site)))
+    return Trial(scenario, plant.spreads, *Passes(source, site, find_loops(source.tags(), site)).examine())
 
 
 def is_about(spread: Spread, period_s: float, names: Sequence[str]) -> bool:

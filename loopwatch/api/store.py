@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from datetime import date, datetime
+from datetime import date
 from enum import Enum
 from operator import attrgetter
 from typing import Any, Self
@@ -11,7 +11,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ..core.errors import InputError
-from ..core.window import Window
+from ..core.window import Window, parse_day
 from ..findings.marks import Mark
 from ..findings.observations import Observation
 from ..findings.records import Change
@@ -77,7 +77,7 @@ class StoreReader:
 
     def work_list(self, night: Day = None) -> pd.DataFrame:
         """The ranked list of one night, by default the latest, with each finding's state, owner and worth a year."""
-        day = _day("night", night)
+        day = parse_day(night, "`night`")
         if day and not self._store.night(day):
             raise InputError(f"The night of {day} is not stored; `nights()` lists those that are.")
         items = self._store.work_list(day)
@@ -134,11 +134,4 @@ def _frame(records: Iterable[Any], columns: Sequence[str]) -> pd.DataFrame:
 
 
 def _span(first: Day, last: Day) -> tuple[date, date]:
-    return _day("first", first) or date.min, _day("last", last) or date.max
-
-
-def _day(name: str, given: Day) -> date | None:
-    try:
-        return given.date() if isinstance(given, datetime) else date.fromisoformat(str(given)) if given else None
-    except ValueError:
-        raise InputError(f'`{name}`: {given!r} is not a date; write it as "2026-03-02".') from None
+    return parse_day(first, "`first`") or date.min, parse_day(last, "`last`") or date.max

@@ -1,5 +1,6 @@
 """The options that several commands share, and the reading of the exported files that they describe."""
 
+import gc
 from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -59,6 +60,7 @@ def read_exports(data: list[Path], site: Path | None, **reading: Any) -> "Export
     with progress_bar("Reading"):
         from ..jobs.exports import open_exports  # takes a second, so the bar comes first
 
+        gc.freeze()  # what the libraries have made so far stays, so no collection need search it
         exports = open_exports(data, site_file=site, **reading)
     warn(exports.warnings)
     return exports

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..core.errors import InputError, LoopwatchError
+from ..core.errors import InputError
+from ..core.files import writing
 from ..core.text import printable
 
 
@@ -65,11 +66,9 @@ def _is_page(path: Path) -> bool:
         return path.suffix.lower() in (".html", ".htm") or file.read(64).lstrip().lower().startswith(b"<!doctype html")
 
 
-def write_report(path: Path, draw: Callable[[], str], *, option: str = "--html") -> None:
+def write_report(path: Path, draw: Callable[[], str]) -> None:
     with progress_bar("Drawing"):
         page = draw()
-    try:
+    with writing(path):
         path.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise LoopwatchError(f"{option}: cannot write {path}: {error.strerror}.") from None
     say(f"Wrote {path}", err=True)

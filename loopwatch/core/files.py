@@ -73,6 +73,16 @@ def drafting(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Around the writing of a file or folder that the user knows of, to tell them if that fails."""
+    try:
+        yield
+    except OSError as error:
+        remedy = "If it is open in another program, close it; or else check the permissions and the disk space."
+        raise LoopwatchError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from None
+
+
 def replace_file(path: Path, content: bytes) -> None:
     """Write `path` whole or not at all."""
     with drafting(path) as draft:
@@ -85,7 +95,7 @@ def save_users_file(path: Path, content: bytes) -> None:
     Only a file with other names, or one that belongs to another POSIX user, must be written in place for that.
     """
     target = path.resolve()
-    try:
+    with writing(path):
         if target.exists() and not os.access(target, os.W_OK):
             raise PermissionError(0, "it is read-only")
         try:
@@ -95,10 +105,6 @@ def save_users_file(path: Path, content: bytes) -> None:
                     _give_owner(draft, target)
         except _WouldLoseOwnerError:
             _write(target, content, "r+b")
-    except OSError as error:
-        raise LoopwatchError(
-            f"{path}: it cannot be written ({error.strerror}). Close it, or check its rights."
-        ) from None
 
 
 class _WouldLoseOwnerError(Exception):

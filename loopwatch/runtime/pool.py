@@ -16,11 +16,12 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from ..core.errors import InputError, LoopwatchError
+from ..core.errors import InputError, LoopwatchError, own_fault
 from .cluster import Cluster
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 SMALL_JOB_S = 4.0  # a job that ends sooner is not worth the seconds that workers take to start
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -77,6 +78,11 @@ def run_in_order(
             yield pending.popleft()
     while pending:
         yield pending.popleft()
+
+
+def result_or(instead: Callable[[str], Other], future: Future[Result]) -> Result | Other:
+    """If the task failed, what `instead` makes of the sentence that says so."""
+    return future.result() if (error := future.exception()) is None else instead(own_fault(error))
 
 
 class InProcess(Executor):

@@ -11,7 +11,7 @@ from loopwatch.core.front import field_label
 from loopwatch.core.text import some
 from loopwatch.historian.files.options import DateOrder
 from loopwatch.jobs.assess.loop_choices import ROLES, LoopChoice
-from loopwatch.jobs.assess.trials import ReadOptions, Trial
+from loopwatch.jobs.assess.trials import Trial
 from loopwatch.site.historian import QualityScheme
 from loopwatch.site.loops import LoopType
 
@@ -101,7 +101,7 @@ def _editable(field: str, title: str, values: Any, **look: Any) -> Row:
 
 def _options(trial: Trial) -> Part:
     def field(name: str, hint: Any) -> Part:
-        value = getattr(trial.options, name.replace("-", "_"))
+        value = trial.options.get(name.replace("-", "_"))
         if isinstance(hint, str):
             return text_input(name, field_label(name), value or "", placeholder=hint, flex="1 1 130px")
         return text_input(name, field_label(name), value, dmc.Select, data=hint, clearable=True, flex="1 1 130px")
@@ -142,7 +142,7 @@ def _choice(row: Row, ticked: bool) -> LoopChoice:
 
 def _read(form: Sequence[str], choices: Sequence[LoopChoice] | None) -> Trial:
     *texts, name = form
-    given = {key.replace("-", "_"): (text or "").strip() or None for key, text in zip(_OPTIONS, texts, strict=True)}
+    given = {key.replace("-", "_"): (text or "").strip() for key, text in zip(_OPTIONS, texts, strict=True)}
     trial = plant().trials.get(name)
-    trial.read(ReadOptions(**given), choices)
+    trial.read({key: text for key, text in given.items() if text}, choices)
     return trial

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...core.errors import InputError
+from ...core.window import parse_day
 from ..options import DEFAULT_SITE, Scheduler, SiteFile, Workers, option
 from ..output import progress_bar, say
 
@@ -32,7 +32,7 @@ def run(
     """Fetch, assess, store and report each night since the last one done."""
     from ...jobs.night.catch_up import Request, run_site
 
-    start, end = parse_day("--from", first), parse_day("--to", last)
+    start, end = parse_day(first, "--from"), parse_day(last, "--to")
     request = Request(first=start, last=end, redo=redo, workers=workers, scheduler=scheduler, started_by=started_by)
     with watching() as listener:
         outcome = run_site(_load(site), request, listener)
@@ -104,7 +104,7 @@ def report(
     """Write a stored night's report, a month's review or the turnaround list, as a page, a workbook or CSV."""
     from ...jobs.night.publish import export_report
 
-    night = parse_day("--date", day)
+    night = parse_day(day, "--date")
     path = export_report(
         _load(site), day=night, month=month, turnaround=turnaround, out=out, area=area, week=week, valve=valve
     )
@@ -139,13 +139,6 @@ def restore(
         say(f"Its latest night is {done.latest}; `loopwatch run` does those since.")
     else:
         say("It has no night yet; `loopwatch run --from DATE` does them from the historian or the kept trends.")
-
-
-def parse_day(flag: str, text: str | None) -> date | None:
-    try:
-        return None if text is None else date.fromisoformat(text.strip())
-    except ValueError:
-        raise InputError(f"{flag}: {text!r} is not a date; write it as 2026-03-02.") from None
 
 
 def _load(path: Path) -> "Site":

@@ -10,9 +10,9 @@ import typer
 
 from ...core.errors import InputError
 from ...core.text import printable, some
+from ...core.window import parse_day
 from ..options import DEFAULT_SITE, OptionalData, SiteFile, Workers, option, reads_data
 from ..output import progress_bar, say, warn
-from .nights import parse_day
 
 if TYPE_CHECKING:
     from ...jobs.setup.init import Initialized
@@ -96,7 +96,7 @@ def check(
     from ...jobs.check.logging_list import DEFAULT_NAME, check_list_path, write_list
     from ...jobs.check.site import check_site
 
-    if (wanted := parse_day("--date", day)) and not 1971 <= wanted.year < 2200:
+    if (wanted := parse_day(day, "--date")) and not 1971 <= wanted.year < 2200:
         raise InputError(f"--date: no historian holds {wanted}; write a day such as 2026-03-02.")
     path = out or site.parent / DEFAULT_NAME
     if out or path.exists():

@@ -48,7 +48,7 @@ def structure(
     if sheet:
         from ...report.step_sheet import step_sheet_html
 
-        write_report(sheet, lambda: step_sheet_html(settings, groups), option="--sheet")
+        write_report(sheet, lambda: step_sheet_html(settings, groups))
     if as_json:
         print(to_json(document(groups, settings)))
         return

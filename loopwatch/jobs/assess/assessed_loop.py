@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 
 from ...conditioning.assemble import loop_record
 from ...conditioning.record import Grid, LoopRecord
-from ...core.durations import NS_PER_S
+from ...core.durations import DAY_NS, NS_PER_S
 from ...core.errors import InputError
 from ...core.types import CannotTell
 from ...core.window import Window
@@ -16,7 +16,7 @@ from ...diagnosis.results import LeftOut, LoopResult
 from ...diagnosis.wiring.learn import as_learnt, with_wiring_of
 from ...diagnosis.wiring.unit import unit_of
 from ...historian.connect import open_historian
-from ...historian.protocol import Historian, RawSeries, Reading, TagInfo
+from ...historian.protocol import Historian, RawSeries, Reading, TagInfo, overlaps
 from ...site.discovery import find_loops
 from ...site.loops import Layout, Loop
 from ...site.models import Site
@@ -27,13 +27,12 @@ from .plant import assess_plant
 LONGEST_RANGE_DAYS = 31
 _MOST_TOGETHER = 13  # loops that are assessed again to trace an oscillation to its source
 _DECLARED = ("system", "pid", "span", "slave_span", "never_manual")
-_DAY_NS = 86400 * NS_PER_S
 
 Stretch = tuple[str, int, int]
 """Why a stretch was left out, with its start and end in nanoseconds."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class AssessedLoop:
     """One loop's diagnosis, with the source and the time range from which its signals can be read again."""
 
@@ -42,9 +41,9 @@ class AssessedLoop:
     result: LoopResult
     source: Historian
     window: Window  # that `result` covers
+    result_of: Callable[[str], LoopResult | None] = lambda _name: None  # the other loops' results, by name
     day: date | None = None  # the stored night that its set-up is from
     left_out: Callable[[Window], Iterable[Stretch]] | None = None  # for other windows; by default that of `result`
-    result_of: Callable[[str], LoopResult | None] = lambda _name: None  # the other loops' results, by name
 
     def unit(self) -> list[LoopResult]:
         """Its result, then those of the loops wired to it and of the rest of its area."""
@@ -95,27 +94,16 @@ def stored_loop(store: Store, loop: Loop, day: date) -> AssessedLoop | None:
     def left_out(window: Window) -> Iterable[Stretch]:
         """Each night speaks for its own day, but the night in hand for all the days that it assessed."""
         yield from _stretches(result)
-        first_day, last_day = (
-            datetime.fromtimestamp(ns // NS_PER_S, zone).date() for ns in (window.start_ns or 0, window.end_ns or 0)
-        )
         for other in window_days:
-            if first_day <= other <= last_day and not first <= other <= day:
-                start_ns, end_ns = day_bounds_ns(other, zone)
+            start_ns, end_ns = day_bounds_ns(other, zone)
+            if overlaps(start_ns, end_ns, window) and not first <= other <= day:
                 for reason, begun_ns, ended_ns in _stretches(store.result(loop.name, other)):
                     yield reason, max(begun_ns, start_ns), min(ended_ns, end_ns)
 
     first = day - timedelta(days=window_days.get(day, 1) - 1)
     window = Window.of_days(first, day, zone)
-    return AssessedLoop(
-        site=store.site,
-        loop=loop,
-        result=result,
-        source=store.trends(),
-        window=window,
-        day=day,
-        left_out=left_out,
-        result_of=lambda name: store.readable_result(name, day),
-    )
+    result_of = partial(store.readable_result, day=day)
+    return AssessedLoop(store.site, loop, result, store.trends(), window, result_of, day, left_out)
 
 
 def assess_again(store: Store, name: str, window: Window) -> AssessedLoop:
@@ -136,27 +124,18 @@ def assess_again(store: Store, name: str, window: Window) -> AssessedLoop:
     learnt = {one: store.readable_result(one, day) for one in names}
     layout = Layout({one: as_learnt(loops[one], learnt[one]) for one in names})
     tags = list(dict.fromkeys(tag for one in layout.loops.values() for tag in one.tags))
-    with closing(
-        store.trends() if _is_kept(store, window.start_ns, window.end_ns) else open_historian(store.site)
-    ) as source:
+    is_kept = _is_kept(store, window.start_ns, window.end_ns)
+    with closing(store.trends() if is_kept else open_historian(store.site)) as source:
         held = _Held(source.read(tags, window))
     result = next(one for one in assess_plant(held, store.site, layout, window=window).loops if one.name == loop.name)
     result = with_wiring_of(result, learnt[loop.name])
-    return AssessedLoop(
-        site=store.site,
-        loop=loop,
-        result=result,
-        source=held,
-        window=window,
-        day=day,
-        result_of=lambda other: store.readable_result(other, day),
-    )
+    return AssessedLoop(store.site, loop, result, held, window, partial(store.readable_result, day=day), day)
 
 
 def check_range(window: Window) -> None:
     """Refuse a range that is too long to assess while someone waits."""
     start_ns, end_ns = window.start_ns, window.end_ns
-    if start_ns is None or end_ns is None or end_ns - start_ns > (LONGEST_RANGE_DAYS + 0.5) * _DAY_NS:
+    if start_ns is None or end_ns is None or end_ns - start_ns > (LONGEST_RANGE_DAYS + 0.5) * DAY_NS:
         raise InputError(f"Choose at most {LONGEST_RANGE_DAYS} days to assess.")
 
 

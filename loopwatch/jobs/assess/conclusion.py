@@ -1,9 +1,9 @@
 """From each loop's diagnosis to the plant's result: the blame, the advice, the words and the rank."""
 
-import logging
 from collections.abc import Mapping, Sequence
 
 from ...analysis.plantwide.grouping import Member
+from ...core.errors import own_fault
 from ...core.types import CannotTell
 from ...diagnosis.advice import advise
 from ...diagnosis.blame import Blame, assign_blame
@@ -15,12 +15,9 @@ from ...diagnosis.results import LoopResult, PlantResult
 from ...diagnosis.wiring.learn import Wiring
 from ...findings.ranking import rank_loops
 from ...report.diagnosis import frozen_link, loop_result, oscillation_group
-from ...site.loops import Loop
 from ...site.mpc import MpcSettings
 
 Studies = list[tuple[Sequence[Member], Study | CannotTell]]
-
-log = logging.getLogger(__name__)
 
 
 def conclude(
@@ -40,11 +37,6 @@ def result_of(one: Diagnosis, blame: Blame, wiring: Wiring) -> LoopResult:
     try:
         return loop_result(one, blame, advise(one, blame, wiring), wiring)
     except Exception as error:
-        log.debug("Could not conclude on %s", one.name, exc_info=True)
-        one, wiring = failed_on(one.loop, error), Wiring.declared({one.name: one.loop})
+        one, wiring = not_assessed(one.loop, own_fault(error)), Wiring.declared({one.name: one.loop})
         blame = assign_blame({one.name: one}, [], wiring, {})[one.name]
         return loop_result(one, blame, advise(one, blame, wiring), wiring)
-
-
-def failed_on(loop: Loop, error: BaseException) -> Diagnosis:
-    return not_assessed(loop, f"Loopwatch failed on this loop ({type(error).__name__}: {error}); please report it.")

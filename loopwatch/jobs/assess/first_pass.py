@@ -1,8 +1,7 @@
 """The first pass of an assessment: each loop and plain measurement on its own. This runs in the workers."""
 
-import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 from ...analysis.oscillation.detect import Cycles
 from ...analysis.plantwide.peaks import SpectralPeak, spectral_peaks
@@ -21,9 +20,6 @@ from ...historian.protocol import RawSeries, Reading
 from ...runtime.pool import one_thread
 from ...site.loops import Loop
 from ...site.models import Site
-from .conclusion import failed_on
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,15 +30,8 @@ class Batch:
     readings: Mapping[str, Reading]
     site: Site
     window: Window
-    facts: Mapping[str, NeighbourFacts] = field(default_factory=dict)  # by loop, once the wiring is learnt
-    memories: Mapping[str, Memory] = field(default_factory=dict)  # by loop; one that has none is its own
-
-    def singly(self) -> list["Batch"]:
-        """A batch for each item."""
-        return [
-            replace(self, items=(item,), readings={t: self.readings[t] for t in tags_of(item) if t in self.readings})
-            for item in self.items
-        ]
+    facts: Mapping[str, NeighbourFacts]  # by loop, once the wiring is learnt
+    memories: Mapping[str, Memory]  # by loop; one that has none is its own
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,26 +43,9 @@ class Summary:
     behaviour: Behaviour | None = None
 
 
-def tags_of(item: Loop | str) -> tuple[str, ...]:
-    return (item,) if isinstance(item, str) else item.tags
-
-
 def summarize(batch: Batch) -> list[Summary]:
-    """A summary of each item. Whatever goes wrong in one leaves the others alone."""
     with one_thread():
-        return [_summary(item, batch) for item in batch.items]
-
-
-def failed(item: Loop | str, error: BaseException) -> Summary:
-    return Summary(None if isinstance(item, str) else failed_on(item, error))
-
-
-def _summary(item: Loop | str, batch: Batch) -> Summary:
-    try:
-        return _measurement(item, batch) if isinstance(item, str) else _loop(item, batch)
-    except Exception as error:
-        log.debug("Could not assess %s", item if isinstance(item, str) else item.name, exc_info=True)
-        return failed(item, error)
+        return [_measurement(item, batch) if isinstance(item, str) else _loop(item, batch) for item in batch.items]
 
 
 def _loop(loop: Loop, batch: Batch) -> Summary:

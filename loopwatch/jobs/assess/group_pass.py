@@ -1,9 +1,8 @@
 """The plant-wide pass's work on one group, whose members are read again. This runs in the workers."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ...analysis.plantwide.peaks import SpectralPeak
 from ...conditioning.assemble import loop_record
 from ...conditioning.neighbours import NO_FACTS
 from ...conditioning.record import Grid
@@ -20,34 +19,26 @@ from .first_pass import Batch
 FEWEST_POINTS_PER_CYCLE = 6
 
 
-@dataclass(frozen=True, slots=True)
-class GroupTask:
-    batch: Batch
-    period_s: float
-    start_s: float  # of the stretch to study, on the members' clock
-    end_s: float
-
-
-def study(task: GroupTask) -> Study | CannotTell:
-    """Put the members on one grid, and measure what points to the source."""
-    batch = task.batch
+def study(task: tuple[Batch, SpectralPeak]) -> Study | CannotTell:
+    """Put the members on one grid over the stretch of the group's peak, and measure what points to the source."""
+    batch, peak = task
     series = (batch.readings.get(item if isinstance(item, str) else item.pv or "") for item in batch.items)
     grids = [choose_grid([one], batch.window) for one in series if isinstance(one, RawSeries)]
     known = [grid for grid in grids if isinstance(grid, Grid)]
-    grid = _shared_grid(known, task) if known else None
+    grid = _shared_grid(known, peak) if known else None
     members = [one for item in batch.items if grid and (one := _signals(item, batch, grid))]
     if grid is None or len(members) < 2:
         return CannotTell("Its members could not be read a second time.")
     with one_thread():
-        return study_group(members, period_s=task.period_s, interval_s=grid.interval_s)
+        return study_group(members, period_s=peak.period_s, interval_s=grid.interval_s)
 
 
-def _shared_grid(grids: list[Grid], task: GroupTask) -> Grid:
+def _shared_grid(grids: list[Grid], peak: SpectralPeak) -> Grid:
     """The coarsest that still shows the cycle: lines drawn between a slow tag's samples would make it seem to lead."""
-    fine = [grid for grid in grids if FEWEST_POINTS_PER_CYCLE * grid.interval_s <= task.period_s]
+    fine = [grid for grid in grids if FEWEST_POINTS_PER_CYCLE * grid.interval_s <= peak.period_s]
     chosen = max(fine, key=lambda grid: grid.interval_ns) if fine else min(grids, key=lambda grid: grid.interval_ns)
-    skipped = (round(task.start_s * NS_PER_S) - chosen.start_ns) // chosen.interval_ns
-    size = int((task.end_s - task.start_s) / chosen.interval_s)
+    skipped = (round(peak.start_s * NS_PER_S) - chosen.start_ns) // chosen.interval_ns
+    size = int((peak.end_s - peak.start_s) / chosen.interval_s)
     return Grid(chosen.start_ns + skipped * chosen.interval_ns, chosen.interval_ns, size, chosen.clock)
 
 

@@ -7,9 +7,9 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ...core.errors import InputError, LoopwatchError
 from ...core.front import Front
@@ -26,30 +26,19 @@ MOST_FILES = 100
 _LONGEST_NAME_BYTES = 150  # with the temporary folder, within the 260 characters of a Windows path
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class ReadOptions:
-    """As the options of `loopwatch assess`."""
-
-    interval: str | None = None
-    timezone: str | None = None
-    date_order: str | None = None
-    quality: str | None = None
-    decimal: str | None = None
-
-
 @dataclass
 class Trial(Task):
     id: str
     folder: Path
     files: list[Path]
     begun: float = field(default_factory=time.monotonic)
-    options: ReadOptions = field(default_factory=ReadOptions)
+    options: dict[str, Any] = field(default_factory=dict)  # of `open_exports`
     exports: Exports | None = None  # None if the files cannot be read; `problem` then says why
     choices: list[LoopChoice] = field(default_factory=list)
     proposed: bool = False  # the choices came from the signals' behaviour, not from their names
     assessed: tuple[Exports, PlantResult] | None = None
 
-    def read(self, options: ReadOptions, choices: Sequence[LoopChoice] | None = None) -> None:
+    def read(self, options: dict[str, Any], choices: Sequence[LoopChoice] | None = None) -> None:
         """Keep the user's `choices`, and read the files again if `options` have changed or they could not be read."""
         self._require_idle()
         self.choices, self.problem, self.assessed = list(self.choices if choices is None else choices), "", None
@@ -57,7 +46,7 @@ class Trial(Task):
             return
         self.options, self.exports = options, None
         try:
-            self.exports = open_exports(self.files, front=Front.DASHBOARD, needs_loops=False, **asdict(options))
+            self.exports = open_exports(self.files, front=Front.DASHBOARD, needs_loops=False, **options)
         except LoopwatchError as error:
             self.problem = str(error)
         else:
@@ -89,14 +78,7 @@ class Trial(Task):
         if (result := results.get(name)) is None:
             raise InputError(f"No loop named {name!r} was assessed in this file.")
         loop = exports.layout.loops[name]
-        return AssessedLoop(
-            site=exports.site,
-            loop=loop,
-            result=result,
-            source=exports.source,
-            window=exports.window,
-            result_of=results.get,
-        )
+        return AssessedLoop(exports.site, loop, result, exports.source, exports.window, results.get)
 
     def report(self) -> str:
         return report_html(*self.outcome())
@@ -136,7 +118,7 @@ class Trials:
         with self._lock:
             self._trials[name] = trial
         self._forget_old()
-        trial.read(ReadOptions())
+        trial.read({})
         return trial
 
     def get(self, name: str) -> Trial:

@@ -4,7 +4,8 @@ import csv
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ...core.errors import InputError, LoopwatchError
+from ...core.errors import InputError
+from ...core.files import writing
 from ...core.text import csv_cell
 from .logging import LoggingAdvice
 
@@ -43,11 +44,9 @@ def write_list(path: Path, advice: Sequence[LoggingAdvice]) -> None:
     """The most important loops first, and among them the tags that lose most."""
     ranked = sorted(advice, key=lambda one: (-one.loop.importance, -one.interval_s / one.needed_interval_s, one.tag))
     rows = ([csv_cell(cell(one)) for cell in _COLUMNS.values()] for one in ranked)
-    try:
-        with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:  # Excel needs the mark
-            csv.writer(file).writerows([_COLUMNS, *rows])
-    except OSError as error:
-        raise LoopwatchError(f"Cannot write {path}: {error.strerror}. Close it, or name another with --out.") from None
+    # Excel needs the byte-order mark.
+    with writing(path), path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+        csv.writer(file).writerows([_COLUMNS, *rows])
 
 
 def advice_in_words(advice: LoggingAdvice) -> str:

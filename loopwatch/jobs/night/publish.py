@@ -6,8 +6,8 @@ from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
-from ...core.errors import InputError, LoopwatchError
-from ...core.files import replace_file
+from ...core.errors import InputError
+from ...core.files import replace_file, writing
 from ...report.digest import Digest, Week
 from ...report.mails import night_mail, week_mail
 from ...report.month import Month, parse_month
@@ -120,10 +120,8 @@ def export_report(
             digest = Digest(store, day, area=area)
             name, content = str(day), night_workbook(digest) if kind == ".xlsx" else night_html(digest).encode()
     out = out or Path(f"loopwatch-{name}{kind}")
-    try:
+    with writing(out):
         replace_file(out, content)
-    except OSError as error:
-        raise LoopwatchError(f"Cannot write {out}: {error.strerror}. Is it open in another program?") from None
     return out
 
 

@@ -10,7 +10,8 @@ from itertools import count
 from pathlib import Path
 
 from ...core.durations import NS_PER_S, format_duration
-from ...core.errors import InputError, LoopwatchError
+from ...core.errors import InputError
+from ...core.files import writing
 from ...core.window import Window
 from ...historian.files.parse import SUFFIXES
 from ...site.discovery import find_loops
@@ -53,14 +54,12 @@ def make_site(trial: Trial, parent: Path) -> Path:
     """The site file, in a new folder under `parent`. It has the loops as they were confirmed."""
     names = (f"{FOLDER}-{number}" if number > 1 else FOLDER for number in count(1))
     folder = next(parent / name for name in names if not (parent / name).exists())
-    try:
+    with writing(folder):
         folder.mkdir()
         with ExitStack() as unless_whole:
             unless_whole.callback(shutil.rmtree, folder, ignore_errors=True)
             _fill(folder, trial)
             unless_whole.pop_all()
-    except OSError as error:
-        raise LoopwatchError(f"{folder}: it cannot be written ({error.strerror}), so no site was made.") from None
     return folder / "site.toml"
 
 
@@ -83,6 +82,6 @@ def _fill(folder: Path, trial: Trial) -> None:
     unticked = (name for name in find_loops(tags, exports.site).loops if name not in rows)
     rows |= {name: LoopRow({"exclude": cell_of(True)}) for name in unticked}
     write_rows(LoopList(Spreadsheet.new(folder / _LOOP_LIST)), rows)
-    site = {"timezone": options.timezone, "loop_list": _LOOP_LIST, "decimal": options.decimal}
-    historian = {"path": _EXPORTS, "date_order": options.date_order, "quality": options.quality}
+    site = {"timezone": options.get("timezone"), "loop_list": _LOOP_LIST, "decimal": options.get("decimal")}
+    historian = {"path": _EXPORTS, "date_order": options.get("date_order"), "quality": options.get("quality")}
     create_site(folder / "site.toml", site, historian)

@@ -1,8 +1,6 @@
 """`loopwatch tune`: every loop of some exported files, studied by the workers and then advised together."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 from ...conditioning.moves import find_moves, stretches_of
@@ -12,14 +10,14 @@ from ...core.errors import InputError
 from ...core.front import Front
 from ...core.types import CannotTell
 from ...diagnosis.results import LoopResult
-from ...runtime.pool import run_in_order, worker_pool
+from ...runtime.pool import result_or, run_in_order, worker_pool
 from ...site.loops import Layout, Loop
 from ...site.models import Site
 from ...site.pid import SystemSettings
 from ...site.topology import Topology
 from ...tuning.advise import LoopTuning
 from ...tuning.design import DEFAULT_PEAK
-from ...tuning.study import FitTrace, Study
+from ...tuning.study import FitTrace
 from ...tuning.suggest import Goal
 from ...tuning.together import advise_together
 from ..assess.loads import nearby_tags
@@ -30,8 +28,6 @@ from .study import LoopData, fault_of
 _MOST_NEIGHBOURS = 4  # whose OPs are allowed for in one loop's fit
 
 _Minutes = set[tuple[str | None, int]]  # each with its clock
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +96,7 @@ def tune_exports(
         results = {one.name: one for one in sorted(plant.loops, key=lambda one: one.name)}
         topology = topology.with_masters({name: one.master for name, one in results.items() if one.master})
         studied = run_in_order(pool, LoopData.study, map(in_full, results.values()))
-        studies = {data.loop.name: _outcome(data, done) for data, done in studied}
+        studies = {data.loop.name: result_or(data.unstudied, done) for data, done in studied}
     bases = {name: replace(study.basis, fault=fault_of(results[name])) for name, study in studies.items()}
     for name in bases:
         if system and ((own := every[name].system) is None or own.name != system):
@@ -134,10 +130,3 @@ def _when_tested(data: LoopData) -> _Minutes:
         first, last = ((grid.start_ns + at * grid.interval_ns) // (60 * NS_PER_S) for at in (part.start, part.stop - 1))
         minutes |= {(grid.clock, minute) for minute in range(first, last + 1)}
     return minutes
-
-
-def _outcome(data: LoopData, done: Future[Study]) -> Study:
-    if (error := done.exception()) is None:
-        return done.result()
-    log.debug("Could not tune %s", data.loop.name, exc_info=error)
-    return data.unstudied(f"Loopwatch failed on this loop ({type(error).__name__}: {error}); please report it.")
