@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
+from ..diagnosis.loop.claims import LISTED_FROM, POSSIBLE
 from ..diagnosis.results import Verdict
 from ..diagnosis.worth import Yearly
 from .marks import Mark, apply_marks
@@ -27,8 +28,6 @@ from .records import ChangeKind, OpenFinding, State
 from .subjects import Fault, Kind
 from .tuning_log import Tuning, follow_tuning
 
-STRONG_CONFIDENCE = 0.8
-_URGENT_CONFIDENCE = 0.7  # for a loss of control, where a night's delay costs more than a needless look
 REMEMBERED_NIGHTS = 12
 _NIGHTS_TO_CLEAR = 3
 _NIGHTS_TO_JUDGE_REPAIR = 2
@@ -150,8 +149,9 @@ def lasting(nights: Sequence[Observation], *, first_night: bool) -> Sequence[Obs
 
     Enough is two in a row with strong evidence, three of the last five, or a fault of any kind on five in a row. A
     window of several days sees one upset on that many nights, so it needs as many more. On a loop's first night there
-    is no verdict to flip from, and strong evidence is enough; nor can a loss of control wait. The other subjects'
-    faults are sure before they are observed at all, and need only the nights in a row that `Fault` gives.
+    is no verdict to flip from, and strong evidence is enough; nor can a loss of control wait, since a night's delay
+    costs more than a needless look. The other subjects' faults are sure before they are observed at all, and need only
+    the nights in a row that `Fault` gives.
     """
     tonight = nights[-1]
     if not tonight.verdict.is_fault:
@@ -159,13 +159,13 @@ def lasting(nights: Sequence[Observation], *, first_night: bool) -> Sequence[Obs
     if isinstance(tonight.verdict, Fault):
         needed = 1 if first_night else tonight.verdict.nights
         return nights[-needed:] if [night.verdict for night in nights[-needed:]] == [tonight.verdict] * needed else ()
-    if tonight.verdict.row.lost_control and (tonight.confidence or 0) >= _URGENT_CONFIDENCE:
+    if tonight.verdict.row.lost_control and (tonight.confidence or 0) >= POSSIBLE:
         return [tonight]
     overlap = tonight.window_days - 1
     latest = nights[-(5 + overlap) :]
     shown = [night for night in latest if same_fault(night.verdict, tonight.verdict)]
     in_a_row = 1 if first_night else 2 + overlap
-    strong = [night for night in nights[-in_a_row:] if night in shown and (night.confidence or 0) >= STRONG_CONFIDENCE]
+    strong = [night for night in nights[-in_a_row:] if night in shown and (night.confidence or 0) >= LISTED_FROM]
     if len(strong) == in_a_row or len(shown) >= 3 + overlap:
         return shown
     return shown if sum(night.verdict.is_fault for night in latest) == 5 + overlap and len(shown) > 1 else ()

@@ -7,7 +7,6 @@ import json
 import math
 import zlib
 from collections.abc import Callable
-from dataclasses import is_dataclass
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -16,7 +15,7 @@ from pydantic import ConfigDict, TypeAdapter
 from pydantic_core import SchemaValidator, core_schema
 
 from ..core.errors import LoopwatchError
-from ..core.jsonable import field_values, jsonable
+from ..core.jsonable import to_json
 
 T = TypeVar("T")
 
@@ -32,12 +31,7 @@ class DamagedDocument(LoopwatchError):
 
 
 def pack(value: Any) -> bytes:
-    """`jsonable(value)`, compressed. Walking it in Python is slow, and only needed for a NaN."""
-    try:
-        text = json.dumps(value, default=_shallow, allow_nan=False, separators=(",", ":"))
-    except (ValueError, TypeError):
-        text = json.dumps(jsonable(value), allow_nan=False, separators=(",", ":"))
-    return zlib.compress(text.encode("ascii"))
+    return zlib.compress(to_json(value).encode("ascii"))
 
 
 def unpack(content: bytes) -> Any:
@@ -54,10 +48,6 @@ def rebuild(kind: type[T], plain: Any) -> T:
         return cast(T, _validator(cast(Any, kind)).validate_python([plain])[0])
     except (TypeError, ValueError) as error:
         raise DamagedDocument(f"A stored {getattr(kind, '__name__', 'document')} is damaged ({error}).") from None
-
-
-def _shallow(value: Any) -> Any:
-    return field_values(value) if is_dataclass(value) else jsonable(value)
 
 
 @cache

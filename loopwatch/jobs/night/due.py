@@ -1,6 +1,6 @@
 """Which nights a run does: those asked for, and those whose data has come late."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -98,5 +98,5 @@ def has_data(run: RunContext, day: date) -> bool:
     return bool(ends_ns) and last_night_with_data(max(ends_ns), zone) >= day
 
 
-def _days(first: date, last: date) -> Sequence[date]:
+def _days(first: date, last: date) -> list[date]:
     return [first + _DAY * number for number in range((last - first).days + 1)]
