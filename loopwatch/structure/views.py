@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 from ..core.errors import InputError
 from ..core.types import Floats, Mask
-from ..tuning.pairing import LagPlant
+from ..identification.linear.dynamics import Dynamics
 from .methods.poles import distinct_poles
 from .methods.relative_gains import is_singular, relative_gains
 from .methods.results import StateSpace
@@ -84,13 +84,12 @@ def _lag_model(group: GroupResult) -> Floats | None:
     return np.where(np.isnan(group.time_constants) & (group.gain_low * group.gain_high <= 0), 0.0, model)
 
 
-def lag_plant(group: GroupResult) -> LagPlant | None:
+def lag_plant(group: GroupResult) -> Dynamics | None:
     """Today's controlled outputs by every input, as `simulate_pairing` takes them; None without lags."""
     if (model := _lag_model(group)) is None:
         return None
     gain, lags_s, dead_s = model[:, loop_rows(group), : len(group.inputs)]
-    ramps = integrating_rows(group)[loop_rows(group)]
-    return LagPlant(gain=gain, time_constants_s=lags_s, dead_times_s=dead_s, integrating=ramps)
+    return Dynamics(gain, lags_s, dead_s, integrating_rows(group)[loop_rows(group)])
 
 
 @np.errstate(invalid="ignore")  # lags that are not known are NaN
@@ -129,7 +128,7 @@ def rates_per_s(group: GroupResult) -> Floats:
         return np.array([abs(pole) for pole, _ in distinct_poles(group.state_space.a) if pole != 0])
     if (plant := lag_plant(group)) is None:
         return np.zeros(0)
-    times_s = np.abs(np.stack([plant.time_constants_s, plant.dead_times_s]))
+    times_s = np.abs(np.stack([plant.lags_s, plant.delays_s]))
     return 1 / times_s[times_s > 0]
 
 

@@ -9,8 +9,8 @@ from ...core.types import CannotTell, Floats
 from ...store.records import GainNight
 from ...structure import views
 from ...structure.advice.interaction import rga_over_frequency
+from ...structure.methods.simulation import Response, simulate_pairing
 from ...structure.results import Advice, GroupResult
-from ...tuning.pairing import Response, simulate_pairing
 from .style import ABNORMAL, INK, LEFT_OUT_WASH, PALE, new_figure, night_axis, night_line, plain, time_unit
 
 _TODAY = {"color": INK, "width": 1.6}

@@ -41,10 +41,8 @@ class CandidatePairings:
     def __init__(self, group: GroupResult, draws: Floats | None, pinned: Sequence[str] = ()) -> None:
         self.group, self.gain = group, (gain := views.pairing_gain(group))
         self.draws = None if draws is None else views.loop_block(group, draws)
-        self.rga, self.drawn_rga = (
-            relative_gains(gain),
-            relative_gains(gain[None] if self.draws is None else self.draws),
-        )
+        self.rga = relative_gains(gain)
+        self.drawn_rga = self.rga[None] if self.draws is None else relative_gains(self.draws)
         self.outputs, self.today = list(group.pairing.current), views.loop_columns(group)
         self.is_today = np.eye(gain.shape[1], dtype=bool)[list(self.today)]
         self.forbidden = np.array([[(y, u) in group.pairing.forbidden for u in group.inputs] for y in self.outputs])

@@ -87,18 +87,10 @@ class EstimatedGroup(GroupData):
 
     @property
     def inventories(self) -> Mask:
-        """The loops that hold a level that was not shown to settle, or anything else that integrates on its own."""
+        """The loops that hold a level that was not shown to settle, or anything else that integrates."""
         levels = np.array([loop.type == "level" for loop in self.loops])
         levels[list(self.estimate.checks.self_regulating)] = False
-        return levels if self.shares_an_integrator else levels | self.estimate.integrating[: self.size]
-
-    @cached_property
-    def shares_an_integrator(self) -> bool:
-        """Whether several loops' PVs ramp with one and the same inventory, so that their slopes hide the rest."""
-        rows = np.flatnonzero(self.estimate.integrating[: self.size])
-        slopes, spreads = self.estimate.gain[rows, : self.size], self.estimate.spreads()[rows, : self.size]
-        moved = self.estimate.known[rows, : self.size].all(axis=0)
-        return rows.size > 1 and bool(moved.all()) and directions(slopes, spreads) < rows.size
+        return levels | self.estimate.integrating[: self.size]
 
     @property
     def unmoved(self) -> list[int]:
@@ -106,10 +98,3 @@ class EstimatedGroup(GroupData):
         rows = self.estimate.known[: self.size, : self.size]
         fitted = rows[rows.any(axis=1)]
         return np.flatnonzero(~fitted.all(axis=0) if fitted.size else np.ones(self.size)).tolist()
-
-
-def directions(matrix: np.ndarray, spreads: Floats) -> int:
-    """The rank of `matrix` that its entries' standard deviations cannot explain away, and at least 1."""
-    row_sizes = np.maximum(np.linalg.norm(spreads, axis=1), 0.03 * np.linalg.norm(matrix, axis=1))
-    values = np.linalg.svd(matrix / np.where(row_sizes > 0, row_sizes, 1.0)[:, None], compute_uv=False)
-    return max(int(np.sum(values > 3 + len(matrix) ** 0.5)), 1)

@@ -10,7 +10,7 @@ from ...identification.group.estimate import ModeEstimate
 from ..methods.poles import PoleVectors, modes_of
 from ..methods.results import Mode
 from ..results import GroupResult
-from .estimated_group import EstimatedGroup, directions
+from .estimated_group import EstimatedGroup
 from .stabilizing import allowed_mode, loops_in_order
 
 _DRAWS = 200
@@ -59,7 +59,9 @@ def _advised(unit: EstimatedGroup, found: ModeEstimate) -> list[Mode]:
     scale = np.array([unit.magnitudes[name] for name in settings.inputs]) * moved / errors[:, None]
     residues = (found.residues + 1j * found.residues_imaginary)[:rows] * scale
     spreads = found.residue_spreads[:rows] * scale
-    count = directions(residues, spreads)
+    # The pole is repeated as often as the rank of its residues that their standard deviations cannot explain away.
+    sizes = np.maximum(np.linalg.norm(spreads, axis=1), 0.03 * np.linalg.norm(residues, axis=1))[:, None] + 1e-300
+    count = max(int(np.linalg.matrix_rank(residues / sizes, tol=3 + rows**0.5)), 1)
     pole = complex(found.real, found.imaginary)
 
     def choose(matrix: np.ndarray) -> list[Mode]:

@@ -119,7 +119,7 @@ def integrity_notes(gain: Floats, outputs: Sequence[str], draws: Floats | None =
 def _manual_effects(group: GroupResult, gain: Floats, draws: Floats | None) -> Iterator[ManualEffect]:
     """A loop that holds an unstable mode is left out on both sides: steady-state gains say nothing of it."""
     outputs = list(group.pairing.current)
-    if len(outputs) > MAX_INTEGRITY_LOOPS or np.iscomplexobj(gain):
+    if len(outputs) > MAX_INTEGRITY_LOOPS:
         return
     ratios = manual_gain_ratios(gain)
     drawn = ratios[None] if draws is None else manual_gain_ratios(draws)

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...core.text import some
 from ...core.types import CannotTell, Floats
-from ...tuning.pairing import LagPlant, Response, improvement, simulate_pairing
+from ...identification.linear.dynamics import Dynamics
 from .. import views
 from ..methods.relative_gains import paired
+from ..methods.simulation import Response, improvement, simulate_pairing
 from ..results import MOST_SURE, Advice, GroupResult, PairedPid, Pairing, withdrawn
 from .candidate_pairings import SURE, CandidatePairings, Columns
 from .interaction import integrity_notes
@@ -29,7 +30,7 @@ def advise_pairing(
     draws: Floats | None = None,
     *,
     pinned: Sequence[str] = (),
-    dynamics: LagPlant | None = None,
+    dynamics: Dynamics | None = None,
     interval_s: float = 0.0,
 ) -> Pairing:
     """Keep, change or unknown, for a group with its RGA. `draws` are gains that the data allow, or None for exact ones.
@@ -91,7 +92,7 @@ def _keep(plant: CandidatePairings, advised: Pairing) -> Pairing:
 
 
 def _change(
-    plant: CandidatePairings, advised: Pairing, best: Columns, dynamics: LagPlant | None, interval_s: float
+    plant: CandidatePairings, advised: Pairing, best: Columns, dynamics: Dynamics | None, interval_s: float
 ) -> Pairing:
     """The change with its settings and its simulated improvement; withdrawn if the dynamics do not bear it out."""
     moved = [row for row, column in enumerate(best) if column != plant.today[row]]
@@ -107,14 +108,14 @@ def _change(
     if (lags := dynamics or views.lag_plant(plant.group)) is None:
         return advised
     if interval_s:
-        hidden_s = interval_s + _HIDDEN_DELAY[0] * lags.dead_times_s + _HIDDEN_DELAY[1] * lags.time_constants_s
-        lags = replace(lags, dead_times_s=lags.dead_times_s + hidden_s)
+        hidden_s = interval_s + _HIDDEN_DELAY[0] * lags.delays_s + _HIDDEN_DELAY[1] * lags.lags_s
+        lags = replace(lags, delays_s=lags.delays_s + hidden_s)
     proposed, today = _simulated(lags, best), _simulated(lags, plant.today)
     settings = _settings(plant.named(best), proposed)
     if dynamics and not (settings and (paired(plant.gain, best) * [pid.gain for pid in settings] > 0).all()):
         return advised  # the change rests on the responses, and this model is not good enough to tune by
     but = f"The steady-state gains favour {_moves(plant, best)}, but"
-    if not np.isfinite(lags.time_constants_s + lags.dead_times_s).all():
+    if not np.isfinite(lags.lags_s + lags.delays_s).all():
         return withdrawn(advised, f"{but} it cannot be confirmed in simulation: some lags are not known.")
     if proposed is None:
         return advised
@@ -140,7 +141,7 @@ def _change(
     return replace(advised, settings=settings, improvement=gained if gained > 0 else None, reason=reason)
 
 
-def _simulated(lags: LagPlant | None, pairing: Columns | None) -> Response | None:
+def _simulated(lags: Dynamics | None, pairing: Columns | None) -> Response | None:
     found = simulate_pairing(lags, pairing) if lags and pairing else None
     return None if isinstance(found, CannotTell) else found
 

@@ -8,9 +8,7 @@ import numpy as np
 from ...core.types import Floats
 from ...identification.linear.steady_state import LEAST_HORIZON_S, SteadyGains
 from ...identification.prediction_error.validation import MOST_HELD_OUT
-from ...tuning.pairing import LagPlant
 from .. import views
-from ..methods.relative_gains import has_rga
 from ..results import Advice, GroupResult, Pairing
 from .candidate_pairings import CandidatePairings, Columns, Leaning
 from .estimated_group import EstimatedGroup
@@ -28,8 +26,7 @@ _BORNE_OUT = 0.9  # share of the draws at the next horizon, for one that is too 
 def with_pairing(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -> GroupResult:
     """`group` with its RGA, its measures of interaction and the advice on its pairing."""
     if why := _needs_a_study(unit, group, pinned):
-        group = group if unit.shares_an_integrator else with_interaction(group, unit.draws)
-        return _unknown(group, f"Cannot tell, and no step test would. {why}")
+        return _unknown(with_interaction(group, unit.draws), f"Cannot tell, and no step test would. {why}")
     if unit.fit.steady and not group.is_unstable:
         group = _with_responses(unit, group, pinned)
     elif why := _why_no_model(unit):
@@ -47,7 +44,7 @@ def _with_responses(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[s
     leanings = [CandidatePairings(*_measured(group, one)).leaning() for one in unit.fit.steady]
     chosen = _deciding(leanings, views.loop_columns(group), too_short=unit.fit.steady[0].horizon_s < LEAST_HORIZON_S)
     leaning, own = leanings[chosen], None
-    if _is_well_modelled(unit) and not _why_no_model(unit) and has_rga(views.pairing_gain(group)):
+    if _is_well_modelled(unit) and not _why_no_model(unit):
         own = CandidatePairings(group, unit.draws).leaning()
     if own and own.is_sure and (own.best == leaning.best or leaning.share < _DISSENT[0]):
         judged, leaning = _by_model(unit, group, pinned), own
@@ -66,11 +63,7 @@ def _by_model(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -
 
 
 def _by_responses(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str], chosen: int) -> GroupResult:
-    steady, dynamics = unit.fit.steady[chosen], None
-    if model := unit.fit.dynamics:
-        dynamics = LagPlant(
-            gain=model.gain, time_constants_s=model.lags_s, dead_times_s=model.delays_s, integrating=model.integrating
-        )
+    steady, dynamics = unit.fit.steady[chosen], unit.fit.dynamics
     found, draws = _measured(group, steady)
     found = with_interaction(found, draws, unbounded=any(one.unbounded for one in unit.fit.steady[: chosen + 1]))
     pairing = advise_pairing(found, draws, pinned=pinned, dynamics=dynamics, interval_s=unit.signals.interval_s)
@@ -110,17 +103,14 @@ def _unknown(group: GroupResult, reason: str) -> GroupResult:
 
 def _needs_a_study(unit: EstimatedGroup, group: GroupResult, pinned: Sequence[str]) -> str | None:
     """Why steady-state gains cannot judge this group's pairing, however well they are known."""
-    shared = unit.shares_an_integrator and _is_well_modelled(unit)
     for mode in group.modes if not unit.unmoved else ():
         in_service = mode.output in pinned and group.pairing.current.get(mode.output or "") == mode.input
-        if (mode.pole.real > 0 or shared) and not in_service:
+        if mode.pole.real > 0 and not in_service:
             return (
                 f"The pole vectors would hold the unit's mode with {mode.output} and {mode.input}, which is not the "
                 "loop that holds it today. That choice comes first, and needs a dynamic study: a stabilizing loop is "
                 "never re-paired on steady-state gains."
             )
-    if shared:
-        return "Several PVs follow the same integrating mode, so their slopes do not tell how the other loops interact."
     return None
 
 

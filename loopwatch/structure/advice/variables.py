@@ -166,8 +166,6 @@ def _is_allowed(group: GroupResult, variables: Sequence[str]) -> bool:
 
 def _shares(drawn: Choice, today: Sequence[str], sets: Sequence[RankedVariables], floor: float) -> tuple[float, float]:
     """The shares of the draws in which no set is worth changing to, and in which the first one is."""
-    if len(drawn.rows(today)) != drawn.problem.gain.shape[-1]:
-        return 0.0, 1.0
     losses = loss.subset_loss(drawn.problem, [drawn.rows(today), *(drawn.rows(one.variables) for one in sets)]).average
     worth = losses[..., :1] > WORTH_CHANGING * losses[..., 1:] + floor
     return float(np.mean(~worth.any(axis=-1) & np.isfinite(losses[..., 0]))), float(np.mean(worth[..., 0]))
@@ -198,7 +196,7 @@ def _decide(
 def _ranked(group: GroupResult, choice: Choice, variables: Sequence[str]) -> RankedVariables | None:
     """None for variables that the inputs cannot hold."""
     rows, problem = choice.rows(variables), choice.problem
-    if len(rows) != problem.gain.shape[1] or not np.isfinite((found := loss.subset_loss(problem, rows)).average):
+    if not np.isfinite((found := loss.subset_loss(problem, rows)).average):
         return None
     return RankedVariables(
         variables=tuple(name for name in group.outputs if name in (*variables, *choice.held)),

@@ -50,8 +50,6 @@ def _why_no_loss(unit: EstimatedGroup, group: GroupResult) -> str | None:
         return still
     if settings.cost is not None and group.juu is None:
         return f"The cost tag {settings.cost.tag} has too few good values."
-    if unit.shares_an_integrator:
-        return "The integrating PVs are not each held by their own loop, so there is no steady state to judge."
     return None
 
 
@@ -83,7 +81,7 @@ def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResu
     model, settings, checks = unit.fit.setpoints, unit.settings, unit.estimate.checks
     if model is None or not settings.primary or not settings.measurements:
         return group
-    if any(name in group.integrating for name in settings.primary):  # the OPs' advice says why that has no loss
+    if set(settings.primary) & set(group.integrating):  # the OPs' advice says why that has no loss
         return group
     upset = model.is_upset(tuple(settings.outputs.index(name) for name in settings.primary))
     by_ops = bool(group.controlled_variables.ranking) and not checks.withheld
@@ -91,8 +89,7 @@ def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResu
         return group
     free = [loop for loop in range(unit.size) if not unit.inventories[loop]]
     rows = [row for row in range(len(group.outputs)) if row in free or row >= unit.size]
-    gains = _through_the_ops(unit, model) if by_ops and not group.integrating else model.gains
-    draws = gains[:, rows][:, :, [*free, *range(unit.size, gains.shape[2])]]
+    draws = model.gains[:, rows][:, :, [*free, *range(unit.size, model.gains.shape[2])]]
     losses = _as_group(unit, group, model, rows, draws)
     if obstacle := _obstacle(losses):
         advised = replace(group.controlled_variables, reason=obstacle, ranking=())
@@ -109,17 +106,6 @@ def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResu
         loss_model=replace(losses, controlled_variables=advised),
         evidence=(*group.evidence, *_evidence(unit, model, losses, upset=upset)),
     )
-
-
-def _through_the_ops(unit: EstimatedGroup, model: SetpointModel) -> Floats:
-    """The model's draws with the inputs' gains worked out from the OPs', whose fit is the better where it stands."""
-    size, gains = unit.size, model.gains.copy()
-    opened = np.concatenate([unit.estimate.gain[None], unit.draws[: len(gains) - 1]])
-    follows = opened[..., :size] @ np.linalg.pinv(opened[:, :size, :size])
-    closed = np.concatenate([follows, opened[..., size:] - follows @ opened[:, :size, size:]], axis=2)
-    known = unit.estimate.known.all(axis=1)
-    gains[:, known, : closed.shape[2]] = closed[:, known]
-    return gains
 
 
 def _obstacle(losses: GroupResult) -> str | None:

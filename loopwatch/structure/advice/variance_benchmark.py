@@ -75,9 +75,9 @@ def benchmark_in_service(group: GroupResult, signals: GroupSignals) -> VarianceB
         lacking = np.isnan(group.time_constants) & np.isfinite(group.dead_times)
         group = replace(group, time_constants=np.where(lacking, signals.interval_s, group.time_constants))
     plant = views.lag_plant(group)
-    if plant is None or not np.isfinite(plant.dead_times_s).all() or not errors[:, stretch].size:
+    if plant is None or not np.isfinite(plant.delays_s).all() or not errors[:, stretch].size:
         return None
-    every = max(int(plant.dead_times_s.max() / signals.interval_s / AR_ORDER), 1)
+    every = max(int(plant.delays_s.max() / signals.interval_s / AR_ORDER), 1)
     series = np.column_stack([bridged(error)[::every] for error in errors[:, stretch]])
     with suppress(InputError):  # too short a stretch, or a gain that is not known
         return _benchmark(group, series, every * signals.interval_s)

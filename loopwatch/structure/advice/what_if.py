@@ -89,6 +89,7 @@ def _against_the_advice(supposed: Pairing, stored: Pairing) -> Pairing:
 
 
 def _rescaled(mode: Mode, old: GroupResult, new: GroupResult) -> Mode:
+    usage = mode.least_input_usage
     if not mode.output or not mode.input or (old.errors, old.magnitudes) == (new.errors, new.magnitudes):
         return mode
     finer = dict(zip(old.outputs, (views.output_scales(old) / views.output_scales(new)).tolist(), strict=True))
@@ -97,8 +98,7 @@ def _rescaled(mode: Mode, old: GroupResult, new: GroupResult) -> Mode:
         mode,
         output_vector={name: size * finer[name] for name, size in mode.output_vector.items()},
         input_vector={name: size * wider[name] for name, size in mode.input_vector.items()},
-        least_input_usage=mode.least_input_usage
-        and mode.least_input_usage / (finer[mode.output] * wider[mode.input]) ** 2,
+        least_input_usage=usage and usage / (finer[mode.output] * wider[mode.input]) ** 2,
     )
     return with_strongest_pair(rescaled, new.pairing.forbidden)
 

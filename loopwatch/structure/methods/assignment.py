@@ -57,7 +57,6 @@ def _complete(cost: Floats, start: tuple[int, ...], banned: tuple[tuple[int, int
     for row, column in banned:
         rest[row - len(start), column] = np.inf
     try:
-        rows, columns = linear_sum_assignment(rest)
+        return (*start, *linear_sum_assignment(rest)[1].tolist())
     except ValueError:  # scipy's way to say that no assignment is feasible
         return None
-    return (*start, *columns.tolist()) if len(rows) == len(rest) else None

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from ...core.types import Floats
 from .assignment import pairings_in_order
-from .relative_gains import paired, relative_gains
+from .relative_gains import relative_gains
 from .results import Mode
 
 _NEGLIGIBLE = 1e-9
@@ -129,11 +129,8 @@ def _pivots(residue: NDArray[Any], count: int) -> list[tuple[int, int]]:
         return pairs
     rows, columns = map(list, zip(*pairs, strict=True))
     block = residue[np.ix_(rows, columns)]
-    rga = relative_gains(block)
-    for order in pairings_in_order(rga, forbidden=block == 0):
-        if (np.abs(paired(rga, order)) > _NEGLIGIBLE).all():
-            return [(row, columns[i]) for row, i in zip(rows, order, strict=True)]
-    return pairs
+    order = next(pairings_in_order(relative_gains(block), forbidden=block == 0))
+    return [(row, columns[i]) for row, i in zip(rows, order, strict=True)]
 
 
 def _with_pairs_closed(residue: NDArray[Any], pairs: list[tuple[int, int]]) -> NDArray[Any]:

@@ -185,3 +185,10 @@ def test_too_large_a_search_is_refused_with_its_limit():
     result = advise(estimate(gain, 0.001, loops=12), loops, measurements=spare, juu=np.eye(12).tolist())
     assert result.pairing.advice == "keep"
     assert "too large a search" in result.controlled_variables.reason
+
+
+@pytest.mark.parametrize("slope", [0.98, 1.0, 1.02])
+def test_two_pvs_that_ramp_with_one_inventory_get_no_advice(slope):
+    found = replace(estimate([[1, -1, 0], [slope, -1, 0], *UNIT[2:]], 0.02), integrating=np.arange(5) < 2)
+    result = advise(found, **ROLES)
+    assert (result.pairing.advice, result.controlled_variables.advice) == ("unknown", "unknown")

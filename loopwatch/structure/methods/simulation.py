@@ -5,30 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..control.closed_loop import ControlLoop, simulate
-from ..control.pid import Pid
-from ..control.process import ProcessModel
-from ..core.types import CannotTell, Floats, Mask
-from .design import best_pid, detuned
+from ...control.closed_loop import ControlLoop, simulate
+from ...control.pid import Pid
+from ...control.process import ProcessModel
+from ...core.types import CannotTell, Floats
+from ...identification.linear.dynamics import Dynamics
+from ...tuning.design import best_pid, detuned
 
 _MAX_LOOPS = 12
 _MAX_STEPS = 6000
 _SHOWN_POINTS = 400
 _RUNAWAY = 1e3
-
-
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class LagPlant:
-    """Square matrices of elements gain × e^(−θs) / (τs + 1); an integrating row has a further factor 1/s."""
-
-    gain: Floats
-    time_constants_s: Floats
-    dead_times_s: Floats
-    integrating: Mask  # by output
-
-    def element(self, row: int, column: int) -> ProcessModel:
-        gain, lag_s, dead_s = (float(m[row, column]) for m in (self.gain, self.time_constants_s, self.dead_times_s))
-        return ProcessModel(gain, None, dead_s, lag_s) if self.integrating[row] else ProcessModel(gain, lag_s, dead_s)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -37,16 +24,12 @@ class Response:
 
     time_s: Floats
     outputs: Floats  # by stepped setpoint, output and time
-    iae_s: Floats  # integrated absolute error, by stepped setpoint and output
+    iae_s: float  # integrated absolute error, over every step and output
     tunings: tuple[Pid, ...]  # by output
     stable: bool
 
-    @property
-    def total_iae_s(self) -> float:
-        return float(self.iae_s.sum())
 
-
-def simulate_pairing(plant: LagPlant, pairing: Sequence[int]) -> Response | CannotTell:
+def simulate_pairing(plant: Dynamics, pairing: Sequence[int]) -> Response | CannotTell:
     """The response with output i on input `pairing[i]`.
 
     Each loop is tuned alone by `best_pid`, and all are detuned together by the factor that gives the least IAE.
@@ -55,12 +38,14 @@ def simulate_pairing(plant: LagPlant, pairing: Sequence[int]) -> Response | Cann
     """
     if (obstacle := _obstacle(plant, pairing)) is not None:
         return CannotTell(obstacle)
-    settling_s = float((plant.time_constants_s + plant.dead_times_s)[plant.gain != 0].max())
+    settling_s = float((plant.lags_s + plant.delays_s)[plant.gain != 0].max())
     horizon_s = (60 if plant.integrating.any() else 20) * settling_s
-    step_s = max(horizon_s / _MAX_STEPS, min(_quickest_s(plant) / 8, horizon_s / 1000))
+    responses_s = plant.delays_s + np.maximum(plant.delays_s, plant.lags_s / 10)  # about what a loop would ask for
+    quickest_s = float(responses_s[(responses_s > 0) & (plant.gain != 0)].min())
+    step_s = max(horizon_s / _MAX_STEPS, min(quickest_s / 8, horizon_s / 1000))
     sizes = np.abs(plant.gain).max(axis=1) * np.where(plant.integrating, settling_s, 1.0)
     loops = range(len(pairing))
-    paths = [[plant.element(row, column) for column in pairing] for row in loops]
+    paths = [[_element(plant, row, column) for column in pairing] for row in loops]
     alone = [_alone(paths[row][row], step_s, settling_s) for row in loops]
     count = round(horizon_s / step_s) + 1
     shown = np.unique((np.linspace(0, 1, _SHOWN_POINTS) ** 2 * (count - 1)).astype(int))
@@ -71,20 +56,23 @@ def simulate_pairing(plant: LagPlant, pairing: Sequence[int]) -> Response | Cann
         runs = np.array([simulate(paths, one, step_s=step_s, steps=count)[0] for one in stepped])
         outputs = np.clip(runs / sizes[:, None], -_RUNAWAY, _RUNAWAY)
         error = np.abs(outputs - np.eye(len(pairing))[..., None])
-        return Response(shown * step_s, outputs[..., shown], error.sum(axis=-1) * step_s, pids, _settles(error))
+        return Response(shown * step_s, outputs[..., shown], float(error.sum()) * step_s, pids, _settles(error))
 
-    return min(map(response, _detunings(plant, settling_s).tolist()), key=lambda one: (not one.stable, one.total_iae_s))
+    # A loop tuned alone knows nothing of interaction, and a sound pairing may need its quickest loop slower than the
+    # slowest path to be stable.
+    factors = 2.0 ** np.arange(np.clip(np.log2(4 * settling_s / quickest_s), 5, 12))
+    return min(map(response, factors.tolist()), key=lambda one: (not one.stable, one.iae_s))
 
 
 def improvement(today: Response, proposed: Response) -> float:
     """The share of today's IAE that the proposal removes: 1 where it cures an instability, negative if it is worse."""
     if proposed.stable and not today.stable:
         return 1.0
-    return 1 - proposed.total_iae_s / today.total_iae_s
+    return 1 - proposed.iae_s / today.iae_s
 
 
-def _obstacle(plant: LagPlant, pairing: Sequence[int]) -> str | None:
-    times_s = np.stack([plant.time_constants_s, plant.dead_times_s])
+def _obstacle(plant: Dynamics, pairing: Sequence[int]) -> str | None:
+    times_s = np.stack([plant.lags_s, plant.delays_s])
     if len(pairing) > _MAX_LOOPS:
         return f"At most {_MAX_LOOPS} loops are simulated together."
     if not (np.isfinite(plant.gain).all() and np.isfinite(times_s).all()):
@@ -98,18 +86,9 @@ def _obstacle(plant: LagPlant, pairing: Sequence[int]) -> str | None:
     return None
 
 
-def _quickest_s(plant: LagPlant) -> float:
-    """About the quickest closed-loop response that any pairing would ask for."""
-    spans_s = plant.dead_times_s + np.maximum(plant.dead_times_s, plant.time_constants_s / 10)
-    return float(spans_s[(spans_s > 0) & (plant.gain != 0)].min())
-
-
-def _detunings(plant: LagPlant, settling_s: float) -> Floats:
-    """The factors to detune by, since a loop tuned alone knows nothing of interaction.
-
-    They go on until the quickest loop is slower than the slowest path, which a sound pairing may need to be stable.
-    """
-    return 2.0 ** np.arange(np.clip(np.log2(4 * settling_s / _quickest_s(plant)), 5, 12))
+def _element(plant: Dynamics, row: int, column: int) -> ProcessModel:
+    gain, lag_s, dead_s = (float(matrix[row, column]) for matrix in (plant.gain, plant.lags_s, plant.delays_s))
+    return ProcessModel(gain, None, dead_s, lag_s) if plant.integrating[row] else ProcessModel(gain, lag_s, dead_s)
 
 
 def _alone(process: ProcessModel, step_s: float, settling_s: float) -> Pid:
