@@ -12,7 +12,7 @@ from loopwatch.core.durations import NS_PER_S
 from loopwatch.core.window import ALL_TIME
 from loopwatch.historian.protocol import RawSeries
 from loopwatch.mpc.assess import assess_application
-from loopwatch.mpc.record import assemble
+from loopwatch.mpc.record import ApplicationRecord, assemble
 from loopwatch.mpc.results import ApplicationResult
 from loopwatch.site.loops import Loop
 from loopwatch.site.mpc import MpcSettings
@@ -23,7 +23,9 @@ def assessed(case: MpcCase, interval_s: int = 120) -> ApplicationResult:
     settings = MpcSettings.model_validate(case.settings)
     readings = {tag: RawSeries(tag, np.arange(x.size) * interval_s * NS_PER_S, x) for tag, x in case.tags.items()}
     loops = {mv: Loop(name=mv, pv=f"{mv}.PV", sp=f"{mv}.SP", op=f"{mv}.OP") for mv in settings.mvs}
-    return assess_application("mpc", settings, assemble(settings, loops, readings, ALL_TIME, {}), case.model, {})
+    record = assemble(settings, loops, readings, ALL_TIME, {})
+    assert isinstance(record, ApplicationRecord)
+    return assess_application("mpc", settings, record, case.model, {})
 
 
 def main(seeds: int = 4, first: int = 0) -> None:

@@ -1,20 +1,32 @@
 """The predictive controllers: how each is used, and its model against the plant."""
 
-from collections.abc import Sequence
-
 from dash import html
 
 from loopwatch.core.errors import InputError
 from loopwatch.findings.subjects import Kind
-from loopwatch.mpc.results import ApplicationResult, MpcFinding
+from loopwatch.mpc.results import ApplicationResult
 from loopwatch.report.figures.mpc import constraints_figure, step_response_figure
 from loopwatch.report.mpc import tables, worth_lines
-from loopwatch.report.tables import TextTable
+from loopwatch.report.tables import TextTable, duration
 
-from .. import reading, words
+from .. import reading
 from ..address import Query, href, loop_path
 from ..frame import night_stepper
-from ..parts import Part, badge, box, bullets, card, choices, empty, facts, heading, link_button, plot, quiet, table
+from ..parts import (
+    Part,
+    badge,
+    box,
+    bullets,
+    card,
+    choices,
+    empty,
+    facts,
+    figure_card,
+    heading,
+    link_button,
+    quiet,
+    table,
+)
 from ..plant import plant
 from .follow_up import follow_up_cards
 
@@ -30,7 +42,9 @@ def page(query: Query) -> Part:
     if not applications:
         advice = "Describe one under `[mpc.NAME]` in the site file, and the next night assesses it."
         return box("stack", head, empty("No predictive controller was assessed that night", advice))
-    chosen = _chosen(applications, name)
+    by_name = {one.name: one for one in applications}
+    if (chosen := by_name.get(name or applications[0].name)) is None:
+        raise InputError(f"There is no predictive controller {name} in that night; there is {', '.join(by_name)}.")
     listed = choices(
         (href("/mpc", night=named, name=one.name), one is chosen, [html.B(one.name), _state(one)])
         for one in applications
@@ -42,13 +56,6 @@ def page(query: Query) -> Part:
     return box("stack", head, box("with-list", listed, details))
 
 
-def _chosen(applications: Sequence[ApplicationResult], name: str | None) -> ApplicationResult:
-    by_name = {one.name: one for one in applications}
-    if name and name not in by_name:
-        raise InputError(f"There is no predictive controller {name} in that night; there is {', '.join(by_name)}.")
-    return by_name[name] if name else applications[0]
-
-
 def _state(result: ApplicationResult) -> Part:
     if result.on_share is None:
         return badge("Not assessed", "none")
@@ -57,39 +64,25 @@ def _state(result: ApplicationResult) -> Part:
 
 
 def _details(result: ApplicationResult, links: dict[str, str], sheet: str) -> Part:
-    told = [_finding(one) for one in result.findings] or [html.P(result.summary, className="lead")]
+    found = [box("", html.P(one.text, className="lead"), quiet(one.action)) for one in result.findings]
+    title, told = result.description or result.name, found or html.P(result.summary, className="lead")
     if result.on_share is None:
-        return card(result.description or result.name, told, bullets(result.evidence))
+        return card(title, told, bullets(result.evidence))
     figures = {
         "On": f"{result.on_share:.0%} of the time",
-        "Model judged on": result.model and words.duration(result.model_span_s),
+        "Model judged on": result.model and duration(result.model_span_s),
     }
-    worth, printable = worth_lines(result), link_button("Sheet for the control room", sheet, target="_blank")
+    tests, worth = [test.text for test in result.retests], worth_lines(result)
+    printable = link_button("Sheet for the control room", sheet, target="_blank")
     return box(
         "stack",
-        card(result.description or result.name, told, facts(figures), bullets(result.evidence)),
-        plot(
-            "Active constraints",
-            "A bar shows when an MV or a CV was not free.",
-            constraints_figure(result, plant().site.zone),
-            about="active-constraints",
-        ),
-        plot(
-            "The model against the plant",
-            "Each CV's response to a step in each MV, on a scale of its own. The table of gains has the figures.",
-            step_response_figure(result),
-            about="step-responses",
-        ),
-        card("What to test", bullets(test.text for test in result.retests), aside=printable)
-        if result.retests
-        else None,
+        card(title, told, facts(figures), bullets(result.evidence)),
+        figure_card(constraints_figure(result, plant().site.zone), about="active-constraints"),
+        figure_card(step_response_figure(result), about="step-responses"),
+        card("What to test", bullets(tests), aside=printable) if tests else None,
         card("What tighter control is worth", bullets(worth)) if worth else None,
         [_table(one, links) for one in tables(result)],
     )
-
-
-def _finding(finding: MpcFinding) -> Part:
-    return box("", html.P(finding.text, className="lead"), quiet(finding.action))
 
 
 def _table(shown: TextTable, links: dict[str, str]) -> Part:
@@ -98,5 +91,4 @@ def _table(shown: TextTable, links: dict[str, str]) -> Part:
             return html.A(text, href=links[text])
         return box("", text, style={"minWidth": f"{min(len(text), 40)}ch"}) if " " in text else text
 
-    rows = [[*map(cell, row)] for row in shown.rows]
-    return card(shown.title, table(shown.header, rows))
+    return card(shown.title, table(shown.header, [[*map(cell, row)] for row in shown.rows]))

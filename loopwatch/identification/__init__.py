@@ -1,5 +1,6 @@
 """Gains and dynamics from operating data, with their uncertainty.
 
-`loop` identifies one loop and `group` several. `group.identify` is where to start reading: it runs the two estimators,
-`prediction_error` for the gains and dynamics from the OPs, and `linear` for the responses to the setpoints.
+There are two estimators. `prediction_error` fits a model of one output to any number of inputs, and `linear` regresses
+the responses to the setpoints. Start reading at `loop.identify`, which puts the first to one loop, or at
+`group.identify`, which puts both to several.
 """

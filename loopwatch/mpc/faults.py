@@ -12,7 +12,7 @@ from ..site.mpc import MpcSettings
 from .fit import CvFit
 from .record import ApplicationRecord
 from .results import CvUse, ModelElement, MpcFinding, MvUse, Retest
-from .use import control_error
+from .use import LONG_SHARE, control_error
 
 BASE_LOOP_FAULTS = {
     "stiction": "its valve sticks",
@@ -24,7 +24,6 @@ BASE_LOOP_FAULTS = {
 }
 """The verdicts on a base loop that keep it from delivering the controller's moves."""
 
-LONG_SHARE = 0.2  # of the time: less is maintenance and start-ups
 _VIOLATION_SHARE = 0.1
 _CYCLE_SHARE = 0.2  # of a CV's variance
 _LEAST_CYCLES = 12  # fewer may be a few upsets that happen to be evenly spaced
@@ -112,16 +111,14 @@ def cycling_finding(
     name: str, record: ApplicationRecord, fits: Sequence[CvFit | CannotTell], mvs: Sequence[MvUse], on: Mask
 ) -> Iterator[MpcFinding]:
     """A cycle in the CVs. One that remains when the MVs' effect is taken out comes from outside the controller."""
-    cycles = {
-        cv: one
-        for cv, signals in record.cvs.items()
+    cycles = {}
+    for cv, signals in record.cvs.items():
         for one in find_oscillations(np.where(on, control_error(signals), np.nan), interval_s=record.grid.interval_s)[
             :1
-        ]
-        if one.variance_share >= _CYCLE_SHARE
-        and one.end_s - one.start_s >= _LEAST_CYCLES * one.period_s
-        and not same_period(one.period_s, _DAY_S)
-    }
+        ]:
+            lasts = one.end_s - one.start_s >= _LEAST_CYCLES * one.period_s
+            if lasts and one.variance_share >= _CYCLE_SHARE and not same_period(one.period_s, _DAY_S):
+                cycles[cv] = one
     if not cycles:
         return
     main = max(cycles.values(), key=lambda one: one.variance_share)

@@ -1,7 +1,7 @@
 """Whether each element of an application's model fits the plant."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -18,8 +18,8 @@ from .fit import CvFit, fit_responses
 from .posterior import Element
 from .record import ApplicationRecord, Mv
 from .results import ModelElement, Status
-from .shapes import WRONG_LAG_RATIO, reshaped, timing
-from .use import changes, control_error
+from .shapes import WRONG_LAG_RATIO, shapes_of
+from .use import LONG_SHARE, changes, control_error, independent_signals
 
 # Chances, from even odds. A wrong element is likely past the line of a mismatch, and surely past ordinary errors.
 _LIKELY_WRONG = 0.5
@@ -31,17 +31,6 @@ _CURVE_POINTS = 41
 _ASTRAY = 0.15  # of an MV's own movement: a base loop whose lasting error is larger does not deliver it
 _LASTING_SAMPLES = 10
 _HORIZONS_S = (3600.0, 86400.0)  # a model that settles sooner or later than this may be in the wrong unit of time
-
-
-@dataclass(frozen=True, slots=True)
-class ModelCheck:
-    model: StepResponses  # as it was judged: the file's, with its times multiplied by `time_factor`
-    time_factor: float
-    fits: list[CvFit | CannotTell]
-    elements: tuple[ModelElement, ...]
-
-    def count(self, status: Status) -> int:
-        return sum(one.status == status and one.model_gain != 0 for one in self.elements)
 
 
 def matched(model: StepResponses, settings: MpcSettings, *, place: str) -> StepResponses:
@@ -63,41 +52,105 @@ def matched(model: StepResponses, settings: MpcSettings, *, place: str) -> StepR
     return replace(model.part(outputs, inputs), outputs=tuple(settings.cvs), inputs=names, integrating=ramps)
 
 
-def independent_moves(record: ApplicationRecord) -> int:
-    """How many changes of targets and limits there were, and of operators' own moves."""
-    return sum(map(changes, _independent(record)))
+class ModelCheck:
+    """The verdict on each CV's response to each MV, with the model's times multiplied by `factor`.
 
-
-def _independent(record: ApplicationRecord) -> list[Floats]:
-    """The signals that move the MVs apart from the disturbances, without those that never change."""
-    settings = [one for cv in record.cvs.values() for one in (cv.target, cv.low, cv.high)]
-    settings += [one for mv in record.mvs.values() for one in (mv.low, mv.high)]
-    settings += [np.where((record.on == 0) | (mv.on == 0), mv.setpoint, np.nan) for mv in record.mvs.values()]
-    return [one for one in settings if changes(one)]
-
-
-def check_model(
-    record: ApplicationRecord, model: StepResponses, bad: Collection[str], *, restricted: bool
-) -> ModelCheck:
-    """The verdict on each element. `bad` names the MVs whose base loops have a fault of their own.
-
-    A model that fits far better with minutes in place of seconds is judged so.
+    `bad` names the MVs whose base loops have a fault of their own.
     """
-    faults = {name for name, mv in record.mvs.items() if name in bad or _strays(mv)}
-    least = _LIKELY_WRONG_IF_RESTRICTED if restricted or faults else _LIKELY_WRONG
 
-    def judged(factor: float) -> ModelCheck:
-        scaled = replace(model, times_s=model.times_s * factor)
-        fits = _fit_plant(record, scaled, faults)
-        return ModelCheck(scaled, factor, fits, _elements(record, scaled, fits, faults, least))
+    def __init__(
+        self, record: ApplicationRecord, model: StepResponses, bad: Collection[str], factor: float = 1
+    ) -> None:
+        self._record, self.time_factor = record, factor
+        self._model = model = replace(model, times_s=model.times_s * factor)
+        self._shapes = [shapes_of(model, cv) for cv in range(len(record.cvs))]
+        self._faulty = {name for name, mv in record.mvs.items() if name in bad or _strays(mv)}
+        idle = [np.mean((~mv.on | mv.clamped)[np.isfinite(record.on)]) for mv in record.mvs.values()]
+        self._least_wrong = _LIKELY_WRONG_IF_RESTRICTED if self._faulty or max(idle) >= LONG_SHARE else _LIKELY_WRONG
+        delivered = [_delivered(mv, name in self._faulty) for name, mv in record.mvs.items()]
+        self._inputs, independent = np.array([*delivered, *record.disturbances.values()]), independent_signals(record)
+        self.independent_moves = sum(map(changes, independent))
+        self.fits: list[CvFit | CannotTell]
+        if missing := [name for name, row in zip(model.inputs, self._inputs, strict=True) if np.isnan(row).all()]:
+            self.fits = [CannotTell(f"{missing[0]} has no values, so its effect cannot be allowed for.")] * len(
+                record.cvs
+            )
+        else:
+            cvs, interval_s = np.array([cv.value for cv in record.cvs.values()]), record.grid.interval_s
+            self.fits = fit_responses(
+                self._shapes, cvs, self._inputs, independent, mvs=len(idle), interval_s=interval_s
+            )
+        self.elements = tuple(self._element(i, j) for i, j in np.ndindex(len(record.cvs), len(record.mvs)))
 
-    checked, horizon_s = judged(1), model.times_s[-1]
-    if (
-        checked.count("ok") > checked.count("unknown") + checked.count("mismatch")
-        or _HORIZONS_S[0] < horizon_s < _HORIZONS_S[1]
-    ):
+    def count(self, status: Status) -> int:
+        return sum(one.status == status and one.model_gain != 0 for one in self.elements)
+
+    def reachable_deviation(self, cv: str) -> float | None:
+        """The CV's standard deviation, in its unit, if every upset were gone a dead time and a lag after it began.
+
+        Those are of its quickest MV: the extended horizon index of Thornhill, Oettinger and Fedenczuk (1999). It leaves
+        out the constraints and the other CVs, so it is the most that can be had. None where the record cannot tell.
+        """
+        record, error = self._record, control_error(self._record.cvs[cv])
+        shapes = [shape for j, shape in self._shapes[self._model.outputs.index(cv)].items() if j < len(record.mvs)]
+        if not shapes or np.isnan(error).all():
+            return None
+        horizon_s, dead_time_s = min((one.dead_time_s + one.lag_s, one.dead_time_s) for one in shapes)
+        error = error - np.nanmean(error)
+        found = harris_index(error, interval_s=record.grid.interval_s, dead_time_s=dead_time_s, horizon_s=horizon_s)
+        return None if isinstance(found, CannotTell) else float(np.nanstd(error) * np.sqrt(found.extended_index))
+
+    def _element(self, i: int, j: int) -> ModelElement:
+        model, fit, shapes = self._model, self.fits[i], self._shapes[i]
+        horizon_s = max((one.dead_time_s + 5 * one.lag_s for one in shapes.values()), default=float(model.times_s[-1]))
+        times_s, mv = np.linspace(0.0, horizon_s, _CURVE_POINTS), model.inputs[j]
+        element = ModelElement(
+            cv=model.outputs[i],
+            mv=mv,
+            status="unknown",
+            reason="",
+            integrating=model.outputs[i] in model.integrating,
+            model_gain=float(model.gain[i, j]),
+            horizon_s=horizon_s,
+            model_response=_rounded(model.at(i, j, times_s)),
+        )
+        if isinstance(fit, CannotTell):
+            return replace(element, reason=fit.reason)
+        if not changes(self._inputs[j]):
+            return replace(element, reason=f"{mv} never moved.")
+        if self.independent_moves < _LEAST_INDEPENDENT_MOVES:
+            why = "The MVs moved only in answer to disturbances, which hides the plant: no target or limit changed."
+            return replace(element, reason=why)
+        found, shape = fit.elements[j], fit.shapes[j].times(fit.elements[j].gain)
+        wrong = found.wrong >= self._least_wrong and found.abnormal >= _SURELY_ABNORMAL
+        status: Status = "mismatch" if wrong else "ok" if found.wrong <= _SURE_RIGHT else "unknown"
+        # What a bad valve really passed is known only roughly, and the fit lays that error on the CV's other MVs too.
+        spoiler = next((model.inputs[k] for k in (j, *shapes) if model.inputs[k] in self._faulty), None)
+        if spoiler and status != "ok":
+            why = f"The base loop {spoiler} does not follow its setpoint; mend that first."
+            return replace(element, reason=why, spoilt_by=spoiler)
+        if fit.unconfirmed:
+            why = "The moves after changes of targets and limits do not bear out the fit's departure from the model."
+            return replace(element, reason=f"{why} Does the controller read a signal that the site file does not name?")
+        element = replace(
+            element, status=status, reason=_reason(status, found, j in shapes), mismatch_probability=found.wrong
+        )
+        if status != "unknown":
+            curve = shape.reshaped(times_s, found.stretch, found.shift_s)
+            element = replace(element, plant_gain=shape.gain, plant_response=_rounded(curve))
+        if j in shapes:
+            element = replace(element, gain_ratio=found.gain, low=found.low, high=found.high)
+            element = replace(element, lag_ratio=found.stretch, dead_time_shift_s=found.shift_s)
+        return element
+
+
+def check_model(record: ApplicationRecord, model: StepResponses, bad: Collection[str]) -> ModelCheck:
+    """A model that fits far better with minutes in place of seconds, or the reverse, is judged so."""
+    checked, horizon_s = ModelCheck(record, model, bad), model.times_s[-1]
+    mostly_right = checked.count("ok") > checked.count("unknown") + checked.count("mismatch")
+    if mostly_right or _HORIZONS_S[0] < horizon_s < _HORIZONS_S[1]:
         return checked
-    other = judged(60 if horizon_s <= _HORIZONS_S[0] else 1 / 60)
+    other = ModelCheck(record, model, bad, 60 if horizon_s <= _HORIZONS_S[0] else 1 / 60)
     return other if other.count("ok") > max(2 * checked.count("ok"), other.count("mismatch")) else checked
 
 
@@ -109,105 +162,10 @@ def _strays(mv: Mv) -> bool:
     return bool(error.size and lasting.std() > max(_ASTRAY * np.nanstd(mv.setpoint), chance))
 
 
-def _fit_plant(record: ApplicationRecord, model: StepResponses, faults: Collection[str]) -> list[CvFit | CannotTell]:
-    inputs = [_delivered(mv, name in faults) for name, mv in record.mvs.items()] + list(record.disturbances.values())
-    if missing := [name for name, row in zip(model.inputs, inputs, strict=True) if np.isnan(row).all()]:
-        return [CannotTell(f"{missing[0]} has no values, so its effect cannot be allowed for.")] * len(record.cvs)
-    cvs = np.array([cv.value for cv in record.cvs.values()])
-    moves = np.array(_independent(record) or [np.zeros(record.grid.size)])
-    return fit_responses(
-        model, cvs, np.array(inputs), moves, mv_count=len(record.mvs), interval_s=record.grid.interval_s
-    )
-
-
 def _delivered(mv: Mv, faulty: bool) -> Floats:
     """What reached the process: the setpoint, which has no noise, wherever the base loop could follow it."""
     flow = np.append(mv.flow[1:], mv.flow[-1])  # a setpoint shows in the next sample of the flow
     return np.where((faulty | mv.adrift) & np.isfinite(flow), flow, mv.setpoint)
-
-
-def _elements(
-    record: ApplicationRecord,
-    model: StepResponses,
-    fits: Sequence[CvFit | CannotTell],
-    faults: Collection[str],
-    least_wrong: float,
-) -> tuple[ModelElement, ...]:
-    """The verdict on each CV's response to each MV."""
-    reactive = independent_moves(record) < _LEAST_INDEPENDENT_MOVES
-    elements = []
-    for i, (cv, fit) in enumerate(zip(record.cvs, fits, strict=True)):
-        times_s = np.linspace(0.0, _settling_s(model, i), _CURVE_POINTS)
-        # What a bad valve really passed is known only roughly, and the fit lays that error on the CV's other MVs too.
-        spoilers = [name for j, name in enumerate(record.mvs) if name in faults and model.response[i, j].any()]
-        for j, (name, mv) in enumerate(record.mvs.items()):
-            element = ModelElement(
-                cv=cv,
-                mv=name,
-                status="unknown",
-                reason="",
-                integrating=cv in model.integrating,
-                model_gain=float(model.gain[i, j]),
-                horizon_s=float(times_s[-1]),
-                model_response=_rounded(model.at(i, j, times_s)),
-            )
-            if isinstance(fit, CannotTell):
-                element = replace(element, reason=fit.reason)
-            elif not changes(_delivered(mv, name in faults)):
-                element = replace(element, reason=f"{name} never moved.")
-            elif reactive:
-                why = "The MVs moved only in answer to disturbances, which hides the plant: no target or limit changed."
-                element = replace(element, reason=why)
-            else:
-                element = _judged(
-                    element,
-                    fit,
-                    model,
-                    i,
-                    j,
-                    times_s,
-                    name if name in faults else next(iter(spoilers), None),
-                    least_wrong,
-                )
-            elements.append(element)
-    return tuple(elements)
-
-
-def _judged(
-    element: ModelElement,
-    fit: CvFit,
-    model: StepResponses,
-    i: int,
-    j: int,
-    times_s: Floats,
-    spoiler: str | None,
-    least_wrong: float,
-) -> ModelElement:
-    found, modelled = fit.elements[j], bool(model.response[i, j].any())
-    wrong = found.wrong >= least_wrong and found.abnormal >= _SURELY_ABNORMAL
-    status: Status = "mismatch" if wrong else "ok" if found.wrong <= _SURE_RIGHT else "unknown"
-    if spoiler and status != "ok":
-        return replace(
-            element, reason=f"The base loop {spoiler} does not follow its setpoint; mend that first.", spoilt_by=spoiler
-        )
-    if fit.unconfirmed:
-        why = "The fit departs from the model, but the moves after changes of targets and limits do not bear that out."
-        return replace(element, reason=f"{why} Does the controller read a signal that the site file does not name?")
-    source, size = (j, found.gain) if modelled else (fit.donor, found.gain * fit.borrowed[j])
-    curve = size * reshaped(model, i, source, times_s, np.array(found.stretch), np.array(found.shift_s))
-    element = replace(element, status=status, reason=_reason(status, found, modelled), mismatch_probability=found.wrong)
-    if status != "unknown":
-        element = replace(element, plant_gain=float(size * model.gain[i, source]), plant_response=_rounded(curve))
-    if not modelled:
-        return element
-    return replace(
-        element,
-        gain_ratio=found.gain,
-        low=found.low,
-        high=found.high,
-        lag_ratio=found.stretch,
-        dead_time_shift_s=found.shift_s,
-    )
 
 
 def _reason(status: Status, found: Element, modelled: bool) -> str:
@@ -229,32 +187,6 @@ def _reason(status: Status, found: Element, modelled: bool) -> str:
         return f"The plant responds {pace} as the model."
     late = "later" if found.shift_s > 0 else "sooner"
     return f"The plant starts to respond {format_duration(abs(found.shift_s))} {late} than the model."
-
-
-def reachable_deviation(record: ApplicationRecord, model: StepResponses, cv: str) -> float | None:
-    """The CV's standard deviation, in its unit, if every upset were gone a dead time and a lag after it began.
-
-    Those are of its quickest MV: the extended horizon index of Thornhill, Oettinger and Fedenczuk (1999). It leaves out
-    the constraints and the other CVs, so it is the most that can be had. None where the record cannot tell.
-    """
-    i = model.outputs.index(cv)
-    times = [timing(model, i, j) for j in range(len(record.mvs)) if model.response[i, j].any()]
-    error = control_error(record.cvs[cv])
-    if not times or np.isnan(error).all():
-        return None
-    quickest = min(times, key=lambda one: one.dead_time_s + one.lag_s)
-    found = harris_index(
-        error - np.nanmean(error),
-        interval_s=record.grid.interval_s,
-        dead_time_s=quickest.dead_time_s,
-        horizon_s=quickest.dead_time_s + quickest.lag_s,
-    )
-    return None if isinstance(found, CannotTell) else float(np.nanstd(error) * np.sqrt(found.extended_index))
-
-
-def _settling_s(model: StepResponses, cv: int) -> float:
-    times = [timing(model, cv, j) for j in np.flatnonzero(model.response[cv].any(axis=1)).tolist()]
-    return max((one.dead_time_s + 5 * one.lag_s for one in times), default=float(model.times_s[-1]))
 
 
 def _rounded(curve: Floats) -> tuple[float, ...]:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..core.types import Floats
-from .regression import NormalEquations
 from .shapes import Family
 
 WRONG_GAIN_RATIOS = (0.6, 1.7)
@@ -40,10 +39,11 @@ class Element:
 
 
 def sample(
-    equations: NormalEquations, families: Sequence[Family], expected: Floats, *, sweeps: int
+    gram: Floats, moment: Floats, families: Sequence[Family], expected: Floats, *, sweeps: int
 ) -> tuple[Floats, list[Floats]]:
     """The mean of the regression's coefficients, and each element's draws for `summarize`.
 
+    `gram` and `moment` are its normal equations, at unit noise variance.
     `expected` is each element's gain by the model: 1, or 0 where the model has no response.
     """
     random = np.random.default_rng(0)
@@ -59,7 +59,7 @@ def sample(
     for sweep in range(sweeps):
         for j, one in enumerate(families):
             block = slice(ends[j], ends[j + 1])
-            likelihood, mean, sigma = _conditional(equations, chosen, sigmas, expected, j, block, one.weights)
+            likelihood, mean, sigma = _conditional(gram, moment, chosen, sigmas, expected, j, block, one.weights)
             odds = np.cumsum(_PRIOR[:, None] * priors[j] * likelihood)
             state, shape = divmod(int(np.searchsorted(odds, random.random() * odds[-1])), len(one.weights))
             chosen[block, j], sigmas[j] = one.weights[shape], _GAIN_SIGMAS[state]
@@ -70,17 +70,23 @@ def sample(
 
 
 def _conditional(
-    equations: NormalEquations, chosen: Floats, sigmas: Floats, expected: Floats, j: int, block: slice, weights: Floats
+    gram: Floats,
+    moment: Floats,
+    chosen: Floats,
+    sigmas: Floats,
+    expected: Floats,
+    j: int,
+    block: slice,
+    weights: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """For each state and candidate of element j: its relative likelihood, and its gain's mean and deviation."""
     others = np.arange(len(sigmas)) != j
-    cross = equations.gram @ chosen[:, others]
+    cross = gram @ chosen[:, others]
     precision = chosen[:, others].T @ cross + np.diag(sigmas[others] ** -2.0)
-    moment = chosen[:, others].T @ equations.moment + expected[others] / sigmas[others] ** 2
+    pull = chosen[:, others].T @ moment + expected[others] / sigmas[others] ** 2
     solved = np.linalg.solve(precision, cross[block].T)
-    gram = equations.gram[block, block] - cross[block] @ solved
-    information = np.maximum(((weights @ gram) * weights).sum(axis=1), 0.0)
-    score = weights @ (equations.moment[block] - solved.T @ moment) - information * expected[j]
+    information = np.maximum(((weights @ (gram[block, block] - cross[block] @ solved)) * weights).sum(axis=1), 0.0)
+    score = weights @ (moment[block] - solved.T @ pull) - information * expected[j]
     variance = 1 / (information + _GAIN_SIGMAS[:, None] ** -2.0)
     logs = expected[j] * (score + information * expected[j] / 2)
     logs = logs + (score**2 * variance + np.log(variance / _GAIN_SIGMAS[:, None] ** 2)) / 2

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..conditioning.modes import modes_on_grid
+from ..conditioning.readings import noise_level, readings
 from ..conditioning.record import Grid, Mode
 from ..conditioning.resample import choose_grid, resample
 from ..conditioning.switches import switch_states
@@ -18,26 +19,37 @@ from ..site.mpc import MpcSettings
 
 _AT_OP_LIMIT = 0.001  # of the OP's range
 _FINEST_INTERVAL_S = 30  # a predictive controller runs about once a minute; faster logging adds only noise
+_AT_LIMIT = 0.01  # of the MV's widest range
+_PINCHED = 0.05  # of the widest range: a gap so narrow leaves the controller no useful move
+_PINCHED_OF_VALUE = 0.002  # for limits that were never apart
+_WELL_OUTSIDE_SIGMAS = 3.0
 
 
-@dataclass(frozen=True, slots=True)
 class Mv:
-    """NaN is unknown, so a limit that is not given is all NaN. `on` is 1 or 0."""
+    """NaN is unknown, so a limit that is not given is all NaN. Its states hold only while the application runs."""
 
-    setpoint: Floats
-    low: Floats
-    high: Floats
-    on: Floats
-    flow: Floats  # the base loop's PV
-    adrift: Mask  # where that loop cannot follow: in manual, or with its valve at a limit
+    def __init__(
+        self, setpoint: Floats, low: Floats, high: Floats, switch: Floats, flow: Floats, adrift: Mask, running: Mask
+    ) -> None:
+        self.setpoint, self.low, self.high, self.switch = setpoint, low, high, switch  # the last is 1 or 0
+        self.flow, self.adrift = flow, adrift  # the base loop's PV; where it is in manual, or its valve at a limit
+        gap, moved = (values[np.isfinite(values)] for values in (high - low, setpoint))
+        self.widest_range = float(gap.max(initial=0.0) or (np.ptp(moved) if moved.size else 0.0))
+        self.on, near = running & (switch == 1), _AT_LIMIT * self.widest_range
+        self.at_low, self.at_high = self.on & (setpoint <= low + near), self.on & (setpoint >= high - near)
+        self.clamped = self.on & (high - low <= np.fmax(_PINCHED * self.widest_range, _PINCHED_OF_VALUE * np.abs(high)))
+        self.free = self.on & ~(self.at_low | self.at_high | self.clamped)
 
 
-@dataclass(frozen=True, slots=True)
 class Cv:
-    value: Floats
-    low: Floats
-    high: Floats
-    target: Floats
+    def __init__(self, value: Floats, low: Floats, high: Floats, target: Floats, running: Mask) -> None:
+        self.value, self.low, self.high, self.target, fresh = value, low, high, target, readings(value)
+        self.noise = noise_level(fresh[np.isfinite(fresh)])
+        beyond, margin = (
+            np.where(running, np.fmax(low - value, value - high), np.nan),
+            _WELL_OUTSIDE_SIGMAS * self.noise,
+        )
+        self.outside, self.well_outside, self.at_limit = beyond > 0, beyond > margin, beyond > -margin
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,14 +89,14 @@ def _measured_tag(name: str, loops: Mapping[str, Loop]) -> str:
 def assemble(
     settings: MpcSettings,
     loops: Mapping[str, Loop],
-    readings: Mapping[str, Reading],
+    read: Mapping[str, Reading],
     window: Window,
     modes: Mapping[str, ModeName],
 ) -> ApplicationRecord | CannotTell:
     """The application's signals within `window`. A tag that could not be read is all NaN, and is named in a note."""
-    series = {tag: one for tag, one in readings.items() if isinstance(one, RawSeries) and one.times_ns.size}
+    series = {tag: one for tag, one in read.items() if isinstance(one, RawSeries) and one.times_ns.size}
     notes = [
-        f"{key}: {one.reason if isinstance(one := readings.get(tag), Unreadable) else f'{tag} has no values.'}"
+        f"{key}: {one.reason if isinstance(one := read.get(tag), Unreadable) else f'{tag} has no values.'}"
         for tag, key in tags_of(settings, loops).items()
         if tag not in series
     ]
@@ -110,7 +122,9 @@ def assemble(
             notes.append(f"{tag} holds {', '.join(strange)}; list the values that mean on under on_values.")
         return states
 
-    mvs = {}
+    values = {name: signal(_measured_tag(name, loops), hold=False) for name in (*settings.cvs, *settings.disturbances)}
+    on, mvs = switch(settings.on), {}
+    on[np.all([np.isnan(values[name]) for name in settings.cvs], axis=0)] = np.nan  # a gap in the record
     for name, mv in settings.mvs.items():
         loop = loops.get(name) or Loop(name=name)
         op, (shut, full) = signal(loop.op, hold=False), loop.op_limits or (0.0, 100.0)
@@ -118,12 +132,9 @@ def assemble(
         if loop.mode in series:
             adrift |= modes_on_grid(series[loop.mode], grid, modes)[0] == Mode.MANUAL
         setpoint, flow = signal(_written_tag(name, settings, loops)), signal(loop.pv, hold=False)
-        mvs[name] = Mv(setpoint, signal(mv.low), signal(mv.high), switch(mv.on), flow, adrift & (mv.tag is None))
+        mvs[name] = Mv(setpoint, signal(mv.low), signal(mv.high), switch(mv.on), flow, adrift & (not mv.tag), on == 1)
     cvs = {
-        name: Cv(signal(_measured_tag(name, loops), hold=False), signal(cv.low), signal(cv.high), signal(cv.target))
+        name: Cv(values[name], signal(cv.low), signal(cv.high), signal(cv.target), on == 1)
         for name, cv in settings.cvs.items()
     }
-    disturbances = {name: signal(_measured_tag(name, loops), hold=False) for name in settings.disturbances}
-    on = switch(settings.on)
-    on[np.all([np.isnan(cv.value) for cv in cvs.values()], axis=0)] = np.nan  # a gap in the record
-    return ApplicationRecord(grid, on, mvs, cvs, disturbances, tuple(notes))
+    return ApplicationRecord(grid, on, mvs, cvs, {name: values[name] for name in settings.disturbances}, tuple(notes))

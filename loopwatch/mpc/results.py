@@ -42,7 +42,7 @@ class CvUse:
     target_changes: int = 0
     noise: float | None = None
     deviation: float | None = None  # from its target, or from its mean
-    reachable_deviation: float | None = None  # over the whole record, by `model_check.reachable_deviation`
+    reachable_deviation: float | None = None  # over the whole record, by `ModelCheck.reachable_deviation`
     worth: Worth | None = None
 
 

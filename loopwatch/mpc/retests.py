@@ -10,7 +10,6 @@ from ..core.text import some
 from ..core.types import Floats
 from .record import ApplicationRecord
 from .results import CvUse, ModelElement, MvUse, Retest, StopRange
-from .use import widest_range
 
 _MOST_TESTS = 3
 _STEPS = 6
@@ -28,7 +27,7 @@ def retests(
     wanted = [one for one in testable if one.status == "mismatch"]
     wanted = wanted or [one for one in testable if one.status == "unknown" and one.model_gain]
     by_mv = [(mv, [one for one in wanted if one.mv == mv.name]) for mv in mvs if not mv.base_loop]
-    by_mv = [(mv, own) for mv, own in by_mv if own and widest_range(record.mvs[mv.name])]
+    by_mv = [(mv, own) for mv, own in by_mv if own and record.mvs[mv.name].widest_range]
     chosen = sorted(by_mv, key=lambda pair: -len(pair[1]))[:_MOST_TESTS]
     deviations = {cv.name: cv.deviation or 0.0 for cv in cvs}
     return tuple(_retest(record, mv, own, elements, deviations) for mv, own in chosen)
@@ -44,7 +43,7 @@ def _retest(
     swings = {one.cv: max(map(abs, one.model_response + one.plant_response)) for one in elements if one.mv == mv.name}
     needed = min(_SIGNAL * deviations[one.cv] / swings[one.cv] for one in wanted)
     signals, cvs = record.mvs[mv.name], tuple(one.cv for one in wanted)
-    step = float(f"{np.clip(needed, *np.multiply(_STEP_SHARES, widest_range(signals))):.2g}")
+    step = float(f"{np.clip(needed, *np.multiply(_STEP_SHARES, signals.widest_range)):.2g}")
     slowness = [max(one.lag_ratio or 1.0, 1.0) if one.status == "mismatch" else 1.0 for one in wanted]
     hold_s = _SETTLED * max(one.horizon_s * ratio for one, ratio in zip(wanted, slowness, strict=True))
     start = _last(signals.setpoint)

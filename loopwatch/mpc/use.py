@@ -1,66 +1,18 @@
 """How an application is used: its time on, and which of its MVs and CVs were free."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..conditioning.readings import noise_level, readings
 from ..core.runs import runs
 from ..core.types import Floats, Mask
 from ..site.mpc import CvSettings, MvSettings
 from .record import ApplicationRecord, Cv, Mv
 from .results import CvUse, MvUse, Spell, State
 
-WELL_OUTSIDE_SIGMAS = 3.0
-
-_AT_LIMIT = 0.01  # of the MV's widest range
-_PINCHED = 0.05  # of the widest range: a gap so narrow leaves the controller no useful move
-_PINCHED_OF_VALUE = 0.002  # for limits that were never apart
+LONG_SHARE = 0.2  # of the time: less is maintenance and start-ups
 _LARGE_STEP = 3.0  # of a target, in usual errors; following it is no fault
 _ARRIVED = 0.1  # of such a step
 _SPELL_BINS = 300  # a timeline is no finer than this
-
-
-@dataclass(frozen=True, slots=True)
-class MvStates:
-    on: Mask  # the application too
-    low: Mask
-    high: Mask
-    clamped: Mask
-
-    @property
-    def free(self) -> Mask:
-        return self.on & ~(self.low | self.high | self.clamped)
-
-
-@dataclass(frozen=True, slots=True)
-class CvStates:
-    outside: Mask
-    well_outside: Mask
-    at_limit: Mask  # within the noise of a limit, or beyond it
-    noise: float
-
-
-def widest_range(mv: Mv) -> float:
-    """The furthest that the MV's limits have been apart; where it lacks one, the range that it has moved in."""
-    gap, moved = (values[np.isfinite(values)] for values in (mv.high - mv.low, mv.setpoint))
-    return float(gap.max() if gap.size and gap.max() > 0 else np.ptp(moved) if moved.size else 0.0)
-
-
-def mv_states(mv: Mv, application_on: Mask) -> MvStates:
-    on, span = application_on & (mv.on == 1), widest_range(mv)
-    clamped = mv.high - mv.low <= np.fmax(_PINCHED * span, _PINCHED_OF_VALUE * np.abs(mv.high))
-    near = _AT_LIMIT * span
-    return MvStates(on, on & (mv.setpoint <= mv.low + near), on & (mv.setpoint >= mv.high - near), on & clamped)
-
-
-def cv_states(cv: Cv, application_on: Mask) -> CvStates:
-    fresh = readings(cv.value)
-    noise = noise_level(fresh[np.isfinite(fresh)])
-    beyond = np.where(application_on, np.fmax(cv.low - cv.value, cv.value - cv.high), np.nan)
-    margin = WELL_OUTSIDE_SIGMAS * noise
-    return CvStates(beyond > 0, beyond > margin, beyond > -margin, noise)
 
 
 def changes(values: Floats) -> int:
@@ -68,43 +20,51 @@ def changes(values: Floats) -> int:
     return len(runs(np.diff(values[np.isfinite(values)]) != 0))
 
 
+def independent_signals(record: ApplicationRecord) -> Floats:
+    """The targets, limits and operators' own moves that changed. They move the MVs apart from the disturbances."""
+    settings = [one for cv in record.cvs.values() for one in (cv.target, cv.low, cv.high)]
+    for mv in record.mvs.values():
+        settings += [mv.low, mv.high, np.where((record.on == 0) | (mv.switch == 0), mv.setpoint, np.nan)]
+    return np.array([one for one in settings if changes(one)] or [np.zeros(record.grid.size)])
+
+
 def share(part: Mask, whole: Mask) -> float | None:
     return float(part[whole].mean()) if whole.any() else None
 
 
-def mv_use(name: str, terms: MvSettings, mv: Mv, states: MvStates, on: Mask, counted: Mask, fault: str | None) -> MvUse:
+def mv_use(name: str, terms: MvSettings, mv: Mv, on: Mask, counted: Mask, fault: str | None) -> MvUse:
     """`on` is where the application is on, within the time that is `counted`."""
-    limited = states.on & on & np.isfinite(mv.setpoint) & (np.isfinite(mv.low) | np.isfinite(mv.high))
-    pinched = ((mv.low + mv.high) / 2)[states.clamped & on]
+    limited = mv.on & on & np.isfinite(mv.setpoint) & (np.isfinite(mv.low) | np.isfinite(mv.high))
+    pinched = ((mv.low + mv.high) / 2)[mv.clamped & on]
     return MvUse(
         name=name,
         description=terms.description,
         unit=terms.unit,
-        on_share=share(states.on, on & np.isfinite(mv.on)),
-        at_limit_share=share(states.low | states.high, limited),
-        at_low_share=share(states.low, limited),
-        at_high_share=share(states.high, limited),
-        clamped_share=share(states.clamped, on & np.isfinite(mv.high - mv.low)),
+        on_share=share(mv.on, on & np.isfinite(mv.switch)),
+        at_limit_share=share(mv.at_low | mv.at_high, limited),
+        at_low_share=share(mv.at_low, limited),
+        at_high_share=share(mv.at_high, limited),
+        clamped_share=share(mv.clamped, on & np.isfinite(mv.high - mv.low)),
         clamped_at=float(pinched[-1]) if pinched.size else None,
         limit_changes=changes(mv.low[counted]) + changes(mv.high[counted]),
         base_loop=fault,
     )
 
 
-def cv_use(name: str, terms: CvSettings, cv: Cv, states: CvStates, on: Mask, counted: Mask) -> CvUse:
-    known = on & np.isfinite(cv.value)
+def cv_use(name: str, terms: CvSettings, cv: Cv, on: Mask, counted: Mask) -> CvUse:
+    known, error = on & np.isfinite(cv.value), control_error(cv)[on]
     limited = known & (np.isfinite(cv.low) | np.isfinite(cv.high))
     return CvUse(
         name=name,
         description=terms.description,
         unit=terms.unit,
-        outside_limits_share=share(states.outside, limited),
-        well_outside_share=share(states.well_outside, limited),
-        at_limit_share=share(states.at_limit, limited),
+        outside_limits_share=share(cv.outside, limited),
+        well_outside_share=share(cv.well_outside, limited),
+        at_limit_share=share(cv.at_limit, limited),
         limit_changes=changes(cv.low[counted]) + changes(cv.high[counted]),
         target_changes=changes(cv.target[counted]),
-        noise=states.noise if known.any() else None,
-        deviation=float(np.nanstd(control_error(cv)[known])) if np.isfinite(control_error(cv)[known]).any() else None,
+        noise=cv.noise if known.any() else None,
+        deviation=float(np.nanstd(error)) if np.isfinite(error).any() else None,
     )
 
 
@@ -120,18 +80,15 @@ def control_error(cv: Cv) -> Floats:
     return error
 
 
-def spells(
-    name: str, record: ApplicationRecord, mvs: dict[str, MvStates], cvs: dict[str, CvStates], counted: Mask
-) -> tuple[Spell, ...]:
+def spells(application: str, record: ApplicationRecord, counted: Mask) -> tuple[Spell, ...]:
     """When each constraint was active, coarsely enough to draw."""
-    masks: list[tuple[str, State, Mask]] = [(name, "off", record.on == 0)]
-    for mv, one in mvs.items():
-        masks += [(mv, "off", (record.on == 1) & (record.mvs[mv].on == 0)), (mv, "clamped", one.clamped)]
-        masks += [(mv, "low", one.low & ~one.clamped), (mv, "high", one.high & ~one.clamped)]
-    for cv, states in cvs.items():
-        signals, riding = record.cvs[cv], states.at_limit & ~states.well_outside
-        upper = np.isnan(signals.low) | (signals.high - signals.value < signals.value - signals.low)
-        masks += [(cv, "outside", states.well_outside), (cv, "high", riding & upper), (cv, "low", riding & ~upper)]
+    masks: list[tuple[str, State, Mask]] = [(application, "off", record.on == 0)]
+    for name, mv in record.mvs.items():
+        masks += [(name, "off", (record.on == 1) & (mv.switch == 0)), (name, "clamped", mv.clamped)]
+        masks += [(name, "low", mv.at_low & ~mv.clamped), (name, "high", mv.at_high & ~mv.clamped)]
+    for name, cv in record.cvs.items():
+        riding, upper = cv.at_limit & ~cv.well_outside, np.isnan(cv.low) | (cv.high - cv.value < cv.value - cv.low)
+        masks += [(name, "outside", cv.well_outside), (name, "high", riding & upper), (name, "low", riding & ~upper)]
     width, step_s = max(int(counted.sum()) // _SPELL_BINS, 1), record.grid.interval_s
     return tuple(
         Spell(subject, state, first * step_s, after * step_s)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import date, tzinfo
-from itertools import compress
 
 from ..mpc.results import ActiveSet, ApplicationResult, CvUse, Matrix, MvUse
 from .money import explain
@@ -10,77 +9,72 @@ from .tables import NOT_KNOWN, TextTable, number, percent
 
 
 def mv_table(result: ApplicationResult) -> TextTable:
-    header = (
-        "MV",
-        "Description",
-        "On",
-        "At its low limit",
-        "At its high limit",
-        "Clamped",
-        "Limit changes",
-        "Base loop",
-    )
-    rows: list[tuple[str, ...]] = [
-        (
-            mv.name,
-            mv.description,
-            *map(percent, (mv.on_share, mv.at_low_share, mv.at_high_share)),
-            percent(mv.clamped_share) + ("" if mv.clamped_at is None else f", at {_amount(mv.clamped_at, mv, 4)}"),
-            str(mv.limit_changes),
-            (mv.base_loop or "").replace("_", " "),
-        )
+    rows = [
+        {
+            "MV": mv.name,
+            "Description": mv.description,
+            "On": percent(mv.on_share),
+            "At its low limit": percent(mv.at_low_share),
+            "At its high limit": percent(mv.at_high_share),
+            "Clamped": percent(mv.clamped_share)
+            + f", at {_amount(mv.clamped_at, mv, 4)}" * (mv.clamped_at is not None),
+            "Limit changes": str(mv.limit_changes),
+            "Base loop": (mv.base_loop or "").replace("_", " "),
+        }
         for mv in result.mvs
     ]
-    return _without_empty_columns("Manipulated variables", header, rows)
+    return _table("Manipulated variables", rows)
 
 
 def cv_table(result: ApplicationResult) -> TextTable:
-    header = (
-        "CV",
-        "Description",
-        "At a limit",
-        "Outside",
-        "Well outside",
-        "Deviation",
-        "Limit changes",
-        "Target changes",
-    )
-    rows: list[tuple[str, ...]] = [
-        (
-            cv.name,
-            cv.description,
-            *map(percent, (cv.at_limit_share, cv.outside_limits_share, cv.well_outside_share)),
-            _amount(cv.deviation, cv, 2),
-            str(cv.limit_changes),
-            str(cv.target_changes),
-        )
+    rows = [
+        {
+            "CV": cv.name,
+            "Description": cv.description,
+            "At a limit": percent(cv.at_limit_share),
+            "Outside": percent(cv.outside_limits_share),
+            "Well outside": percent(cv.well_outside_share),
+            "Deviation": _amount(cv.deviation, cv, 2),
+            "Limit changes": str(cv.limit_changes),
+            "Target changes": str(cv.target_changes),
+        }
         for cv in result.cvs
     ]
-    return _without_empty_columns("Controlled variables", header, rows)
+    return _table("Controlled variables", rows)
 
 
 def gain_table(result: ApplicationResult) -> TextTable:
     """Both gains of each response that the model or the plant has, the wrong ones first."""
-    cvs, mvs = ({one.name: one.unit for one in part} for part in (result.cvs, result.mvs))
-    shown = [one for one in result.model if one.model_gain or one.status == "mismatch"]
-    rows: list[tuple[str, ...]] = [
-        (
-            one.cv,
-            one.mv,
-            number(one.model_gain),
-            number(one.plant_gain),
-            f"{cvs[one.cv] or 'unit'}{'/s' * one.integrating} per {mvs[one.mv] or 'unit'}",
-            one.status,
-            one.reason,
-        )
-        for one in sorted(shown, key=lambda one: ("mismatch", "unknown", "ok").index(one.status))
+    cvs, mvs = ({one.name: one.unit or "unit" for one in part} for part in (result.cvs, result.mvs))
+    rows = [
+        {
+            "CV": one.cv,
+            "MV": one.mv,
+            "Model": number(one.model_gain),
+            "Plant": number(one.plant_gain),
+            "Unit": f"{cvs[one.cv]}{'/s' * one.integrating} per {mvs[one.mv]}",
+            "Status": one.status,
+            "Why": one.reason,
+        }
+        for one in sorted(result.model, key=lambda one: ("mismatch", "unknown", "ok").index(one.status))
+        if one.model_gain or one.status == "mismatch"
     ]
-    return TextTable("Gains", ("CV", "MV", "Model", "Plant", "Unit", "Status", "Why"), rows)
+    return _table("Gains", rows)
 
 
 def active_set_table(result: ApplicationResult) -> TextTable:
-    header = ("Time", "CVs held", "MVs free", "Largest RGA, model / plant", "Condition, model / plant", "")
-    return TextTable("Sets of active constraints", header, [_active_set_row(one) for one in result.active_sets])
+    rows = [
+        {
+            "Time": percent(one.share),
+            "CVs held": ", ".join(one.cvs) or "none",
+            "MVs free": ", ".join(one.mvs) or "none",
+            "Largest RGA, model / plant": f"{_largest(one.model_rga)} / {_largest(one.plant_rga)}",
+            "Condition, model / plant": f"{number(one.model_condition, 2)} / {number(one.plant_condition, 2)}",
+            "": one.text,
+        }
+        for one in result.active_sets
+    ]
+    return _table("Sets of active constraints", rows)
 
 
 def rga_table(active: ActiveSet) -> TextTable:
@@ -106,46 +100,31 @@ def tables(result: ApplicationResult) -> list[TextTable]:
 
 def mpc_html(results: Sequence[ApplicationResult], *, title: str, zone: tzinfo, warnings: Sequence[str] = ()) -> str:
     """The page of `loopwatch mpc --html`: one file that needs no other, and no network."""
-    from .environment import environment  # these load Plotly, which the terminal does without
+    from .environment import render  # these load Plotly, which the terminal does without
     from .figures.mpc import constraints_figure, step_response_figure
 
-    parts = [
-        (
-            one,
-            tables(one),
-            worth_lines(one),
-            [constraints_figure(one, zone), step_response_figure(one)] if one.mvs else [],
-        )
-        for one in results
-    ]
-    return environment().get_template("mpc.html").render(title=title, parts=parts, warnings=warnings)
+    def figures(one: ApplicationResult) -> list[object]:
+        return [constraints_figure(one, zone), step_response_figure(one)] if one.mvs else []
+
+    parts = [(one, tables(one), worth_lines(one), figures(one)) for one in results]
+    return render("mpc.html", title=title, parts=parts, warnings=warnings)
 
 
 def retest_sheet_html(result: ApplicationResult, *, plant: str, day: date) -> str:
     """A page for the control room for each of the application's step tests."""
-    from .environment import environment
+    from .environment import render
 
-    return environment().get_template("mpc_retests.html").render(result=result, plant=plant, day=day)
+    return render("mpc_retests.html", result=result, plant=plant, day=day)
 
 
-def _without_empty_columns(title: str, header: tuple[str, ...], rows: list[tuple[str, ...]]) -> TextTable:
-    filled = [any(column) for column in zip(*rows, strict=True)]
-    return TextTable(title, tuple(compress(header, filled)), [tuple(compress(row, filled)) for row in rows])
+def _table(title: str, rows: Sequence[dict[str, str]]) -> TextTable:
+    """Without the columns that are empty."""
+    header = [name for name in rows[0] if any(row[name] for row in rows)] if rows else []
+    return TextTable(title, header, [[row[name] for name in header] for row in rows])
 
 
 def _amount(value: float | None, signal: MvUse | CvUse, figures: int) -> str:
     return NOT_KNOWN if value is None else f"{number(value, figures)} {signal.unit}".strip()
-
-
-def _active_set_row(active: ActiveSet) -> tuple[str, ...]:
-    return (
-        percent(active.share),
-        ", ".join(active.cvs) or "none",
-        ", ".join(active.mvs) or "none",
-        f"{_largest(active.model_rga)} / {_largest(active.plant_rga)}",
-        f"{number(active.model_condition, 2)} / {number(active.plant_condition, 2)}",
-        active.text,
-    )
 
 
 def _largest(rga: Matrix | None) -> str:

@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from loopwatch.identification.prediction_error.change import carried_over
-from loopwatch.identification.prediction_error.rows import RowModel
 from tests.plants.groups_cases import INTERVAL_S
 from tests.support.groups import check, covered, gain_error, loops_only, true_pairs, unit
 
@@ -94,11 +92,3 @@ def test_a_change_is_dated_and_the_gains_are_those_after_it():
     for change in result.gain_changes:
         element = result.outputs.index(change.output), (result.inputs + result.disturbances).index(change.input)
         assert (change.before, change.after) == pytest.approx((case.unit.gain[element], case.gain[element]), abs=0.15)
-
-
-@pytest.mark.parametrize(("earlier", "gain", "variance"), [(0.1, 0.05, 0.005), (1.0, 0.0, 0.01)])
-def test_a_gain_that_did_not_change_keeps_its_earlier_data(earlier, gain, variance):
-    before, after = (RowModel(None, np.array(gains), 0.01 * np.eye(2), None, None) for gains in ([5, earlier], [1, 0]))
-    pooled = carried_over(before, after, np.array([False, True]))
-    np.testing.assert_allclose(pooled.gains, [1, gain])
-    np.testing.assert_allclose(np.diag(pooled.covariance), [0.01, variance])

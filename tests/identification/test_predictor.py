@@ -1,38 +1,52 @@
 import numpy as np
 import pytest
 
+from loopwatch.identification.prediction_error.fit import solve
 from loopwatch.identification.prediction_error.predictor import (
     DELAY,
     GAIN,
     LOG_LAG,
+    MODE,
     PUSH,
-    PUSH_DELAY,
-    Form,
-    Predictor,
-    Slots,
+    Dataset,
+    Structure,
+    blank_values,
+    elements,
 )
 from tests.plants.simulator.groups import Drive, Modes, Unit, simulate_unit
 
 SIZE = 300
-FORMS = [
-    Form(),
-    Form(second_lag=True, lead=True),
-    Form(mode_order=1),
-    Form(mode_order=2, push_delay=True),
-    Form(states=np.random.default_rng(1).standard_normal((2, SIZE))),
+STRUCTURES = [
+    Structure(),
+    Structure(lags=2, lead=True),
+    Structure(mode_order=1),
+    Structure(mode_order=2),
+    Structure(mode_order=1, in_series=True),
 ]
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_the_derivatives_equal_finite_differences(form):
+def dataset(output, inputs, edges=(0, SIZE), **more):
+    usual = {"scored": np.ones(SIZE), "step_s": 1.0, "response": 5.0, "least_spread": 1e-12, "start_lags": (4.0,)}
+    return Dataset(output=output, inputs=inputs, edges=np.array(edges), **usual | more)
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_the_derivatives_equal_finite_differences(structure):
     rng = np.random.default_rng(0)
-    predictor = Predictor(rng.standard_normal(SIZE), rng.standard_normal((2, SIZE)), form, response=5.0)
-    values = rng.uniform(0.2, 0.6, predictor.slots.size)
-    values[predictor.slots.of(DELAY)] = 1.4, 2.7
-    _, slopes = predictor.errors_and_slopes(values)
-    nudges = 1e-6 * np.eye(values.size)[predictor.free]
-    expected = [(predictor.errors(values - nudge) - predictor.errors(values + nudge)) / 2e-6 for nudge in nudges]
-    np.testing.assert_allclose(slopes, expected, atol=1e-5)
+    output, state, *inputs = rng.standard_normal((4, SIZE))
+    noise = (np.array([1.0, -0.5]), np.ones(1)) if structure.in_series else None
+    data = dataset(output, np.array(inputs), (0, 120, SIZE), states=(state,), noise=noise)
+    values = rng.uniform(0.2, 0.6, blank_values(2).size)
+    elements(values)[DELAY], values[MODE[0]] = (1.4, 2.7), 1.05
+
+    def errors(values):
+        rest = data.unexplained(structure, values)
+        data.whiten(structure, values, rest[None], data.scored)
+        return rest
+
+    nudges = 1e-6 * np.eye(values.size)[np.concatenate(data.places(structure))]
+    expected = [(errors(values - nudge) - errors(values + nudge)) / 2e-6 for nudge in nudges]
+    np.testing.assert_allclose(data.slopes(structure, values, data.scored)[:-1], expected, rtol=1e-3, atol=1e-3)
 
 
 def test_the_true_model_predicts_the_simulators_unstable_unit_exactly():
@@ -46,9 +60,9 @@ def test_the_true_model_predicts_the_simulators_unstable_unit_exactly():
     )
     setpoints = (np.arange(SIZE)[None] > 20) * 1.0
     pvs, ops = simulate_unit(unit, Drive(setpoints=setpoints, disturbances=np.zeros((0, SIZE)), upsets=0 * setpoints))
-    slots = Slots(1)
-    values = np.zeros(slots.size)
-    slots.elements(values)[[GAIN, LOG_LAG, DELAY, PUSH, PUSH_DELAY], 0] = 0.4, np.log(6), 3, 0.1, 0
-    values[slots.mode[0]] = 1.02
+    values = blank_values(1)
+    elements(values)[[LOG_LAG, DELAY], 0], values[MODE[0]] = (np.log(6), 3), 1.02
+    fit = solve(dataset(pvs[0], ops), Structure(mode_order=1), values)
     assert np.ptp(pvs) > 1
-    assert np.abs(Predictor(pvs[0], ops, Form(mode_order=1, push_delay=True), 5.0).errors(values)).max() < 1e-9
+    assert fit.elements[[GAIN, PUSH], 0] == pytest.approx([0.4, 0.1], rel=1e-5)
+    assert np.abs(fit.errors).max() < 1e-6

@@ -4,12 +4,13 @@ Throughout this package, a "spread" is a standard deviation, a "row" is an outpu
 disturbance, and a "move" is a change of a setpoint in automatic or of an OP in manual.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...conditioning.readings import noise_level
-from ...core.types import Floats, Mask
+from ...core.types import Complexes, Floats, Mask
 from .excitation import (
     controller_gains,
     deliberate_moves,
@@ -32,24 +33,54 @@ SPREADS_FOR_95 = 2.1
 """Student's t for a standard deviation that is estimated from 20 blocks of time."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False)
 class ModeEstimate:
-    """An integrating or unstable pole per second, with its residue by output and input, in real and imaginary parts."""
+    """An integrating or unstable pole per second, with its residue by output and input."""
 
-    real: float
-    imaginary: float
-    spread: float  # the standard deviation of `real`
-    residues: Floats
-    residues_imaginary: Floats
+    pole: complex
+    residues: Complexes
     residue_spreads: Floats
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class CostEstimate:
-    """The upper triangle of a logged cost's second derivatives in the inputs and disturbances, row by row."""
+class RowModel:
+    """One output's gain from each column; a slope per second if it is integrating."""
 
-    terms: Floats
+    gains: Floats
     covariance: Floats
+    usual: Floats  # how large each gain would be if it were the output's strongest
+    known: Mask
+    lags_s: Floats  # of the nearest first-order model
+    delays_s: Floats
+    pole: complex | None = None  # of its mode, if it has one
+    residues: Complexes = field(default_factory=lambda: np.zeros(0, dtype=complex))
+    residue_spreads: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def integrating(self) -> bool:
+        return self.pole == 0
+
+    @property
+    def known_gains(self) -> Floats:
+        return np.where(self.known, self.gains, np.nan)
+
+    @property
+    def plausible(self) -> Floats:
+        return np.maximum(self.usual, 3 * np.sqrt(np.diag(self.covariance)))
+
+    def information(self, written: Mask) -> Floats:
+        """The inverse of `covariance`, less what it claims about columns that are not known.
+
+        A loop whose setpoint is `written` keeps a quarter, which doubles its interval: the master feeds back too.
+        """
+        information, written = np.linalg.inv(self.covariance), np.pad(written, (0, self.known.size - written.size))
+        for columns, kept in ((written & self.known, 0.25), (~self.known, 0.0)):
+            block = np.ix_(columns, columns)
+            information[block] -= (1 - kept) * np.linalg.inv(np.linalg.inv(information)[block])
+        return np.asarray(information, dtype=float)
+
+    def trusted_covariance(self, written: Mask) -> Floats:
+        return bounded_covariance(self.information(written), self.plausible)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -96,7 +127,7 @@ class Estimate:
     bands: Floats  # per loop: the stick band that was allowed for
     activity: Activity
     modes: tuple[ModeEstimate, ...] = ()
-    cost: CostEstimate | None = None
+    cost: Floats | None = None  # a logged cost's second derivatives in the columns: the estimate, then its draws
     misfit: Floats | float = 0.0  # per output: the share by which the model surely misses the responses to the moves
     may_have_changed: bool = False  # the last part of the data disagrees with the rest, but cannot show a change
     checks: Checks = Checks()
@@ -141,34 +172,31 @@ def bounded_covariance(information: Floats, plausible: Floats) -> Floats:
     return scale * ((vectors / np.maximum(values, 1.0)[..., None, :]) @ np.swapaxes(vectors, -1, -2))
 
 
-def trusted_information(covariance: Floats, known: Mask, written: Mask) -> Floats:
-    """The inverse of `covariance`, less what it claims about columns that are not `known`.
-
-    A column whose setpoint a master writes keeps a quarter, which doubles its interval: the master feeds back too.
-    """
-    for columns, kept in ((written & known, 0.25), (~known, 0.0)):
-        information = np.linalg.inv(covariance)
-        block = np.ix_(columns, columns)
-        information[block] -= (1 - kept) * np.linalg.inv(covariance[block])
-        if kept:
-            covariance = np.linalg.inv(information)
-    return np.asarray(information, dtype=float)
-
-
-def blank_estimate(signals: GroupSignals) -> Estimate:
-    """An estimate that knows no gain."""
-    outputs, columns = len(signals.outputs), signals.loops + len(signals.disturbances)
-    return Estimate(
-        gain=np.zeros((outputs, columns)),
-        information=np.zeros((outputs, columns, columns)),
-        plausible=np.ones((outputs, columns)),
-        known=np.zeros((outputs, columns), dtype=bool),
-        integrating=np.zeros(outputs, dtype=bool),
-        lags_s=np.full((outputs, columns), np.nan),
-        delays_s=np.full((outputs, columns), np.nan),
-        bands=np.zeros(signals.loops),
-        activity=_activity(signals),
+def assembled(signals: GroupSignals, models: Mapping[int, RowModel], bands: Floats) -> Estimate:
+    """The estimate with these outputs' `models`, which knows nothing of the other outputs."""
+    shape, activity = (len(signals.outputs), signals.loops + len(signals.disturbances)), _activity(signals)
+    estimate = Estimate(
+        gain=np.zeros(shape),
+        information=np.zeros((*shape, shape[1])),
+        plausible=np.ones(shape),
+        known=np.zeros(shape, dtype=bool),
+        integrating=np.zeros(shape[0], dtype=bool),
+        lags_s=np.full(shape, np.nan),
+        delays_s=np.full(shape, np.nan),
+        bands=bands,
+        activity=activity,
     )
+    modes, loops = dict[complex, ModeEstimate](), signals.loops
+    for row, model in models.items():
+        estimate.gain[row], estimate.information[row] = model.gains, model.information(activity.written)
+        estimate.plausible[row], estimate.known[row] = model.plausible, model.known
+        estimate.lags_s[row], estimate.delays_s[row] = model.lags_s, model.delays_s
+        estimate.integrating[row] = model.integrating
+        if model.pole is not None and model.residues.any():
+            blank = ModeEstimate(model.pole, np.zeros((shape[0], loops), dtype=complex), np.zeros((shape[0], loops)))
+            mode = modes.setdefault(model.pole, blank)
+            mode.residues[row], mode.residue_spreads[row] = model.residues[:loops], model.residue_spreads[:loops]
+    return replace(estimate, modes=tuple(sorted(modes.values(), key=lambda mode: -mode.pole.real)))
 
 
 def _activity(signals: GroupSignals) -> Activity:
@@ -198,7 +226,6 @@ def withheld(estimate: Estimate, *, kept: tuple[int, ...] = ()) -> Estimate:
         information=estimate.information * rows[:, None, None],
         known=estimate.known & rows[:, None],
         integrating=estimate.integrating & rows,
-        modes=tuple(mode for mode in estimate.modes if mode.real or mode.residues[rows].any()),
-        cost=None,
+        modes=tuple(mode for mode in estimate.modes if mode.pole or mode.residues[rows].any()),
         checks=replace(estimate.checks, withheld=True),
     )

@@ -7,18 +7,16 @@ known only where its own setpoint, or its OP in manual, moved apart from the oth
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import fftconvolve, lfilter
 
 from ...analysis.controller import controller_law
-from ...conditioning.checks import bridged
+from ...analysis.series import lfilter
 from ...conditioning.readings import noise_level
 from ...conditioning.setpoints import is_written
 from ...core.types import CannotTell, Floats, Mask
+from ..filters import convolved
 from .signals import GroupSignals, filled
 
-LEAST_EXCITATION = 2.0
-"""The root sum of squares of a loop's own moves must be this many times its everyday error."""
-
+_LEAST_EXCITATION = 2.0  # everyday errors, for the root sum of squares of a loop's own moves
 _LEAST_OWN_SHARE = 0.1
 _ALONE = 4.0  # response times on either side
 _MANUAL_UNITS = 10.0  # a typical manual step counts as this many everyday errors: nothing feeds back
@@ -77,9 +75,9 @@ def response_samples(signals: GroupSignals) -> Floats:
 def mean_answer(signal: Floats, moves: Floats) -> Floats:
     """The mean change of `signal` at each sample after a unit move, up to about the time between moves."""
     moves = np.clip(moves, -3 * _usual_size(moves), 3 * _usual_size(moves))
-    signal = np.nan_to_num(bridged(signal))
+    signal = filled(signal)
     horizon = max(signal.size // min(max(int(np.count_nonzero(moves)), 4), 40), 2)
-    rises = fftconvolve(np.diff(signal, prepend=signal[0]), moves[::-1])[signal.size - 1 :][:horizon]
+    rises = convolved(np.diff(signal, prepend=signal[0])[::-1], moves)[::-1][:horizon]
     return np.cumsum(rises) / (moves @ moves)
 
 
@@ -97,6 +95,17 @@ def independent_excitation(moves: Floats, response: float) -> Floats:
     near = maximum_filter1d(moves != 0, 2 * int(_ALONE * response) + 1, mode="constant")
     alone = np.sum((moves * (near.sum(axis=0) == 1)) ** 2, axis=1)
     return np.sqrt(np.where(own > _LEAST_OWN_SHARE * whole, own, np.minimum(own, alone))) * (whole > 0)
+
+
+def excited(moves: Floats, response: float) -> Mask:
+    """The loops whose `scaled_moves` can tell their input's gains."""
+    return independent_excitation(moves, response) >= _LEAST_EXCITATION
+
+
+def varying(disturbances: Floats, spreads: Floats, factor: int) -> Mask:
+    """The disturbances that move by more than their noise. `spreads` are those of their means over `factor` samples."""
+    noise = np.array([noise_level(disturbance) for disturbance in disturbances]) / factor**0.5
+    return (spreads > 3 * noise) & (noise > 0)
 
 
 def occasions(moves: Floats, response: float) -> int:

@@ -5,19 +5,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...conditioning.readings import update_samples
-from ...core.types import Floats, Mask
+from ...core.types import Mask
 from ..linear.closed_loop import ClosedLoop
+from ..linear.cost import cost_curvature
 from ..linear.dynamics import Dynamics
 from ..linear.horizons import Horizon, horizons
-from ..linear.integrators import as_integrating, op_rests
+from ..linear.integrators import op_rests, ramp_model
 from ..linear.reactive import feedback_only, reactive_loops
 from ..linear.setpoint_model import SetpointModel, setpoint_model
 from ..linear.steady_state import LEAST_HORIZON_S, SteadyGains, steady_gains
-from ..prediction_error.identify import Change, identify
-from ..prediction_error.validation import MOST_HELD_OUT, MOST_HELD_OUT_UNDER_FEEDBACK, MOST_UNEXPLAINED, unexplained_ops
-from .estimate import Checks, Estimate, blank_estimate, loops_in, withheld
+from .changes import Change
+from .estimate import Checks, Estimate, assembled, loops_in, withheld
 from .excitation import deliberate_moves
+from .gains import fit_gains
 from .signals import GroupSignals
+from .validation import MOST_HELD_OUT, held_out_errors, is_untrustworthy, may_be_withheld
 
 _SLOWEST_READING = 2.0  # response times; rarer readings show nothing of the dynamics that the OPs' fit rests on
 _RAMPING_LAG = 10.0  # response times; with a longer lag a self-regulating model only imitates an integrator
@@ -44,8 +46,16 @@ def estimate_group(signals: GroupSignals) -> GroupFit:
     reactive = reactive_loops(unit)
     if (no_test := feedback_only(unit, reactive)).any():
         unit = ClosedLoop(signals := replace(signals, feedback_only=loops_in(no_test)))
-    fit = _withheld_early(unit, reactive) or _fitted(signals, unit, reactive)
+    slowest = max(_SLOWEST_READING * unit.response, 5)
+    rows = [row for row, output in enumerate(signals.outputs) if row < unit.loops or update_samples(output) <= slowest]
+    # The PVs' own fits may show that the gains are to be withheld, which saves fitting all the other outputs.
+    tried = len(rows) > unit.loops and may_be_withheld(unit, reactive)
+    fit = _fitted(unit, rows[: unit.loops] if tried else rows, reactive)
+    if tried and (fit.estimate.modes or not fit.estimate.checks.withheld):
+        fit = _fitted(unit, rows, reactive)
     unit = ClosedLoop(signals.since(fit.changes[-1].sample)) if fit.changes else unit
+    if unit.signals.cost is not None and fit.estimate.known.any() and not fit.estimate.checks.withheld:
+        fit = replace(fit, estimate=replace(fit.estimate, cost=cost_curvature(unit, unit.signals.cost)))
     free = np.delete(unit.moved[: unit.loops] & ~unit.by_hand, signals.levels)
     setpoints = setpoint_model(unit) if signals.by_setpoints and free.size and free.all() else None
     return replace(fit, setpoints=setpoints, lately=_lately(unit) if fit.steady else [])
@@ -61,75 +71,44 @@ def _lately(unit: ClosedLoop) -> list[SteadyGains]:
     return [one for one in steady_gains(unit, horizons(unit))[0] if one.horizon_s >= LEAST_HORIZON_S][:1]
 
 
-def _withheld_early(unit: ClosedLoop, reactive: Mask) -> GroupFit | None:
-    """Where the gains are likely to be withheld, the PVs' own fits are tried first, to save fitting all the others."""
-    signals, moved = unit.signals, unit.moved[: unit.loops]
-    if len(signals.outputs) == signals.loops or signals.levels or not moved.all():
-        return None
-    if not (reactive & unit.written).any() and unexplained_ops(unit, moved, parts=2) < MOST_UNEXPLAINED:
-        return None
-    fit = _fitted(replace(signals, outputs=signals.outputs[: signals.loops], cost=None), unit, reactive)
-    if not fit.estimate.checks.withheld or fit.estimate.modes:
-        return None
-    return replace(fit, estimate=replace(blank_estimate(signals), checks=fit.estimate.checks))
-
-
-def _fitted(signals: GroupSignals, unit: ClosedLoop, reactive: Mask) -> GroupFit:
-    """The prediction-error fit, with its levels integrating and its gains widened or withheld as the tests say."""
-    loops = signals.loops
-    slow = [update_samples(output) > max(_SLOWEST_READING * unit.response, 5) for output in signals.outputs]
-    slow[:loops] = [False] * loops
-    found = identify(replace(signals, outputs=np.where(np.array(slow)[:, None], np.nan, signals.outputs)))
-    estimate = replace(found.estimate, activity=blank_estimate(signals).activity) if any(slow) else found.estimate
-    errors = np.array([found.held_out.get(loop, np.nan) for loop in range(loops)])
+def _fitted(unit: ClosedLoop, rows: list[int], reactive: Mask) -> GroupFit:
+    """The fit of those outputs, with its levels integrating and its gains widened or withheld as the tests say."""
+    signals, loops, found = unit.signals, unit.loops, fit_gains(unit.signals, rows)
+    estimate, held_out = assembled(signals, found.models, found.bands), held_out_errors(signals, found.models)
+    errors, primary_errors = held_out[:loops], held_out[list(signals.primary)]
     failed, levels = errors > MOST_HELD_OUT, np.isin(np.arange(loops), signals.levels)
-    changes = () if failed.any() else found.changes  # a model that fails may only have met another upset
-    unit = ClosedLoop(unit.signals.since(changes[-1].sample)) if changes else unit
+    changes = () if failed.any() else tuple(found.changes)  # a model that fails may only have met another upset
+    unit = ClosedLoop(signals.since(changes[-1].sample)) if changes else unit
     responses = horizons(unit)
     (steady, unstable), (stays, returns) = steady_gains(unit, responses), op_rests(unit, responses)
     steady = steady[:_REACTIVE_HORIZONS] if reactive.any() else steady
     if steady:  # a loop that gets its effect through the others may bring its own OP back too
         returns &= np.diag(steady[0].draws[0]) * np.diag(np.linalg.inv(steady[0].draws[0])) > 0.5
-    ramps = estimate.integrating[:loops]
-    settles = levels & ((stays & ~reactive) | (~ramps & _settles_in_the_fit(estimate, errors)))
+    own = Dynamics.of(estimate)
+    strongest = np.argmax(np.abs(own.gain) * estimate.activity.column_sizes[:loops], axis=1)
+    shown_whole = own.lags_s[np.arange(loops), strongest] < _RAMPING_LAG * estimate.activity.response_s
+    ramps = own.integrating
+    settles = levels & ((stays & ~reactive) | (~ramps & shown_whole & (errors <= MOST_HELD_OUT)))
     assumed = levels & ~settles & (~ramps | failed)
     judged = ~assumed & np.isfinite(errors)
     checks = Checks(
-        held_out_error=float(errors[judged].max()) if judged.any() else np.nan,
-        primary_error=max((error for row, error in found.held_out.items() if row in signals.primary), default=np.nan),
+        held_out_error=float(np.fmax.reduce(errors[judged], initial=np.nan)),
+        primary_error=float(np.fmax.reduce(primary_errors, initial=np.nan)),
         reactive=loops_in(reactive),
         feedback_only=signals.feedback_only,
         self_regulating=loops_in(settles),
         drifting=loops_in(assumed | (failed & returns & ~reactive & ~settles)),
         unstable=unstable,
     )
-    model = [matrix[:loops, :loops] for matrix in (estimate.gain, estimate.lags_s, estimate.delays_s)]
     misfit, dynamics = np.zeros(loops), None
-    if steady and np.isfinite(model).all():
-        own = Dynamics(model[0], model[1], model[2], ramps)
+    if steady and np.isfinite(own.lags_s).all():
         misfit, refit = own.misfit(responses), own.refitted(responses)
         dynamics = refit if refit.misfit(responses).max() <= _MOST_MISFIT else None
-    estimate = replace(estimate, checks=checks, misfit=np.r_[misfit, np.full(len(slow) - loops, misfit.mean())])
-    if assumed.any():
-        estimate = as_integrating(estimate, unit, np.isin(np.arange(len(estimate.gain)), loops_in(assumed)))
+    if ramping := {row: ramp_model(unit, row) for row in loops_in(assumed)}:
+        estimate = assembled(signals, {**found.models, **ramping}, found.bands)
+    misfit = np.r_[misfit, np.full(len(signals.outputs) - loops, misfit.mean())]
+    estimate = replace(estimate, checks=checks, misfit=misfit, may_have_changed=found.may_have_changed)
     disowned = len(changes) < len(found.changes) or (failed & ramps & judged).any() or (settles & ramps).any()
-    if disowned or _is_untrustworthy(unit, np.where(judged, errors, 0.0), reactive):
+    if disowned or is_untrustworthy(unit, np.where(judged, errors, 0.0), reactive):
         estimate = withheld(estimate, kept=loops_in(assumed))
     return GroupFit(estimate, changes, horizons=responses, steady=steady, dynamics=dynamics)
-
-
-def _is_untrustworthy(unit: ClosedLoop, errors: Floats, reactive: Mask) -> bool:
-    """Whether the PVs' held-out `errors` leave room for a bias that no interval would hold."""
-    if (reactive & unit.written).any():
-        return bool(errors.max() > MOST_HELD_OUT_UNDER_FEEDBACK)
-    if errors.max() <= MOST_HELD_OUT:
-        return False
-    return bool(reactive.any()) or unexplained_ops(unit, errors > 0) > MOST_UNEXPLAINED
-
-
-def _settles_in_the_fit(estimate: Estimate, errors: Floats) -> Mask:
-    """The PVs whose self-regulating model simulates unseen data, with a lag that the loop's answer shows whole."""
-    loops = estimate.loops
-    strongest = np.argmax(np.abs(estimate.gain[:loops, :loops]) * estimate.activity.column_sizes[:loops], axis=1)
-    lags_s = estimate.lags_s[np.arange(loops), strongest]
-    return (errors <= MOST_HELD_OUT) & (lags_s < _RAMPING_LAG * estimate.activity.response_s)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ...conditioning.checks import BRIDGED_SAMPLES, DataChecks, bridged, check_record
+from ...conditioning.checks import DataChecks, bridged, check_record
 from ...conditioning.op_scale import OpScale
 from ...conditioning.readings import noise_level
 from ...conditioning.record import LoopRecord, Mode
+from ...conditioning.yardsticks import Samples
 from ...core.runs import long_runs, mask_of, runs
 from ...core.types import CannotTell, Floats, Mask
 from ...site.groups import GroupSettings
@@ -39,9 +40,7 @@ class GroupSignals:
     primary: tuple[int, ...] = ()  # the outputs in the cost
     levels: tuple[int, ...] = ()  # the loops that integrate unless the data show otherwise
     by_setpoints: bool = False  # the gains from the setpoints are wanted too
-    feedback_only: tuple[
-        int, ...
-    ] = ()  # the loops whose setpoint only answers disturbances, so that its moves are no test
+    feedback_only: tuple[int, ...] = ()  # the loops whose setpoint only answers disturbances, which is no test
 
     def since(self, sample: int) -> "GroupSignals":
         """The signals from `sample` on."""
@@ -133,8 +132,8 @@ def _stem(record: LoopRecord) -> Floats | None:
 
 
 def filled(values: Floats) -> Floats:
-    """`values` with straight lines through its holes, and zeros if it is all hole."""
-    return np.nan_to_num(bridged(values))
+    """Each signal with straight lines through its holes, and zeros if it is all hole."""
+    return np.nan_to_num([bridged(row) for row in np.atleast_2d(values)]).reshape(values.shape)
 
 
 def despiked(values: Floats) -> Floats:
@@ -148,7 +147,7 @@ def despiked(values: Floats) -> Floats:
 
 def settled(missing: Mask, response: float) -> Mask:
     """Where a signal is known, and the guess across its last hole has worn off."""
-    holes = runs(long_runs(missing, BRIDGED_SAMPLES + 1))
+    holes = runs(long_runs(missing, Samples.GLITCH + 1))
     holes[:, 1] += np.minimum(holes[:, 1] - holes[:, 0], 2 * response).astype(int)
     return ~missing & ~mask_of(np.minimum(holes, missing.size), missing.size)
 

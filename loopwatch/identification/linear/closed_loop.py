@@ -4,13 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...conditioning.readings import noise_level, readings
+from ...conditioning.readings import readings
 from ...core.types import Floats, Mask
+from ..filters import means
 from ..group.excitation import (
-    LEAST_EXCITATION,
+    excited,
     independent_excitation,
     response_samples,
     scaled_moves,
+    varying,
     written_setpoints,
 )
 from ..group.signals import GroupSignals, despiked, filled, settled
@@ -28,33 +30,27 @@ class ClosedLoop:
         self.interval_s = self.factor * signals.interval_s
         self.by_hand: Mask = signals.manual.mean(axis=1) > 0.5
         self.written = written_setpoints(signals) & ~self.by_hand
-        responses = response_samples(signals)
-        self.response = float(np.nanmax([*responses, 2.0]))  # in the logged samples
-        drivers = np.where(self.by_hand[:, None], signals.ops, signals.setpoints)
+        self.response = float(np.nanmax([*response_samples(signals), 2.0]))  # in the logged samples
+        self.drivers = np.where(self.by_hand[:, None], signals.ops, signals.setpoints)
         unusual = (signals.manual != self.by_hand[:, None]).any(axis=0) | np.isnan(signals.ops).any(axis=0)
         self.good = settled(unusual | signals.left_out, 2 * self.response)
-        self.inputs = self._means(np.array([filled(row) for row in (*drivers, *signals.disturbances)]))
+        self.inputs = means(filled(np.vstack([self.drivers, signals.disturbances])), self.factor)
+        self.targets = means(filled(signals.targets.reshape(-1, signals.size)), self.factor)
         self.timing = Timing(block_edges(self.inputs[: self.loops]), self.response / self.factor)
-        self.targets = self._means(np.array([filled(row) for row in signals.targets]).reshape(-1, signals.size))
-        self.outputs = np.array([self._read(row) for row in signals.outputs])
-        self.ops = np.array([self._means(np.where(self.good, row, np.nan)) for row in signals.ops])
+        self.outputs, self.ops = np.array([self.read(row) for row in signals.outputs]), self._good_means(signals.ops)
 
     @cached_property
     def moved(self) -> Mask:
         """The inputs that moved apart from the others, and by more than their everyday error or noise."""
-        moves = scaled_moves(self.signals) * self.good
-        noise = np.array([noise_level(row) for row in self.signals.disturbances]) / self.factor**0.5
-        varying = (self.inputs[self.loops :].std(axis=1) > 3 * noise) & (noise > 0)
-        enough = np.isfinite(self.ops).all(axis=0).sum() >= _LEAST_SAMPLES
-        return np.r_[independent_excitation(moves, self.response) >= LEAST_EXCITATION, varying] & enough
+        loops = excited(scaled_moves(self.signals) * self.good, self.response)
+        loads = varying(self.signals.disturbances, self.inputs[self.loops :].std(axis=1), self.factor)
+        return np.r_[loops, loads] & (np.isfinite(self.ops).all(axis=0).sum() >= _LEAST_SAMPLES)
 
     @cached_property
     def moved_targets(self) -> int:
         """How many of the targets moved apart from the others."""
         moves = np.diff(self.targets, axis=1)
-        return (
-            int(np.count_nonzero(independent_excitation(moves, self.response / self.factor + 1))) if moves.size else 0
-        )
+        return np.count_nonzero(independent_excitation(moves, self.timing.response + 1)) if moves.size else 0
 
     def gains(self, signal: Floats) -> Floats:
         """The steady-state gains from the inputs to `signal`: the estimate, then its bootstrap draws.
@@ -81,15 +77,14 @@ class ClosedLoop:
         inputs = np.vstack([self.targets, self.inputs[self.loops :]])
         return regress(signal, inputs, self.timing, whiten=True).gains[:, : len(self.targets)]
 
-    def _read(self, values: Floats) -> Floats:
+    def read(self, values: Floats) -> Floats:
+        """The means of a logged signal's own readings, without spikes."""
         read = readings(values)
         if np.isfinite(read).mean() > 0.5:
             read = np.where(np.isfinite(read), despiked(filled(read)), np.nan)
-        return self._means(np.where(self.good, read, np.nan))
+        return self._good_means(read)
 
-    def _means(self, values: Floats) -> Floats:
-        """The mean of the finite samples in each block, NaN if it has none."""
-        size = values.shape[-1] // self.factor
-        blocks = values[..., : size * self.factor].reshape(*values.shape[:-1], size, self.factor)
-        counts = np.isfinite(blocks).sum(axis=-1)
-        return np.where(counts > 0, np.nansum(blocks, axis=-1) / np.maximum(counts, 1), np.nan)
+    def _good_means(self, values: Floats) -> Floats:
+        """NaN for a block that has no good sample."""
+        shares = means(good := self.good & np.isfinite(values), self.factor)
+        return means(np.where(good, values, 0.0), self.factor) / np.where(shares > 0, shares, np.nan)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ...core.types import Floats, Mask
-from ..least_squares import least_squares
+from ..group.estimate import Estimate
 from .horizons import Horizon
 
 _TESTED_HORIZONS = 4  # from the first at which the loops track
@@ -18,6 +19,11 @@ class Dynamics:
     lags_s: Floats
     delays_s: Floats
     integrating: Mask
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Dynamics":
+        own = np.s_[: estimate.loops, : estimate.loops]
+        return cls(estimate.gain[own], estimate.lags_s[own], estimate.delays_s[own], estimate.integrating[own[0]])
 
     def at(self, horizon: Horizon) -> Floats:
         """The transfer matrix at s = 1 / horizon."""
@@ -53,8 +59,8 @@ class Dynamics:
             missed = np.array([one.pvs[0] - model.at(one) @ one.ops[0] for one in found]) / np.maximum(spreads, 1e-300)
             return np.r_[missed.ravel(), steps]
 
-        low = np.repeat([-np.inf, -5.0, 0.0], self.gain.size)
-        return moved(least_squares(errors, np.zeros(low.size), (low, np.repeat([np.inf, 5.0, np.inf], self.gain.size))))
+        low, high = np.repeat([[-np.inf, -5.0, 0.0], [np.inf, 5.0, np.inf]], self.gain.size, axis=1)
+        return moved(least_squares(errors, np.full(low.size, 0.01), bounds=(low, high), ftol=1e-3, max_nfev=20).x)
 
     def _sizes(self, horizon: Horizon) -> Floats:
         return np.maximum(np.abs(self.at(horizon)) @ np.abs(horizon.ops[0]), np.abs(horizon.pvs[0]))

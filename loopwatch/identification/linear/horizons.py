@@ -13,15 +13,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.fft import irfft, rfft
-from scipy.signal import lfilter
 
 from ...core.types import Floats
-from ..filters import all_lagged, ridged, shifted
+from ..filters import lag_bank, lagged, shifted, unexplained
 from ..group.signals import filled, held
 from .closed_loop import ClosedLoop
 
 _DRAWS = 1000
-
 _HOUR_S = 3600.0  # every horizon is this times a power of two, whatever the sampling
 _SHORTEST = 2.0  # samples
 _MEMORIES = (1.0, 4.0, 16.0)  # samples: the lags that stand for a signal's past; longer ones would fit the future
@@ -52,15 +50,14 @@ def horizons(unit: ClosedLoop) -> list[Horizon]:
     """The responses at each horizon that the record is long enough for, the shortest first."""
     moved, good = np.flatnonzero(unit.moved[: unit.loops]), np.isfinite(unit.ops).all(axis=0)
     own = np.concatenate([moved + part * unit.loops for part in range(3)])
-    signals = np.array([filled(row) for row in (*unit.outputs[: unit.loops], *unit.ops, *unit.inputs)])
+    signals = np.vstack([unit.outputs[: unit.loops], unit.ops, unit.inputs])
     others = np.setdiff1d(np.arange(2 * unit.loops, len(signals)), own)
-    primary = [filled(row) for row in held(unit.outputs[list(unit.signals.primary)])]  # operators answer these
-    steps = (
-        np.diff([*signals, *primary, *unit.targets], prepend=0.0) * good * shifted(good, 1)
-    )  # as if nothing moved in a gap
+    primary = held(unit.outputs[list(unit.signals.primary)])  # operators answer these
+    steps = np.diff(filled(np.vstack([signals, primary, unit.targets])), prepend=0.0)
+    steps *= good * shifted(good, 1)  # as if nothing moved in a gap
     levels = np.cumsum(steps, axis=1)
     before = shifted(levels, 1)
-    past = np.vstack([*(all_lagged(before, lag) - before for lag in _MEMORIES), np.ones(good.size)])
+    past = np.vstack([lag_bank(before, _MEMORIES) - np.tile(before, (len(_MEMORIES), 1)), np.ones(good.size)])
     moves = steps[2 * unit.loops + moved]
     if len(unit.targets) and (written := unit.written[moved]).any():  # the rest of a program's moves is feedback
         if unit.moved_targets < written.sum():
@@ -84,13 +81,10 @@ def horizons(unit: ClosedLoop) -> list[Horizon]:
 
 def _responses(ahead: Floats, moves: Floats, given: Floats, horizon: float) -> Floats:
     """Two-stage least squares of the PVs' and the OPs' forward averages on the inputs', which are last in `ahead`."""
-
-    def explained(signals: Floats, by: Floats) -> Floats:
-        return np.linalg.solve(ridged(by @ by.T), by @ signals.T).T @ by
-
-    pvs, ops, inputs = np.split(ahead - explained(ahead, given), 3)
+    left = unexplained(np.vstack([ahead, moves]), given)
+    pvs, ops, inputs = np.split(left[: len(ahead)], 3)
     answers, size, rng = np.vstack([pvs, ops]), moves.shape[1], np.random.default_rng(0)
-    instruments = explained(inputs, moves - explained(moves, given))
+    instruments = inputs - unexplained(inputs, left[len(ahead) :])
     weights = np.linalg.pinv(inputs @ instruments.T).T @ instruments
     estimate = answers @ weights.T
     shifts, spectra = rng.integers(size, size=_DRAWS), rfft(weights).conj()
@@ -102,8 +96,5 @@ def _responses(ahead: Floats, moves: Floats, given: Floats, horizon: float) -> F
 
 def _forward(signals: Floats, horizon: float) -> Floats:
     """The exponentially weighted mean of what is to come. Past its end, a signal stays as it is."""
-    pole, last = np.exp(-1 / horizon), signals[..., -1:]
-    return lfilter([1 - pole], [1, -pole], (signals - last)[..., ::-1])[..., ::-1] + last
-
-
-V = 0
+    last = signals[..., -1:]
+    return lagged((signals - last)[..., ::-1], horizon)[..., ::-1] + last

@@ -5,14 +5,13 @@ back, so their average halves as the horizon doubles. This needs no model of the
 too quick, or its PV too noisy, for the logged samples to show them.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ...core.types import Floats, Mask
-from ..filters import all_lagged, shifted, solved
-from ..group.estimate import Estimate, ModeEstimate, trusted_information
+from ..filters import lag_bank, lagged, shifted, solved
+from ..group.estimate import RowModel
 from ..group.excitation import deliberate_moves, mean_answer
 from ..group.signals import filled
 from .closed_loop import ClosedLoop
@@ -21,7 +20,7 @@ from .regression import block_grams, block_weights
 
 _SETTLES = 0.6  # of the OPs' average over half the horizon; an integrator keeps half, or less if it lags
 _RETURNS = (0.02, 0.15)  # of its first push: an OP is back if its interval starts and ends below these
-_INSTRUMENT_LAGS = (0.3, 1.0, 3.0)  # times the smoothing
+_INSTRUMENT_LAGS = (1e-4, 0.3, 1.0, 3.0)  # times the smoothing
 _SMOOTHING = 3.0  # response times
 _VALVE_LAGS = (1e-3, 0.25, 0.5, 1.0, 2.0)  # response times, between the OP and the ramp
 _SLOPE_ERROR = 0.1  # of itself: one lag stands for all the dynamics
@@ -43,36 +42,22 @@ def op_rests(unit: ClosedLoop, found: list[Horizon]) -> tuple[Mask, Mask]:
     return stays, returns
 
 
-def as_integrating(estimate: Estimate, unit: ClosedLoop, rows: Mask) -> Estimate:
-    """`estimate` with the PVs `rows` taken to integrate, and their slopes wherever their own setpoint moved."""
-    gain, information, known = estimate.gain.copy(), estimate.information.copy(), estimate.known.copy()
-    plausible, lags_s, delays_s = estimate.plausible.copy(), estimate.lags_s.copy(), estimate.delays_s.copy()
-    residues, spreads = np.zeros((2, len(gain), unit.loops))
-    for row in np.flatnonzero(rows).tolist():
-        known[row], information[row], lags_s[row], delays_s[row] = unit.moved & unit.moved[row], 0.0, np.nan, np.nan
-        if not known[row].any():
-            continue
-        draws, lags_s[row] = _slopes(unit, row)
-        covariance = np.atleast_2d(np.cov(draws[1:].T)) + np.diag((_SLOPE_ERROR * draws[0]) ** 2 + 1e-30)
-        gain[row], information[row] = draws[0], trusted_information(covariance, known[row], known[row] & False)
-        plausible[row] = np.abs(draws[0]).max() + 3 * np.sqrt(np.diag(covariance))
-        delays_s[row] = unit.signals.interval_s / 2
-        residues[row], spreads[row] = gain[row, : unit.loops], np.sqrt(np.diag(covariance))[: unit.loops]
-    modes = estimate.modes
-    if residues.any():
-        for mode in (mode for mode in modes if not mode.real and not mode.imaginary):
-            residues[~rows], spreads[~rows] = mode.residues[~rows], mode.residue_spreads[~rows]
-        ramp = ModeEstimate(
-            real=0.0,
-            imaginary=0.0,
-            spread=0.0,
-            residues=residues,
-            residues_imaginary=0 * residues,
-            residue_spreads=spreads,
-        )
-        modes = (*(mode for mode in modes if mode.real or mode.imaginary), ramp)
-    changed = replace(estimate, gain=gain, information=information, known=known, plausible=plausible, modes=modes)
-    return replace(changed, integrating=estimate.integrating | rows, lags_s=lags_s, delays_s=delays_s)
+def ramp_model(unit: ClosedLoop, row: int) -> RowModel:
+    """A PV that is taken to integrate, with its slopes if its own setpoint moved."""
+    known = unit.moved & unit.moved[row]
+    draws, lag_s = _slopes(unit, row) if known.any() else (np.zeros((3, known.size)), np.nan)
+    covariance = np.atleast_2d(np.cov(draws[1:].T)) + np.diag((_SLOPE_ERROR * draws[0]) ** 2 + 1e-30)
+    return RowModel(
+        gains=draws[0],
+        covariance=covariance,
+        usual=np.full(known.size, np.abs(draws[0]).max() or 1.0),
+        known=known,
+        lags_s=np.full(known.size, lag_s),
+        delays_s=np.full(known.size, unit.signals.interval_s / 2 if known.any() else np.nan),
+        pole=0j,
+        residues=draws[0] + 0j,
+        residue_spreads=np.sqrt(np.diag(covariance)),
+    )
 
 
 def _slopes(unit: ClosedLoop, row: int) -> tuple[Floats, float]:
@@ -81,29 +66,24 @@ def _slopes(unit: ClosedLoop, row: int) -> tuple[Floats, float]:
     Two-stage least squares, with the setpoints as instruments (Söderström and Stoica, 1983, "Instrumental Variable
     Methods for System Identification"). A noisy level's logged OP is mostly noise that never reached the vessel.
     """
-    signals, lag = unit.signals, _SMOOTHING * unit.response
+    signals, lag, ones = unit.signals, _SMOOTHING * unit.response, np.ones(unit.signals.size)
 
-    def smoothed(rows: Floats, lag: float) -> Floats:
-        rows = np.array([filled(one) for one in rows])
-        return all_lagged(rows - rows[:, : int(lag) + 1].mean(axis=1, keepdims=True), lag)
+    def smoothed(*parts: Floats) -> Floats:
+        rows = filled(np.vstack(parts))
+        return lagged(rows - rows[:, : int(lag) + 1].mean(axis=1, keepdims=True), lag)
 
-    drivers = np.vstack([np.where(unit.by_hand[:, None], signals.ops, signals.setpoints), signals.disturbances])
-    drivers = smoothed(drivers, lag)
-    lagged = [smoothed(drivers, share * lag) for share in _INSTRUMENT_LAGS]
-    scored = unit.good & np.isfinite(signals.outputs[row])
-    instruments = np.vstack([drivers, *lagged, np.ones(signals.size)]) * scored
-    columns = smoothed(np.vstack([signals.ops, signals.disturbances]), lag)
-    rate = np.diff(smoothed(signals.outputs[[row]], lag), prepend=0.0) / signals.interval_s
+    drivers = lag_bank(smoothed(unit.drivers, signals.disturbances), [share * lag for share in _INSTRUMENT_LAGS])
+    instruments = np.vstack([drivers, ones]) * (unit.good & np.isfinite(signals.outputs[row]))
+    columns = smoothed(signals.ops, signals.disturbances)
+    rate = np.diff(smoothed(signals.outputs[row]), prepend=0.0) / signals.interval_s
 
     def drawn(terms: Floats) -> Floats:
         return np.tensordot(block_weights(), block_grams(instruments, terms, unit.timing.edges * unit.factor), 1)
 
     weights, slopes, misfits = np.linalg.pinv(drawn(instruments), hermitian=True), [], []
     for share in _VALVE_LAGS:
-        late = all_lagged(0.5 * (columns + shifted(columns, 1)), share * unit.response)
-        cross = drawn(np.vstack([late, np.ones(signals.size), rate]))
-        gram = np.swapaxes(cross, 1, 2) @ weights @ cross
-        found = solved(gram)
+        cross = drawn(np.vstack([lagged(0.5 * (columns + shifted(columns, 1)), share * unit.response), ones, rate]))
+        found = solved(gram := np.swapaxes(cross, 1, 2) @ weights @ cross)
         slopes.append(found[:, :-1])
         misfits.append(gram[:, -1, -1] - np.sum(found * gram[:, -1, :-1], axis=1))
     best = np.argmin(misfits, axis=0)

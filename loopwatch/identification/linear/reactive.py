@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...conditioning.readings import update_samples
-from ...core.types import Floats, Mask
-from ..filters import all_lagged
+from ...core.types import Mask
+from ..filters import lag_bank, unexplained
 from ..group.signals import held
 from .closed_loop import ClosedLoop
 
@@ -43,20 +43,16 @@ def _is_reactive(unit: ClosedLoop, loop: int) -> bool:
     signs = np.vstack([unit.ops, primary, np.roll(primary[np.array(analysed, dtype=bool)], -1, axis=1)])
     signs = signs[np.isfinite(signs).any(axis=1)]
     if unit.written[loop]:
-        at = np.arange(moves.size)
-        known = np.vstack([all_lagged(unit.inputs - unit.inputs[:, :1], lag) for lag in _MEMORIES])
+        at, known = np.arange(moves.size), lag_bank(unit.inputs, _MEMORIES)
     else:  # a step falls into two blocks
         at = np.flatnonzero((moves != 0) & (np.r_[0.0, moves[:-1]] == 0))
-        known, moves = unit.inputs, moves + np.r_[moves[1:], 0.0]
+        known, moves = unit.inputs - unit.inputs[:, :1], moves + np.r_[moves[1:], 0.0]
     at = at[np.isfinite(signs[:, at]).all(axis=0)]
     known = np.vstack([known[:, at], unit.targets[:, at + 1], np.ones(at.size)])
     spare = at.size - len(known) - len(signs)
     if spare < 3:
         return False
-    without, within = (_unexplained(moves[at], terms) for terms in (known, np.vstack([known, signs[:, at]])))
+    signs = signs[:, at] - signs[:, at[:1]]
+    without, within = (np.sum(unexplained(moves[at], terms) ** 2) for terms in (known, np.vstack([known, signs])))
     ratio = max(without - within, 0.0) / len(signs) / (within / spare + 1e-300)
     return bool(within < (1 - _LEAST_SHARE) * without and fdtrc(len(signs), spare, ratio) < _FALSE_ALARM)
-
-
-def _unexplained(values: Floats, terms: Floats) -> float:
-    return float(np.sum((values - np.linalg.lstsq(terms.T, values)[0] @ terms) ** 2))

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.signal import lfilter
 
+from ...analysis.series import lfilter
 from ...core.types import Floats, Ints
-from ..filters import NOISE_ORDER, all_lagged, shifted, solved, whitening_filter
+from ..filters import NOISE_ORDER, lag_bank, lagged, shifted, solved, whitening_filter
 
 DRAWS = 400
 BLOCKS = 20
@@ -43,7 +43,7 @@ def block_edges(setpoints: Floats) -> Ints:
     """The first sample of each block but the first. Half the blocks go by time and half by the setpoints' moves, so
     that a day's step test in a month's record does not fall into one block, whose error no bootstrap could see."""
     size = setpoints.shape[1]
-    moves = all_lagged(np.abs(np.diff(setpoints, prepend=setpoints[:, :1])), size * _SLOWEST_SHARE)
+    moves = lagged(np.abs(np.diff(setpoints, prepend=setpoints[:, :1])), size * _SLOWEST_SHARE)
     shares = np.mean(moves / np.maximum(moves.sum(axis=1, keepdims=True), 1e-300), axis=0) + 1 / size
     return np.searchsorted(np.cumsum(shares), shares.sum() * np.arange(1, BLOCKS) / BLOCKS)
 
@@ -72,18 +72,17 @@ def regress(
     """
     read, size = np.isfinite(signal), signal.size
     signal = np.where(read, signal - np.nanmean(signal), 0.0)
-    inputs = inputs - inputs[:, :1]
     ratios = _LAG_RATIOS[: max(int(read.sum()) // (_SAMPLES_PER_TERM * len(inputs)), 1)]
     lags = np.geomspace(1.0, max(size * _SLOWEST_SHARE, 4 * timing.response, 4.0), 6)
-    scored = (lfilter(np.ones(NOISE_ORDER + 1), 1, read) > NOISE_ORDER) if whiten else read
+    scored = (lfilter(np.ones(NOISE_ORDER + 1), [1], read) > NOISE_ORDER) if whiten else read
 
     def terms(lag: float, delay: int) -> Floats:
         start = np.exp(-np.arange(size) / lag)  # the record need not start at rest
-        lagged = [shifted(all_lagged(inputs, lag * ratio), delay) for ratio in ratios]
-        return np.vstack([*lagged, np.ones(size), *[start] * whiten, signal])
+        late = shifted(lag_bank(inputs, [lag * ratio for ratio in ratios]), delay)
+        return np.vstack([late, np.ones(size), *[start] * whiten, signal])
 
     def misfit(shape: tuple[float, int]) -> float:
-        rows = lfilter(whitener, 1, terms(*shape))[:, scored] if whiten else terms(*shape)[:, scored]
+        rows = lfilter(whitener, [1], terms(*shape))[:, scored] if whiten else terms(*shape)[:, scored]
         return float(np.sum((rows[-1] - solved(rows @ rows.T) @ rows[:-1]) ** 2))
 
     whitener, lag, delay = np.array([1.0, -0.9] if whiten else [1.0]), lags[2], delays[0]
@@ -92,9 +91,9 @@ def regress(
         lag, delay = min(((other, delay) for other in lags), key=misfit)
         rows = terms(lag, delay)
         if whiten:
-            white = lfilter(whitener, 1, rows)[:, scored]
-            whitener = whitening_filter(rows[-1] - solved(white @ white.T) @ rows[:-1], scored)
-    white = lfilter(whitener, 1, rows) * scored
+            white = lfilter(whitener, [1], rows)[:, scored]
+            whitener = whitening_filter(rows[-1] - solved(white @ white.T) @ rows[:-1], scored)[0]
+    white = lfilter(whitener, [1], rows) * scored
     grams = block_grams(white, white, timing.edges)
     weights = solved(np.tensordot(block_weights(), grams, 1))
     gains = weights[:, : len(ratios) * len(inputs)].reshape(-1, len(ratios), len(inputs)).sum(axis=1)

@@ -102,11 +102,11 @@ def _combinations(unit: ClosedLoop, spare: Floats) -> Floats:
     scales = residuals.std(axis=1, keepdims=True) + 1e-9 * np.nanstd(spare, axis=1, keepdims=True)
     directions, sizes, _ = np.linalg.svd(residuals / scales, full_matrices=False)
     count = min(int(np.searchsorted(np.cumsum(sizes**2), _EXPLAINED * np.sum(sizes**2))) + 1, _MOST_UNLOGGED)
-    return (directions[:, :count] / scales).T @ np.array([filled(output) for output in spare])
+    return (directions[:, :count] / scales).T @ filled(spare)
 
 
 def _slow(residuals: Floats) -> Floats:
-    return uniform_filter1d(np.array([filled(row) for row in residuals]), _SMOOTHING)
+    return uniform_filter1d(filled(residuals), _SMOOTHING)
 
 
 def _output_fit(output: Floats, inputs: Floats, timing: Timing, update: float, *, primary: bool) -> Regression | None:

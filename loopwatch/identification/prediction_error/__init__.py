@@ -1,1 +1,1 @@
-"""The gains, lags and modes from a group's OPs, fitted output by output. `identify` ties the steps together."""
+"""The prediction-error estimator, for one output and any number of inputs. Time is in samples throughout."""

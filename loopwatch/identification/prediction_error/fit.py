@@ -1,171 +1,192 @@
-"""The prediction-error fit of one output, and the uncertainty of what it finds.
+"""The model that predicts an output best (Ljung, 1999, "System Identification: Theory for the User", ch. 7 and 13).
 
-Ljung (1999), "System Identification: Theory for the User", ch. 7, 9 and 13. The errors are taken to follow Student's t,
-so that a spike or the onset of an upset pulls little on the model.
+The values that enter linearly are solved for, so only the times are searched (Golub and Pereyra's variable projection).
+The search is Levenberg and Marquardt's, within bounds, on the normal equations. `scipy.optimize.least_squares` factors
+the whole Jacobian at each step, and with it `loopwatch structure` takes three times as long for the same gains.
 """
 
-from dataclasses import dataclass
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.compiled import compiled
 from ...core.types import Floats, Mask
-from ..least_squares import minimize
-from .experiment import Experiment
-from .predictor import DELAY, LEAD, LOG_LAG, LOG_LAG2, PUSH_DELAY, Form, Predictor, Slots
+from ..filters import ridged
+from .predictor import AR, DELAY, LIKENESS, LOG_LAG, MA, MODE, PUSH_DELAY, Dataset, Structure, elements
 
-_LEAST_SPREAD = 1e-3  # of the output's own: no plant is known better, and noise-free data would divide by zero
-_BLOCKS = 20
-_LAGS_TOGETHER = 1.5  # the spread of log(lag) of an output about the response time
+LEAST_LOG_LAG = -1.6  # a lag under a fifth of a sample leaves no trace
+_LONGEST_LAG = 30  # times the record; a longer lag cannot be told from an integrator
+_SETTLED = 0.2  # a step that gains less log-likelihood than this ends the search
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e-9, 1e4
 
 
-@dataclass(frozen=True, slots=True)
-class RowFit:
-    """One output's fitted model, in the experiment's scaling."""
+@dataclass(frozen=True, slots=True, eq=False)
+class Fit:
+    """A model with its prediction errors."""
 
-    form: Form
-    slots: Slots
+    data: Dataset
+    structure: Structure
     values: Floats
     errors: Floats
-    spread: float
+    weights: Floats  # of each error: under Student's t, a spike or the onset of an upset pulls little on the model
+    spread: float  # the errors' scale
     misfit: float  # minus the log of the posterior
-    samples: int
+    determinant: float  # see `Dataset.whiten`
+    gram: Floats  # of the terms that were solved for
 
     @property
     def elements(self) -> Floats:
-        return self.slots.elements(self.values)
+        return elements(self.values)
+
+    @property
+    def places(self) -> np.ndarray:
+        """Where the fitted values lie, in the order of `slopes`."""
+        return np.concatenate(self.data.places(self.structure))
 
     @property
     def criterion(self) -> float:
         """Schwarz's criterion, in units of log-likelihood; less is better."""
-        return self.misfit + 0.5 * np.log(self.samples) * int(self.form.free(self.slots).sum())
+        return self.misfit + 0.5 * math.log(self.data.scored.sum()) * self.places.size
+
+    def slopes(self) -> tuple[Floats, Floats]:
+        """The prediction's derivative in each fitted value, and the errors; weighted to errors of unit size."""
+        rows = self.data.slopes(self.structure, self.values, self.weights)
+        rows *= np.sqrt(self.weights) / self.spread
+        return rows[:-1], rows[-1]
+
+    def curvature(self, slopes: Floats) -> Floats:
+        """The misfit's expected second derivatives, from these `slopes` and the prior."""
+        flattening = 1 - 2 / (self.data.tails + 3)  # of Student's t, against reweighted squares
+        prior = self.data.prior[1][np.ix_(self.places, self.places)] if self.data.prior else 0.0
+        return flattening * (slopes @ slopes.T) + prior
+
+    def refitted(self, data: Dataset, *, steps: int = 25) -> "Fit":
+        return search(data, self.structure, self.values, steps=steps)
+
+    def rescored(self, scored: Mask, *, steps: int) -> "Fit":
+        """Refitted to those samples alone."""
+        return self.refitted(replace(self.data, scored=scored.astype(float)), steps=steps)
+
+    def picking(self, kind: int) -> Floats:
+        """The matrix that picks each element's value of that kind from `values`."""
+        return np.eye(self.values.size)[elements(np.arange(self.values.size))[kind]]
 
 
-@dataclass(frozen=True, slots=True)
-class Uncertainty:
-    """The covariance of a fit's parameters by theory, and their shifts when each block of time is left out."""
-
-    covariance: Floats
-    shifts: Floats
-
-    def of(self, gradient: Floats) -> Floats:
-        """The covariance of functions of the parameters, a row of `gradient` each.
-
-        Theory holds if the model is right. Where the blocks disagree by more, as after an upset, their scatter counts
-        (Künsch, 1989, "The jackknife and the bootstrap for general stationary observations", Ann. Statist. 17).
-        """
-        theory = gradient @ self.covariance @ gradient.T
-        values, vectors = np.linalg.eigh(theory)
-        root = vectors * np.sqrt(np.maximum(values, 1e-14 * max(values.max(), 1e-14)))
-        whitened = np.linalg.solve(root, gradient @ self.shifts.T)
-        ratios, directions = np.linalg.eigh(whitened @ whitened.T)
-        root = root @ directions * np.sqrt(np.maximum(ratios, 1.0))
-        return root @ root.T
-
-
-def fit_row(experiment: Experiment, row: int, form: Form, start: Floats, *, steps: int = 40) -> RowFit:
-    """The model of `form` that best predicts output `row`, searched from the parameters `start`."""
-    problem, (low, high) = _Problem(experiment, row, form), _bounds(experiment, row, Slots(len(experiment.columns)))
-    values, free = np.clip(start, low, high), problem.predictor.free
-    tried: list[RowFit] = []
-
-    def misfit(point: Floats) -> float:
-        trial = values.copy()
-        trial[free] = point
-        tried.append(problem.scored(trial, min((fit.spread for fit in tried), default=None)))
-        return tried[-1].misfit
-
-    minimize(misfit, lambda _: problem.quadratic(tried[-1]), values[free], (low[free], high[free]), steps=steps)
-    return min(tried, key=lambda fit: fit.misfit)
+def solve(data: Dataset, structure: Structure, values: Floats, near: Fit | None = None) -> Fit:
+    """The model with these times and the best sizes. A fit `near` it lends its errors' weights and spread."""
+    rows, (solved, searched), values = data.terms(structure, values), data.places(structure), values.copy()
+    weights, samples = near.weights if near else data.scored, float(data.scored.sum())
+    determinant = data.whiten(structure, values, rows, weights)
+    ridge = data.prior[1].diagonal()[solved] * near.spread**2 if data.prior and near else np.zeros(solved.size)
+    values[solved], errors, gram, squares = _regress(rows, weights, ridge)
+    spread = max(math.sqrt(squares / samples), data.least_spread)
+    if data.tails == math.inf:
+        misfit = 0.5 * squares / spread**2 + samples * math.log(spread)
+    else:
+        for _ in range(3):
+            weights = data.scored * (data.tails + 1) / (data.tails + (errors / spread) ** 2)
+            spread = max(math.sqrt(weights @ errors**2 / weights.sum()), data.least_spread)
+        misfit = float(data.scored @ student_loss(errors, spread, data.tails))
+    if data.prior:
+        offset = np.zeros(values.size)
+        offset[solved], offset[searched] = values[solved], (values - data.prior[0])[searched]
+        misfit += 0.5 * float(offset @ data.prior[1] @ offset)
+    return Fit(data, structure, values, errors, weights, spread, misfit, determinant, gram)
 
 
-def uncertainty(experiment: Experiment, row: int, fit: RowFit) -> Uncertainty:
-    """How well the data fix the parameters of `fit`."""
-    problem = _Problem(experiment, row, fit.form)
-    errors, slopes = problem.weighted(fit.values, fit.spread)
-    free = problem.predictor.free
-    curvature = problem.flattening * slopes @ slopes.T + problem.precision
-    covariance = np.zeros((free.size, free.size))
-    covariance[np.ix_(free, free)] = np.linalg.inv(curvature)
-    shifts = np.zeros((_BLOCKS, free.size))
-    for shift, block in zip(shifts, np.array_split(np.flatnonzero(problem.usable), _BLOCKS), strict=True):
-        inside = slopes[:, block]
-        # What only this block informs, such as the start's transients, keeps a little of its curvature.
-        rest = curvature - 0.9 * problem.flattening * inside @ inside.T
-        shift[free] = np.linalg.solve(rest, inside @ errors[block])
-    return Uncertainty(covariance, shifts - shifts.mean(axis=0))
+def search(data: Dataset, structure: Structure, start: Floats, *, steps: int = 25) -> Fit:
+    """The least misfit near the values `start`."""
+    (solved, searched), values, damping = data.places(structure), start.copy(), _FIRST_DAMPING
+    low, high = _bounds(data, structure, start.size)[:, searched]
+    values[searched] = values[searched].clip(low, high)
+    fit, count = solve(data, structure, values), solved.size
+    fit = solve(data, structure, values, fit) if data.prior or data.tails < math.inf else fit
+    for _ in range(steps):
+        (slopes, errors), before, point = fit.slopes(), fit.misfit, fit.values[searched]
+        curvature, descent = fit.curvature(slopes), slopes @ errors
+        if data.prior:
+            descent -= data.prior[1][np.ix_(fit.places, fit.places)] @ (fit.values - data.prior[0])[fit.places]
+        following = np.linalg.solve(ridged(curvature[:count, :count]), curvature[:count, count:]).T  # as sizes do
+        curvature = curvature[count:, count:] - following @ curvature[:count, count:]
+        descent = descent[count:] - following @ descent[:count]
+        while damping < _MOST_DAMPING:
+            damped = curvature + np.diag(damping * np.abs(curvature.diagonal()) + 1e-12)
+            values[searched] = point + _step(damped, descent, low - point, high - point)
+            if np.isfinite(values).all() and (tried := solve(data, structure, values, fit)).misfit < fit.misfit:
+                fit, damping = tried, max(damping / 8, _LEAST_DAMPING)
+                break
+            damping *= 10
+        if not before - fit.misfit > _SETTLED:
+            break
+    return fit
 
 
-def weighted_slopes(experiment: Experiment, row: int, fit: RowFit) -> tuple[Floats, Floats]:
-    """The errors and the prediction's derivatives in each free parameter, weighted to errors of unit size."""
-    return _Problem(experiment, row, fit.form).weighted(fit.values, fit.spread)
+def best_on_grid(
+    data: Dataset,
+    structure: Structure,
+    start: Floats,
+    columns: int | slice,
+    lags: Iterable[float],
+    delays: Iterable[float],
+) -> Floats:
+    """`start` with the best of `lags` and `delays`, in response times, for those inputs.
+
+    A search by slopes alone would settle on the wrong dead time.
+    """
+    data, trial, fits = replace(data, tails=math.inf), start.copy(), []
+    for lag, delay in itertools.product(lags, delays):
+        own = elements(trial)
+        own[LOG_LAG, columns], own[DELAY, columns] = math.log(lag * data.response), delay * data.response
+        fits.append(solve(data, structure, trial))
+    return min(fits, key=lambda fit: fit.misfit).values
+
+
+def with_second_lag(fit: Fit) -> Fit:
+    """A second-order fit, started by the half rule in reverse: a first-order `fit` hides a lag in its dead time."""
+    start = fit.values.copy()
+    own = elements(start)
+    own[LIKENESS] = np.clip(2 * np.maximum(own[DELAY], 0.5) / np.exp(own[LOG_LAG]), 0.1, 0.9)
+    own[DELAY] *= 0.6
+    return search(fit.data, Structure(lags=2), start, steps=15)
 
 
 def student_loss(errors: Floats, spread: float, tails: float) -> Floats:
     """Minus the log-likelihood of each error under Student's t with `tails` degrees of freedom, less its constant."""
-    return 0.5 * (tails + 1) * np.log1p((errors / spread) ** 2 / tails) + np.log(spread)
+    return 0.5 * (tails + 1) * np.log1p((errors / spread) ** 2 / tails) + math.log(spread)
 
 
-class _Problem:
-    """One output's likelihood, with the weak prior on its parameters."""
-
-    def __init__(self, experiment: Experiment, row: int, form: Form) -> None:
-        self.predictor = Predictor(experiment.outputs[row], experiment.columns, form, experiment.response)
-        self.slots = self.predictor.slots
-        self.usable: Mask = experiment.usable[row]
-        self.tails = float(experiment.tails[row])
-        self.flattening = (self.tails + 1) / (self.tails + 3)  # expected curvature over that of reweighted squares
-        self.centre, covariance = _prior(experiment, self.slots)
-        self.precision = np.linalg.inv(covariance[self.predictor.free][:, self.predictor.free])
-
-    def weights(self, errors: Floats, spread: float) -> Floats:
-        return self.usable * (self.tails + 1) / (self.tails + (errors / spread) ** 2)
-
-    def scored(self, values: Floats, spread: float | None) -> RowFit:
-        """The model with these parameters. Its errors' spread is refined from `spread`."""
-        errors = self.predictor.errors(values)
-        spread = max(spread or float(np.std(errors[self.usable])), _LEAST_SPREAD)
-        for _ in range(3):
-            weights = self.weights(errors, spread)
-            spread = max(float(np.sqrt(weights @ errors**2 / weights.sum())), _LEAST_SPREAD)
-        offset = (values - self.centre)[self.predictor.free]
-        misfit = student_loss(errors[self.usable], spread, self.tails).sum() + 0.5 * offset @ self.precision @ offset
-        return RowFit(self.predictor.form, self.slots, values, errors, spread, float(misfit), int(self.usable.sum()))
-
-    def weighted(self, values: Floats, spread: float) -> tuple[Floats, Floats]:
-        errors, slopes = self.predictor.errors_and_slopes(values)
-        roots = np.sqrt(self.weights(errors, spread)) / spread
-        slopes *= roots
-        return errors * roots, slopes
-
-    def quadratic(self, fit: RowFit) -> tuple[Floats, Floats]:
-        errors, slopes = self.weighted(fit.values, fit.spread)
-        pull = self.precision @ (fit.values - self.centre)[self.predictor.free]
-        return self.flattening * (slopes @ slopes.T) + self.precision, slopes @ errors - pull
+def _bounds(data: Dataset, structure: Structure, size: int) -> Floats:
+    bounds, longest = np.full((2, size), [[-np.inf], [np.inf]]), _LONGEST_LAG * data.output.size
+    low, high = map(elements, bounds)
+    low[LOG_LAG], high[LOG_LAG], low[LIKENESS], high[LIKENESS] = LEAST_LOG_LAG, math.log(longest), 0.0, 1.0
+    low[DELAY], high[DELAY] = low[PUSH_DELAY], high[PUSH_DELAY] = data.least_delays, data.output.size / 4
+    bounds[:, MA], bounds[:, AR] = [[-0.998], [0.998]], [[-0.99], [0.9999]]
+    if structure.in_series:  # a stable mode would only be another lag
+        bounds[:, MODE[0]] = 1 + 1 / longest, 2.0
+    return bounds
 
 
-def _bounds(experiment: Experiment, row: int, slots: Slots) -> tuple[Floats, Floats]:
-    low, high = np.full(slots.size, -np.inf), np.full(slots.size, np.inf)
-    for kind in (LOG_LAG, LOG_LAG2):
-        low[slots.of(kind)], high[slots.of(kind)] = np.log(0.15), np.log(experiment.size)
-    for kind in (DELAY, PUSH_DELAY):
-        low[slots.of(kind)], high[slots.of(kind)] = -1.0, experiment.size / 8
-        low[slots.of(kind)[: experiment.loops]] = experiment.least_delays[row]
-    low[slots.ma], high[slots.ma] = -0.998, 0.998
-    low[slots.ar], high[slots.ar] = -0.99, 0.9999
-    return low, high
+def _step(curvature: Floats, descent: Floats, least: Floats, most: Floats) -> Floats:
+    """Newton's step, with each value that would cross a bound held at it."""
+    step, moving = np.linalg.solve(curvature, descent), np.ones(descent.size, dtype=bool)
+    while (crossing := (step < least) | (step > most)).any():
+        step, moving = step.clip(least, most), moving & ~crossing
+        pull = descent - curvature @ np.where(moving, 0.0, step)
+        step[moving] = np.linalg.solve(curvature[moving][:, moving], pull[moving])
+    return step
 
 
-def _prior(experiment: Experiment, slots: Slots) -> tuple[Floats, Floats]:
-    """Mean and covariance. One output's lags tend to be alike; that decides only where an element is weak."""
-    centre, apart = np.zeros(slots.size), np.full(slots.size, 30.0)
-    centre[slots.of(LOG_LAG)] = np.log(experiment.response)
-    centre[slots.of(LOG_LAG2)] = np.log(experiment.response / 4)
-    apart[slots.of(LOG_LAG)], apart[slots.of(LOG_LAG2)] = experiment.lag_scatter, 2 * experiment.lag_scatter
-    apart[slots.of(DELAY)] = apart[slots.of(PUSH_DELAY)] = 1.0 + 0.3 * experiment.response
-    apart[slots.of(LEAD)] = 1.0
-    apart[slots.ma] = apart[slots.ar] = apart[slots.mode] = 2.0
-    covariance = np.diag(apart**2)
-    for kind in (LOG_LAG, LOG_LAG2, DELAY, PUSH_DELAY):
-        together = _LAGS_TOGETHER if kind in (LOG_LAG, LOG_LAG2) else experiment.response
-        covariance[np.ix_(slots.of(kind), slots.of(kind))] += together**2
-    return centre, covariance
+@compiled
+def _regress(rows: Floats, weights: Floats, ridge: Floats) -> tuple[Floats, Floats, Floats, float]:
+    """The last row on the others: the coefficients, the errors, the Gram matrix and the errors' weighted squares."""
+    terms = rows[:-1]
+    weighted = terms * weights
+    gram = weighted @ terms.T
+    for k in range(ridge.size):
+        gram[k, k] += ridge[k] + 1e-9 * gram[k, k] + 1e-30
+    sizes = np.linalg.solve(gram, weighted @ rows[-1])
+    errors = rows[-1] - sizes @ terms
+    return sizes, errors, gram, float((weights * errors) @ errors)

@@ -1,209 +1,158 @@
-"""The one-step predictor of one output, and its exact derivatives.
+"""A model of one output, and its one-step prediction errors.
 
     A(q) (y - sum_j G_j(q) u_j) = sum_j R_j(q) u_j + C(q) / D(q) e
 
-Each G_j is a gain, a dead time, up to two lags and a lead. A(q) is 1, or holds a mode that all inputs share. That mode
-may be integrating or unstable: the noise has it too, so the predictor stays stable. C / D is an ARMA noise model, and
-without it feedback would bias the gains. Forssell and Ljung (2000), "Identification of unstable systems using output
-error and Box-Jenkins model structures", IEEE Trans. Autom. Control 45. Time is in samples throughout.
+Each G_j is a gain, a dead time, up to two lags and a lead. A(q) is 1, or holds a mode that all inputs share and push
+through R_j. That mode may be integrating or unstable: the noise has it too, so the predictor stays stable (Forssell and
+Ljung, 2000, "Identification of unstable systems using output error and Box-Jenkins model structures", IEEE Trans.
+Autom. Control 45). Without the noise model C / D, a wandering load and feedback would bias the gains.
+
+Each stretch of the record has its own level and initial state, which are projected out, so no steady start is needed.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.signal import lfilter
 
-from ...core.types import Floats, Ints, Mask
-from ..filters import delayed, lagged, shifted
+from ...core.compiled import compiled
+from ...core.types import Floats, Ints
 
-GAIN, LOG_LAG, DELAY, LOG_LAG2, LEAD, PUSH, PUSH_RATE, PUSH_DELAY = range(8)
-"""The parameters of one element. A push is a term of R(q): the input, or its change, drives the mode."""
+# A model's `values` are these, and then those of each input's element.
+MODE = [0, 1]  # a1 and a2 of A(q) = 1 - a1 / q - a2 / q²
+MA, AR = [2, 3, 4], [5, 6]  # the reflection coefficients of C and D, which are stable for any inside (-1, 1)
+STATES = [7, 8]  # the weights of `Dataset.states`
 
-_ELEMENT_KINDS = 8
-_MODE_ORDER, _MA_ORDER, _AR_ORDER = 2, 3, 2
-_STATES = 2
-_START_IMPULSES = 2
-_START_DECAYS = (0.3, 1.0, 3.0)  # times the response time
-_NUISANCES = 1 + _START_IMPULSES + len(_START_DECAYS)
+GAIN, LEAD, PUSH, PUSH_RATE, DELAY, LOG_LAG, LIKENESS, PUSH_DELAY = range(8)
+"""An element's values. The first four enter linearly: `LEAD` weighs the response's rate, per response time, and the
+pushes are the terms of R(q) in the input and its change. `LOG_LAG` is of the sum of the lags, and their `LIKENESS`,
+4 τ1 τ2 / (τ1 + τ2)², stays regular where they are equal."""
+
+Noise = tuple[Floats, Floats]
+"""The polynomials D and C. C is at most of the second order."""
+
+_SHARED, _KINDS = 9, 8
+_SAME, _CHANGE, _NO_LAGS = (1.0, 0.0, 0.0), (1.0, -1.0, 0.0), (0.0, 0.0)
+_NUDGE = 1e-6  # of a value, for a slope by finite differences
+
+
+def blank_values(inputs: int) -> Floats:
+    return np.zeros(_SHARED + _KINDS * inputs)
+
+
+def elements(values: np.ndarray) -> np.ndarray:
+    """A view with a row for each kind of value and a column for each input."""
+    return values[_SHARED:].reshape(-1, _KINDS).T
 
 
 @dataclass(frozen=True, slots=True)
-class Slots:
-    """Where each parameter lies in the vector of a model with `columns` inputs and disturbances."""
-
-    columns: int
-
-    def of(self, kind: int) -> Ints:
-        return kind * self.columns + np.arange(self.columns)
-
-    @property
-    def mode(self) -> Ints:
-        """a1 and a2 of A(q) = 1 - a1 / q - a2 / q²."""
-        return _ELEMENT_KINDS * self.columns + np.arange(_MODE_ORDER)
-
-    @property
-    def ma(self) -> Ints:
-        """The reflection coefficients of C(q); any values inside (-1, 1) give a stable polynomial."""
-        return self.mode[-1] + 1 + np.arange(_MA_ORDER)
-
-    @property
-    def ar(self) -> Ints:
-        return self.ma[-1] + 1 + np.arange(_AR_ORDER)
-
-    @property
-    def states(self) -> Ints:
-        """The weights of a mode's states, where those are known from another output."""
-        return self.ar[-1] + 1 + np.arange(_STATES)
-
-    @property
-    def nuisance(self) -> Ints:
-        """The offset, and the transients of a record that does not start at rest."""
-        return self.states[-1] + 1 + np.arange(_NUISANCES)
-
-    @property
-    def size(self) -> int:
-        return int(self.nuisance[-1]) + 1
-
-    def elements(self, values: Floats) -> Floats:
-        """A view with a row for each kind of parameter and a column for each element."""
-        return values[: _ELEMENT_KINDS * self.columns].reshape(_ELEMENT_KINDS, self.columns)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Form:
+class Structure:
     """Which parts a model has."""
 
-    second_lag: bool = False
+    lags: int = 1
     lead: bool = False
     mode_order: int = 0
     mode_fixed: bool = False
-    push_delay: bool = False  # R(q) has a dead time of its own, and not that of G(q)
-    states: Floats | None = None  # a row for each signal that adds to the output as it is
+    in_series: bool = False  # the mode, of the first order, follows G_j and is not in the noise: y = G u / A + C / D e
 
     @property
-    def push_delay_kind(self) -> int:
-        return PUSH_DELAY if self.push_delay else DELAY
+    def pushes(self) -> int:
+        return 0 if self.in_series else self.mode_order
 
-    def free(self, slots: Slots) -> Mask:
-        """The parameters that a fit of this form moves."""
-        kinds = [GAIN, LOG_LAG, DELAY] + [LOG_LAG2] * self.second_lag + [LEAD] * self.lead
-        free = np.zeros(slots.size, dtype=bool)
-        for kind in kinds + [PUSH, PUSH_RATE][: self.mode_order] + [PUSH_DELAY] * self.push_delay:
-            free[slots.of(kind)] = True
-        free[slots.mode[: self.mode_order]] = not self.mode_fixed
-        free[slots.ma[: _MA_ORDER if self.mode_order else _AR_ORDER]] = True
-        free[slots.states[: 0 if self.states is None else len(self.states)]] = True
-        free[slots.ar] = free[slots.nuisance] = True
-        return free
+    def lags_of(self, log_lag: float, likeness: float) -> tuple[float, float]:
+        """The longer lag and the shorter; 0 for one that this structure lacks."""
+        half = math.exp(log_lag) / 2 if self.lags else 0.0
+        apart = math.sqrt(max(1 - likeness, 0.0)) if self.lags == 2 else 1.0
+        return half * (1 + apart), half * (1 - apart)
 
 
-class Predictor:
-    """The prediction errors of one output under models of one form."""
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Dataset:
+    """An output and its inputs, as stretches end to end without holes, and what is assumed of them."""
 
-    def __init__(self, output: Floats, columns: Floats, form: Form, response: float) -> None:
-        signals = np.vstack([output, columns])
-        self._signals = signals - signals[:, :1]
-        self._response = response
-        self._basis = _nuisance_basis(output.size, response)
-        self.form = form
-        self.slots = Slots(columns.shape[0])
-        self.free = form.free(self.slots)
+    output: Floats
+    inputs: Floats
+    edges: Ints  # stretch i runs from edges[i] to edges[i + 1]
+    scored: Floats  # 1 for a sample whose error counts, else 0
+    step_s: float
+    response: float  # the time in which the output typically answers a move
+    least_spread: float  # of the errors: noise-free data would divide by zero
+    least_delays: Floats | float = 0.0  # -1 for an input that may be answered within the sample
+    noise: Noise | None = None  # None if it is fitted with the rest
+    tails: float = math.inf  # the errors' degrees of freedom under Student's t
+    prior: tuple[Floats, Floats] | None = None  # the values' mean and inverse covariance
+    start_lags: tuple[float, ...] = ()  # with which the initial state dies away; by default the first input's
+    states: tuple[Floats, ...] = ()  # signals that add to the output as they are
 
-    def errors(self, values: Floats) -> Floats:
-        return self._run(values, None)
+    def places(self, structure: Structure) -> tuple[Ints, Ints]:
+        """Where the values lie that are solved for, and those that are searched for."""
+        return _places(structure, len(self.inputs), len(self.states), self.noise is None)
 
-    def errors_and_slopes(self, values: Floats) -> tuple[Floats, Floats]:
-        """The errors, and a row for each free parameter with the prediction's derivative."""
-        slopes = np.empty((self.slots.size, self._signals.shape[1]))
-        return self._run(values, slopes), slopes[self.free]
+    def terms(self, structure: Structure, values: Floats) -> Floats:
+        """A row for each value that is solved for, with what a unit of it adds to A(q) y; and last A(q) y itself."""
+        each = [term for column in range(len(self.inputs)) for term in self._element(structure, values, column)]
+        output = _response(self.output, self.edges, _mode(structure, values), -1.0, _NO_LAGS)
+        return np.array([*self.states, *each, output])
 
-    def mode_part(self, values: Floats) -> Floats:
-        """What the shared mode adds to the output, as predicted from the samples before."""
-        elements = self.slots.elements(values).T
-        stable = sum(self._stable(element, column) for element, column in zip(elements, self._signals[1:], strict=True))
-        return self._signals[0] - self.errors(values) - stable
+    def unexplained(self, structure: Structure, values: Floats) -> Floats:
+        """What the inputs leave of A(q) y."""
+        terms = self.terms(structure, values)
+        return terms[-1] - values[self.places(structure)[0]] @ terms[:-1]
 
-    def _run(self, values: Floats, slopes: Floats | None) -> Floats:
-        # Linear filters commute, so whitening the few signals first spares whitening every derivative.
-        slots = self.slots
-        ma, ar = _polynomial(values[slots.ma]), _polynomial(values[slots.ar])
-        white = lfilter(ar, ma, self._signals)
-        mode = values[slots.mode[: self.form.mode_order]]
-        moded = white.copy() if mode.size else white
-        for lag, coefficient in enumerate(mode, start=1):
-            moded[:, lag:] -= coefficient * white[:, :-lag]
-        unexplained = moded[0].copy()
-        for column, element in enumerate(slots.elements(values).T):
-            rows = None if slopes is None else slopes[column : _ELEMENT_KINDS * slots.columns : slots.columns]
-            unexplained -= self._element(element, moded[column + 1], white[column + 1], rows)
-        if self.form.states is not None:
-            states, weights = lfilter(ar, ma, self.form.states), slots.states[: len(self.form.states)]
-            unexplained -= values[weights] @ states
-            if slopes is not None:
-                slopes[weights] = states
-        if slopes is None:
-            return unexplained - lfilter([1.0], ma, values[slots.nuisance] @ self._basis)
-        slopes[slots.nuisance] = lfilter([1.0], ma, self._basis)
-        errors = unexplained - values[slots.nuisance] @ slopes[slots.nuisance]
-        slopes[slots.ma] = _reflection_slopes(values[slots.ma], lfilter([1.0], ma, errors))
-        slopes[slots.ar] = -_reflection_slopes(values[slots.ar], lfilter([1.0], ar, unexplained))
-        if mode.size and not self.form.mode_fixed:
-            rest = white[0] - sum(self._stable(e, u) for e, u in zip(slots.elements(values).T, white[1:], strict=True))
-            slopes[slots.mode] = shifted(rest, 1), shifted(rest, 2)
-        return errors
+    def whiten(self, structure: Structure, values: Floats, rows: Floats, weights: Floats) -> float:
+        """Pass `rows` through D / C in place, and take each stretch's start out of them.
 
-    def _unit_response(self, element: Floats, signal: Floats) -> Floats:
-        unit = lagged(delayed(signal, element[DELAY]), np.exp(element[LOG_LAG]))
-        return lagged(unit, np.exp(element[LOG_LAG2])) if self.form.second_lag else unit
+        Returns the log determinant of the starts' terms, for a restricted likelihood.
+        """
+        ar, ma = self.noise or (_polynomial(values[AR]), _polynomial(values[MA[: 3 if structure.mode_order else 2]]))
+        if structure.in_series:  # A(q) over its mirror image is an all-pass filter, which keeps a sum of squares
+            ar, ma = ar / values[0], np.convolve(ma, (1.0, -1 / values[0]))
+        lags = self.start_lags or structure.lags_of(values[_SHARED + LOG_LAG], values[_SHARED + LIKENESS])
+        return _whiten(rows, weights, self.edges, ar, ma, np.array(lags))
 
-    def _with_gain(self, element: Floats, unit: Floats) -> Floats:
-        lead = element[LEAD] * self._response * _change(unit) if self.form.lead else 0.0
-        return element[GAIN] * unit + lead
+    def slopes(self, structure: Structure, values: Floats, weights: Floats) -> Floats:
+        """The prediction's derivative in each value that is solved for, then in each searched for; last the errors."""
+        (solved, searched), terms = self.places(structure), self.terms(structure, values)
+        sizes = np.where(((searched - _SHARED) % _KINDS == LIKENESS) & (values[searched] > 0.5), -_NUDGE, _NUDGE)
+        nudged = values + np.eye(values.size)[searched] * sizes[:, None]
+        rest = terms[-1] - values[solved] @ terms[:-1]
+        rows = np.vstack([terms[:-1], np.zeros((searched.size, rest.size)), rest])
+        slopes, columns = rows[solved.size : -1], (searched - _SHARED) // _KINDS
+        for at in np.flatnonzero(columns >= 0).tolist():  # an element's times change only its own terms
+            own = (solved - _SHARED) // _KINDS == columns[at]
+            moved = self._element(structure, nudged[at], columns[at]) - terms[:-1][own]
+            slopes[at] = values[solved[own]] / sizes[at] @ moved
+        self.whiten(structure, values, rows, weights)
+        for at in np.flatnonzero(columns < 0).tolist():
+            moved = self.unexplained(structure, nudged[at]) if searched[at] in MODE else rest.copy()
+            self.whiten(structure, nudged[at], moved[None], weights)
+            slopes[at] = (rows[-1] - moved) / sizes[at]
+        return rows
 
-    def _stable(self, element: Floats, signal: Floats) -> Floats:
-        return self._with_gain(element, self._unit_response(element, signal))
-
-    def _element(self, element: Floats, moded: Floats, white: Floats, slopes: Floats | None) -> Floats:
-        """One input's part of the prediction; fills `slopes`, a row for each kind of parameter."""
-        form, delay = self.form, element[DELAY]
-        unit = lagged(moded, np.exp(element[LOG_LAG]))
-        if form.second_lag:
-            unit = lagged(unit, np.exp(element[LOG_LAG2]))
-        prompt = self._with_gain(element, unit)
-        stable = delayed(prompt, delay)
-        if slopes is not None:
-            slopes[GAIN] = delayed(unit, delay)
-            slopes[DELAY] = _delay_slope(prompt, delay)
-            for kind in (LOG_LAG, LOG_LAG2)[: 1 + form.second_lag]:
-                slopes[kind] = _lag_slope(stable, np.exp(element[kind]))
-            if form.lead:
-                slopes[LEAD] = self._response * _change(slopes[GAIN])
-        return stable + self._push(element, white, slopes) if form.mode_order else stable
-
-    def _push(self, element: Floats, white: Floats, slopes: Floats | None) -> Floats:
-        delay = element[self.form.push_delay_kind]
-        prompt = element[PUSH] * white + element[PUSH_RATE] * _change(white)
-        if slopes is not None:
-            slopes[PUSH] = delayed(white, delay)
-            slopes[PUSH_RATE] = _change(slopes[PUSH])
-            slopes[PUSH_DELAY] = 0.0
-            slopes[self.form.push_delay_kind] += _delay_slope(prompt, delay)
-        return delayed(prompt, delay)
+    def _element(self, structure: Structure, values: Floats, column: int) -> list[Floats]:
+        delay, log_lag, likeness, push_delay = elements(values)[DELAY:, column].tolist()
+        signal, lags = self.inputs[column], structure.lags_of(log_lag, likeness)
+        terms = [_response(signal, self.edges, _mode(structure, values) if structure.pushes else _SAME, delay, lags)]
+        if structure.lead:
+            terms.append(self.response * _response(signal, self.edges, _CHANGE, delay, lags))
+        pushes = (_SAME, _CHANGE)[: structure.pushes]
+        return terms + [_response(signal, self.edges, push, push_delay, _NO_LAGS) for push in pushes]
 
 
-def _change(signal: Floats) -> Floats:
-    out = signal.copy()
-    out[1:] -= signal[:-1]
-    return out
+@cache
+def _places(structure: Structure, inputs: int, states: int, fits_noise: bool) -> tuple[Ints, Ints]:
+    places = elements(np.arange(blank_values(inputs).size))
+    sizes = [GAIN, *[LEAD] * structure.lead, *[PUSH, PUSH_RATE][: structure.pushes]]
+    times = [*[DELAY, LOG_LAG, LIKENESS][: 1 + structure.lags], *[PUSH_DELAY] * bool(structure.pushes)]
+    shared = [] if structure.mode_fixed else MODE[: structure.mode_order]
+    shared += [*MA[: 3 if structure.mode_order else 2], *AR] * fits_noise
+    return np.array([*STATES[:states], *places[sizes].T.flat]), np.array([*shared, *places[times].T.flat])
 
 
-def _delay_slope(signal: Floats, delay: float) -> Floats:
-    return -_change(shifted(signal, int(delay + 1)))
-
-
-def _lag_slope(response: Floats, lag: float) -> Floats:
-    pole = np.exp(-1.0 / lag)
-    return -pole / lag / (1.0 - pole) ** 2 * lagged(_change(response), lag)
+def _mode(structure: Structure, values: Floats) -> tuple[float, float, float]:
+    first, second = values[:2].tolist()
+    return 1.0, -first * (structure.mode_order > 0), -second * (structure.mode_order > 1)
 
 
 def _polynomial(reflections: Floats) -> Floats:
@@ -215,13 +164,73 @@ def _polynomial(reflections: Floats) -> Floats:
     return np.array(terms)
 
 
-def _reflection_slopes(reflections: Floats, signal: Floats) -> Floats:
-    """`signal` through the polynomial's derivative in each reflection; it is linear in each, so a step is exact."""
-    base = _polynomial(reflections)
-    steps = np.eye(reflections.size)
-    return np.array([np.convolve(signal, _polynomial(reflections + step) - base)[: signal.size] for step in steps])
+@compiled
+def _response(
+    signal: Floats, edges: Ints, numerator: tuple[float, float, float], delay: float, lags: tuple[float, float]
+) -> Floats:
+    """`signal` through the hold's one sample, a dead time, two lags and a polynomial, from rest in each stretch."""
+    out, whole = np.zeros(signal.size), int(delay + 1)
+    part, first, second = delay + 1 - whole, np.exp(-1 / lags[0]), np.exp(-1 / lags[1])
+    for stretch in range(edges.size - 1):
+        early, late = signal[edges[stretch] :], out[edges[stretch] + whole : edges[stretch + 1]]
+        before = once = twice = old = 0.0
+        for k in range(late.size):
+            now, older, old = early[k] - early[0], old, twice
+            once = first * once + (1 - first) * ((1 - part) * now + part * before + 1e-100)  # never subnormal
+            twice = second * twice + (1 - second) * once
+            late[k], before = numerator[0] * twice + numerator[1] * old + numerator[2] * older, now
+    return out
 
 
-def _nuisance_basis(size: int, response: float) -> Floats:
-    ages = np.arange(size) / (response * np.array(_START_DECAYS)[:, None])
-    return np.vstack([np.ones(size), np.eye(_START_IMPULSES, size), np.exp(-np.minimum(ages, 50.0))])
+@compiled
+def _whiten(rows: Floats, weights: Floats, edges: Ints, ar: Floats, ma: Floats, lags: Floats) -> float:
+    impulses, determinant = max(ar.size, ma.size) - 1, 0.0  # so many stand for the initial state of D / C
+    for stretch in range(edges.size - 1):
+        start, end = edges[stretch], edges[stretch + 1]
+        starts = np.zeros((impulses + lags.size, end - start))
+        for at in range(min(impulses, end - start)):
+            starts[at, at] = 1.0
+            _filter(starts[at], ar[:1], ma)
+        for at in range(lags.size):
+            pole, state = np.exp(-1 / lags[at]), 1.0
+            for k in range(int(min(40 * lags[at] + 1, end - start))):
+                starts[impulses + at, k], state = state, state * pole
+            _filter(starts[impulses + at], ar, ma)
+        for row in range(len(rows)):
+            _filter(rows[row][start:end], ar, ma)
+        for at in range(len(starts)):
+            determinant += _project_out(starts[at], weights[start:end], starts[at + 1 :], np.int64(0))
+            _project_out(starts[at], weights[start:end], rows, start)
+    return determinant
+
+
+@compiled
+def _filter(signal: Floats, ar: Floats, ma: Floats) -> None:
+    """`lfilter` in place, for a denominator of at most the third order. Unrolled, as a fit spends its time here."""
+    sums, feedback = np.full(signal.size, 1e-100), np.zeros(4)
+    for lag in range(ar.size):
+        late, size = sums[lag:], ar[lag]
+        for k in range(late.size):
+            late[k] += size * signal[k]
+    for lag in range(ma.size):
+        feedback[lag] = ma[lag]
+    first, second, third, last, old, older = feedback[1], feedback[2], feedback[3], 0.0, 0.0, 0.0
+    for k in range(signal.size):
+        last, old, older = sums[k] - third * older - second * old - first * last, last, old
+        signal[k] = last
+
+
+@compiled
+def _project_out(basis: Floats, weights: Floats, rows: Floats, start: int) -> float:
+    """Take `basis` out of the `rows`, from `start` on. Returns the log of its weighted sum of squares."""
+    size = 1e-10
+    for k in range(basis.size):
+        size += weights[k] * basis[k] * basis[k]
+    for row in range(len(rows)):
+        target, shared = rows[row][start:], 0.0
+        for k in range(basis.size):
+            shared += weights[k] * basis[k] * target[k]
+        shared /= size
+        for k in range(basis.size):
+            target[k] -= shared * basis[k]
+    return math.log(size)

@@ -1,9 +1,10 @@
 """Each application of the site file, read from a source and assessed by the workers."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from functools import partial
 
 from ...control.step_responses import StepResponses
 from ...core.errors import InputError
@@ -11,34 +12,20 @@ from ...core.types import CannotTell
 from ...core.window import Window
 from ...findings.mpc import with_worth
 from ...historian.files import FileOptions
-from ...historian.protocol import Historian, Reading
+from ...historian.protocol import Historian
 from ...mpc.assess import assess_application, not_assessed
 from ...mpc.model_check import matched
 from ...mpc.model_files import read_step_responses
-from ...mpc.record import assemble, tags_of
+from ...mpc.record import ApplicationRecord, assemble, tags_of
 from ...mpc.results import ApplicationResult
 from ...runtime.pool import run_in_order, worker_pool
-from ...site.loops import Layout, Loop, ModeName
+from ...site.loops import Layout
 from ...site.models import Site, SiteSettings
 from ...site.mpc import CvSettings, MpcSettings, MvSettings
 from ..assess.plant import assess_plant
 from ..exports import Exports, select_loops
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True)
-class _Task:
-    name: str
-    settings: MpcSettings
-    model: StepResponses | None
-    loops: Mapping[str, Loop]
-    readings: Mapping[str, Reading]
-    site: SiteSettings
-    modes: Mapping[str, ModeName]
-    verdicts: Mapping[str, str]
-    window: Window
-    since_ns: int | None
 
 
 def check_exports(
@@ -83,24 +70,24 @@ def check_applications(
 ) -> tuple[ApplicationResult, ...]:
     """A result for each application in `models`. The model is judged on `window`, and the use from `since_ns` on."""
 
-    def task(name: str) -> _Task:
+    def task(name: str) -> Callable[[], ApplicationResult]:
         settings = _labelled(site.mpc[name], layout)
-        named = {one for key in (*settings.mvs, *settings.cvs, *settings.disturbances) for one in _loop_names(key)}
-        loops = {loop: layout.loops[loop] for loop in named if loop in layout.loops}
+        signals = (*settings.mvs, *settings.cvs, *settings.disturbances)
+        named = {*signals, *(signal.rpartition(".")[0] for signal in signals)}
+        loops = {loop: layout.loops[loop] for loop in named & layout.loops.keys()}
         readings = source.read(list(tags_of(settings, loops)), window)
+        record = partial(assemble, settings, loops, readings, window, site.historian.modes)
         own = {mv: verdicts[mv] for mv in settings.mvs if mv in verdicts}
-        return _Task(
-            name, settings, models[name], loops, readings, site.site, site.historian.modes, own, window, since_ns
-        )
+        return partial(_assess, name, settings, record, models[name], own, site.site, since_ns)
 
     results = []
-    for one, future in run_in_order(executor, _assess, map(task, models)):
-        if (error := future.exception()) is not None:
-            log.debug("Could not assess %s", one.name, exc_info=error)
-            why = f"Loopwatch failed on it ({type(error).__name__}: {error}); please report it."
-            results.append(not_assessed(one.name, one.settings, why))
-        else:
+    for name, (_, future) in zip(models, run_in_order(executor, operator.call, map(task, models)), strict=True):
+        try:
             results.append(future.result())
+        except Exception as error:
+            log.debug("Could not assess %s", name, exc_info=True)
+            why = f"Loopwatch failed on it ({type(error).__name__}: {error}); please report it."
+            results.append(not_assessed(name, site.mpc[name], why))
     return tuple(results)
 
 
@@ -116,11 +103,16 @@ def _labelled(settings: MpcSettings, layout: Layout) -> MpcSettings:
     return settings.model_copy(update=parts)
 
 
-def _loop_names(signal: str) -> tuple[str, str]:
-    return signal, signal.rpartition(".")[0]
-
-
-def _assess(task: _Task) -> ApplicationResult:
-    record = assemble(task.settings, task.loops, task.readings, task.window, task.modes)
-    result = assess_application(task.name, task.settings, record, task.model, task.verdicts, since_ns=task.since_ns)
-    return result if isinstance(record, CannotTell) else with_worth(result, record, task.settings, task.site)
+def _assess(
+    name: str,
+    settings: MpcSettings,
+    assembled: Callable[[], ApplicationRecord | CannotTell],
+    model: StepResponses | None,
+    verdicts: Mapping[str, str],
+    site: SiteSettings,
+    since_ns: int | None,
+) -> ApplicationResult:
+    if isinstance(record := assembled(), CannotTell):
+        return not_assessed(name, settings, record.reason)
+    result = assess_application(name, settings, record, model, verdicts, since_ns=since_ns)
+    return with_worth(result, record, settings, site)

@@ -57,12 +57,12 @@ def _advised(unit: EstimatedGroup, found: ModeEstimate) -> list[Mode]:
     moved = ~np.isin(range(unit.size), unit.unmoved)
     errors = np.array([unit.errors[name] for name in settings.candidates])
     scale = np.array([unit.magnitudes[name] for name in settings.inputs]) * moved / errors[:, None]
-    residues = (found.residues + 1j * found.residues_imaginary)[:rows] * scale
+    residues = found.residues[:rows] * scale
     spreads = found.residue_spreads[:rows] * scale
     # The pole is repeated as often as the rank of its residues that their standard deviations cannot explain away.
     sizes = np.maximum(np.linalg.norm(spreads, axis=1), 0.03 * np.linalg.norm(residues, axis=1))[:, None] + 1e-300
     count = max(int(np.linalg.matrix_rank(residues / sizes, tol=3 + rows**0.5)), 1)
-    pole = complex(found.real, found.imaginary)
+    pole = found.pole
 
     def choose(matrix: np.ndarray) -> list[Mode]:
         # Each row counts by how well it is known, so that a poorly fitted output does not turn the input vector.
@@ -85,17 +85,17 @@ def _advised(unit: EstimatedGroup, found: ModeEstimate) -> list[Mode]:
 
 def _holders(unit: EstimatedGroup, found: ModeEstimate, count: int) -> list[int]:
     """A loop pulls a pole to the left by about its residue times its controller's gain."""
-    own = np.diag(found.residues + 1j * found.residues_imaginary)
+    own = np.diag(found.residues)
     pulls = own * unit.estimate.activity.controller_gains
-    pulls = np.abs(pulls) if found.imaginary else pulls.real
+    pulls = np.abs(pulls) if found.pole.imag else pulls.real
     least = np.sort(pulls)[::-1][min(count, unit.size) - 1]
     return np.flatnonzero((pulls > 0) & (pulls >= _NEEDED_SHARE * least)).tolist()
 
 
 def _describe(unit: EstimatedGroup, found: ModeEstimate, holders: list[int]) -> str:
     what = "The unit has an integrating mode, which drifts away without control."
-    if found.real > 0:
-        kind, doubling = "an oscillation" if found.imaginary else "a deviation", np.log(2) / found.real
+    if found.pole.real > 0:
+        kind, doubling = "an oscillation" if found.pole.imag else "a deviation", np.log(2) / found.pole.real
         what = f"The unit is unstable without control: {kind} would double in {format_duration(doubling)}."
     names = some([unit.loops[loop].name for loop in holders], most=unit.size)
     if not holders:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.types import Floats
+from ...identification.group.validation import MOST_HELD_OUT
 from ...identification.linear.steady_state import LEAST_HORIZON_S, SteadyGains
-from ...identification.prediction_error.validation import MOST_HELD_OUT
 from .. import views
 from ..results import Advice, GroupResult, Pairing
 from .candidate_pairings import CandidatePairings, Columns, Leaning
@@ -125,7 +125,7 @@ def _why_no_model(unit: EstimatedGroup) -> str | None:
         return why_no_gains(unit)
     if unit.unmoved and not (checks.withheld and unit.estimate.activity.moves.all()):
         return why_unmoved(unit)
-    if checks.unstable and not any(mode.real > 0 for mode in unit.estimate.modes):
+    if checks.unstable and not any(mode.pole.real > 0 for mode in unit.estimate.modes):
         return "The loops act as if the unit were unstable without control, and no model of that could be fitted."
     is_fitted = unit.estimate.known[: unit.size].any(axis=1).all()
     if checks.held_out_error > MOST_HELD_OUT or checks.withheld or not is_fitted:

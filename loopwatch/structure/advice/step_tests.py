@@ -91,7 +91,7 @@ def _largest_step(unit: EstimatedGroup, index: int) -> float:
     """By the rule for all tests, by what the loop has borne so far, and by where the step would take the OPs."""
     loop, operation, activity = unit.loops[index], unit.operations[index], unit.estimate.activity
     move = float(activity.move_sizes[index])
-    if unit.estimate.checks.unstable or any(mode.real > 0 for mode in unit.estimate.modes):
+    if unit.estimate.checks.unstable or any(mode.pole.real > 0 for mode in unit.estimate.modes):
         loop = loop.model_copy(update={"never_manual": True})
     sizes = [
         step_limits(loop, pv=operation.setpoint, upset=max(operation.upset, move)).setpoint_step,

@@ -10,7 +10,6 @@ from ...core.durations import format_duration
 from ...core.text import some
 from ...core.types import Floats
 from ...identification.linear.setpoint_model import SetpointModel
-from ...identification.prediction_error.cost import hessians
 from .. import views
 from ..results import GroupResult, Pairing, withdrawn
 from .estimated_group import EstimatedGroup
@@ -18,7 +17,6 @@ from .fit_notes import why_no_gains, why_unmoved
 from .variables import Cost, advise_variables, with_cost
 
 _LOSS_DRAWS = 400  # a loss takes longer to work out than an RGA
-_COST_MISFIT = 1.5  # widens a logged cost's covariance: the true surface is not quite a quadratic
 _SURE_TO_KEEP = 0.9  # share of the draws, which are widened, and in each of which the luckiest rival set is taken
 _WELL_EXPLAINED = 0.3  # of its spread: a primary variable that the OPs' model simulates so well has no unlogged cause
 _UNLOGGED = "unlogged disturbance"
@@ -66,13 +64,7 @@ def _with_cost(unit: EstimatedGroup, group: GroupResult) -> tuple[GroupResult, C
         return replace(group, juu=np.array(settings.juu), jud=np.array(settings.jud or np.zeros((size, 0)))), None
     if settings.cost is None or logged is None:
         return with_cost(group), None
-    spreads = np.sqrt(np.diag(logged.covariance))
-    correlation = logged.covariance / np.outer(spreads, spreads)
-    rng = np.random.default_rng(0)
-    scatter = rng.multivariate_normal(0 * spreads, correlation, _LOSS_DRAWS + 1, check_valid="ignore")
-    scatter[0] = 0.0  # the estimate itself
-    curvature = hessians(logged.terms + _COST_MISFIT * spreads * scatter, size + len(settings.disturbances))
-    juu, jud = curvature[:, :size, :size], curvature[:, :size, size:]
+    juu, jud = logged[:, :size, :size], logged[:, :size, size:]
     return replace(group, juu=juu[0], jud=jud[0]), (juu[1:], jud[1:])
 
 
