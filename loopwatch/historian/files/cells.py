@@ -44,7 +44,7 @@ _MONTH_STARTS = (
     "|oct okt ott out|nov|dec dez dic des"
 )
 _MONTHS = {start: number for number, starts in enumerate(_MONTH_STARTS.split("|"), 1) for start in starts.split()}
-
+WORD = re.compile(r"[^\W\d_]{3,}")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b-\u200f\ufeff]")
 
 
@@ -68,29 +68,21 @@ def kind_of(text: str) -> Kind:
         return Kind.EMPTY
     if text[-1].isalpha() and split_tag(text):  # such as 12DEC01_PV
         return Kind.TEXT
-    if _IS_TIME.fullmatch(text) and (_HAS_CLOCK.search(text) or _names_no_other_word(text)):
+    # The date 10-Dec-16 has no word but a month's, unlike the tag 10-FIC-16.
+    if _IS_TIME.fullmatch(text) and (_HAS_CLOCK.search(text) or all(map(month_of, WORD.findall(text)))):
         return Kind.TIME
     if _IS_NUMBER.fullmatch(text):
         return Kind.NUMBER
     return Kind.STATE if STATE.fullmatch(text) else Kind.TEXT
 
 
-def _names_no_other_word(text: str) -> bool:
-    """Tells the date 10-Dec-16 from the tag 10-FIC-16."""
-    return all(month_of(word) for word in re.findall(r"[^\W\d_]{3,}", text))
-
-
 def is_text(column: pa.Array) -> bool:
     return bool(pa.types.is_string(column.type))
 
 
-def as_mask(column: pa.Array) -> Mask:
-    return np.array(column, np.bool_)
-
-
 def filled(column: pa.Array) -> Mask:
     """Where a column's cell is not empty."""
-    return pc.binary_length(column).to_numpy() > 0 if is_text(column) else as_mask(column.is_valid())
+    return pc.binary_length(column).to_numpy() > 0 if is_text(column) else np.asarray(column.is_valid())
 
 
 def distinct(column: pa.Array) -> tuple[list[str], Ints]:

@@ -175,9 +175,8 @@ def _spread_bursts(times_ns: Ints, columns: Iterable[Floats]) -> Ints | None:
     Packets come at a steady pace, and the values move no more between two of them than within one.
     """
     steps_ns = np.diff(times_ns)
-    if steps_ns.size < 100 or not 0 <= steps_ns.min() < (longest_ns := steps_ns.mean() / _BURST_SPEED):
-        return None
-    if not 0 < (usual_ns := np.median(steps_ns)) < longest_ns:
+    quick = steps_ns < (times_ns[-1] - times_ns[0]) // (_BURST_SPEED * steps_ns.size) if steps_ns.size >= 100 else False
+    if 2 * np.count_nonzero(quick) <= steps_ns.size or steps_ns.min() < 0 or not (usual_ns := np.median(steps_ns)):
         return None
     pause = steps_ns > _BURST_SPEED * usual_ns
     starts = np.append(0, np.flatnonzero(pause) + 1)

@@ -17,7 +17,7 @@ from . import names
 from .cells import Kind, Row, as_text, distinct, kind_of, sample_of, tidy
 from .sheet import Sheet
 from .times import calendar_scale_s
-from .values import parse_values, shown_mark
+from .values import parse_values, time_mark
 
 PACKED_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
 _OF_A_TAG = re.compile(r"(.+?)[ ._:/|-]+(quality|status|q|qual|confidence|conf|valuey?)", re.IGNORECASE)
@@ -191,8 +191,7 @@ def _counts_time(column: Column, after: Column | None, *, dated: bool) -> bool:
         return False
     if column.called(names.TIME) and (not dated or all(map(PACKED_DATE.fullmatch, column.sample))):
         return True
-    mark = "," if any(shown_mark(cell) == "," for cell in column.sample) else "."
-    numbers = parse_values(pa.array(column.sample, pa.string()), mark).numbers
+    numbers = parse_values(pa.array(column.sample, pa.string()), time_mark(column.sample)).numbers
     numbers = numbers[np.isfinite(numbers)]
     if column.called(names.TIME):
         return calendar_scale_s(numbers) is not None or (numbers.size > 0 and numbers.min() > 3e10)

@@ -4,7 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
@@ -34,8 +34,8 @@ class Contents:
 
     @staticmethod
     def of(parts: Sequence[Part]) -> "Contents":
-        times_ns = [time for part in parts for time in part.ends().events.times_ns.tolist()] or [0]
-        return Contents(tuple(dict.fromkeys(part.key for part in parts)), min(times_ns), max(times_ns))
+        times_ns = [time for part in parts for time in (*part.events.times_ns[:1], *part.events.times_ns[-1:])] or [0]
+        return Contents(tuple(dict.fromkeys(part.key for part in parts)), int(min(times_ns)), int(max(times_ns)))
 
 
 def own_files(site: Site) -> list[Path]:
@@ -144,5 +144,5 @@ def _disagree(parts: Sequence[Part]) -> bool:
     events = Events.joined([part.events for part in parts])
     mingled = events.numbers[np.argsort(events.times_ns, kind="stable")]
     together, apart = (np.nansum(np.abs(np.diff(numbers))) for numbers in (mingled, events.numbers))
-    whole = [replace(part, loss=None) for part in parts]
+    whole = [part._replace(loss=None) for part in parts]
     return bool(together > _ZIGZAG * apart) or isinstance(join("", whole, ALL_TIME), Unreadable)

@@ -111,9 +111,9 @@ def _named(parts: list[Part], name: str, clock: str) -> list[Part]:
 
     def tag_for(column: str) -> str:
         # A vague word such as Input counts where no other column has its role.
-        vague = {signal.role for signal in USUAL.readings(column) if not signal.loop} & set(ROLES) - roles
-        if is_loop and (names.is_bare(column) or (vague and len(roles) > 1)):
+        vague = len(roles) > 1 and {one.role for one in USUAL.readings(column) if not one.loop} & set(ROLES) - roles
+        if is_loop and (vague or names.is_bare(column)):
             return name if len(parts) == 1 and split_tag(name) else f"{name}.{column}"
         return column or name
 
-    return [replace(part.named(tag_for(part.info.name)), clock=None if part.clock is None else clock) for part in parts]
+    return [part.named(tag_for(part.info.name))._replace(clock=None if part.clock is None else clock) for part in parts]

@@ -5,7 +5,6 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,8 +27,7 @@ class Loss(NamedTuple):
     last_ns: int = 2**63 - 1
 
 
-@dataclass(frozen=True, slots=True)
-class Part:
+class Part(NamedTuple):
     info: TagInfo
     events: Events  # in order; only the first and the last, once they are in a `Scratch`
     place: str
@@ -42,10 +40,10 @@ class Part:
         return self.info.name.casefold()
 
     def named(self, name: str) -> "Part":
-        return replace(self, info=replace(self.info, name=name))
+        return self._replace(info=TagInfo(name, self.info.description, self.info.unit))
 
     def ends(self) -> "Part":
-        return replace(self, events=self.events[[0, -1] if len(self.events) else []])
+        return self._replace(events=self.events[[0, -1] if len(self.events) else []])
 
 
 class Scratch:
@@ -55,22 +53,23 @@ class Scratch:
         self.size_bytes = 0
         self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES, prefix="loopwatch-")  # noqa: SIM115
         self._lock = threading.Lock()
+        self._last_times_ns, self._times_offset = np.empty((0, 0), np.int64), 0
         self.close = weakref.finalize(self, self._file.close)
 
     def put(self, parts: Sequence[Part]) -> list[Part]:
-        kept, times_ns, offset = [], np.array([-1]), 0
-        for part in parts:
-            if not np.array_equal(part.events.times_ns, times_ns):  # tags that are logged together share their times
-                times_ns, offset = part.events.times_ns, self._write(part.events.times_ns)
-            kept.append(replace(part.ends(), offsets=(offset, self._write((part.events.numbers, part.events.texts)))))
-        return kept
+        return [part.ends()._replace(offsets=self._put(part.events)) for part in parts]
+
+    def _put(self, events: Events) -> tuple[int, int]:
+        if not np.array_equal(events.times_ns, self._last_times_ns):  # tags that are logged together share their times
+            self._last_times_ns, self._times_offset = events.times_ns, self._write(events.times_ns)
+        return self._times_offset, self._write((events.numbers, events.texts))
 
     def get(self, part: Part, window: Window) -> Part:
         """With a copy of its events in `window`, after the last one before it. Elapsed time comes whole."""
         events = Events(self._read(part.offsets[0]), *self._read(part.offsets[1]))
         if part.clock is None and window != Window():
             events = events[np.arange(len(events))[rows_within(events.times_ns, window)]]
-        return replace(part, events=events)
+        return part._replace(events=events)
 
     def _write(self, arrays: object) -> int:
         offset = self._file.seek(self.size_bytes)

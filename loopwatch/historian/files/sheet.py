@@ -1,24 +1,25 @@
 """Rows of cells as tables: where the header ends, and where a new one starts."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise, zip_longest
+from itertools import chain, islice, pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import ArrayLike
 
 from ...core.types import Ints
 from . import names
-from .cells import NUMBER_OR_TIME, Kind, Row, as_mask, is_text, kind_of, texts_of, tidy
+from .cells import NUMBER_OR_TIME, Kind, Row, is_text, kind_of, texts_of, tidy
 from .options import MAX_CELLS, MAX_COLUMNS, Context, NoDataError
-from .vendors import translated
+from .vendors import LOOKED_AT_ROWS, translation_of
 
 HEAD_ROWS = (24, 1000)  # the rows searched for the header: first a few, then as many as a header may have
 _WIDTH = 120  # the columns looked at for that
 _MAX_SECTIONS = 20_000
+
+BodyReader = Callable[[list[Row], int], list[pa.Array] | None]  # the columns below that head, if all are that many
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +62,7 @@ def _is_header(row: Row) -> bool:
     return any(names.header_weight(cell) == 3 for cell in row[:_WIDTH]) or (bool(row) and row[0].startswith("*>"))
 
 
-def find_body(rows: Sequence[Row]) -> int | None:
+def _find_body(rows: Sequence[Row]) -> int | None:
     """The first row of values: the first that has its times and numbers in the columns where most rows do."""
     data = [index for index, row in enumerate(rows) if _is_data(row)]
     header = next((i for i, row in enumerate(rows) if i not in data and _is_header(row)), None)
@@ -83,7 +84,7 @@ def find_body(rows: Sequence[Row]) -> int | None:
     return None
 
 
-def lies_in_rows(rows: Sequence[Row]) -> bool:
+def _lies_in_rows(rows: Sequence[Row]) -> bool:
     """Whether time runs to the right, with a tag to each row."""
     for row, below in pairwise([*rows, [""]]):
         kinds = _kinds(row[:12])
@@ -101,85 +102,79 @@ def lies_in_rows(rows: Sequence[Row]) -> bool:
     return False
 
 
-def sheet_of_rows(rows: Iterable[Row], context: Context) -> Sheet:
-    """The table in `rows`, which may be of any lengths. This is the slow way, for what Arrow's reader refuses."""
-    rest = translated(rows)
-    first = list(islice(rest, HEAD_ROWS[-1]))
-    if lies_in_rows(first[: HEAD_ROWS[0]]):
-        across = [row for row in (*first, *rest) if any(row)]
+def sheet_of_rows(rows: Iterable[Row], context: Context, read_body: BodyReader | None = None) -> Sheet:
+    """The table in `rows`, which may be of any lengths. Below a plain header, `read_body` may get it far sooner."""
+    rest = iter(rows)
+    first = list(islice(rest, LOOKED_AT_ROWS))
+    if translation := translation_of(first):
+        return _sheet_of(translation(chain(first, rest)), context)
+    if _lies_in_rows(first[: HEAD_ROWS[0]]):
+        across = [row for row in chain(first, rest) if any(row)]
         check_size(max(map(len, across)), len(across), context)
-        rest = iter(zip_longest(*across, fillvalue=""))
-        first = list(islice(rest, HEAD_ROWS[-1]))
-    if (start := find_body(first[: HEAD_ROWS[0]])) is None or start >= HEAD_ROWS[0] // 2:
-        start = find_body(first)
+        return _sheet_of(zip_longest(*across, fillvalue=""), context)
+    return _sheet_of(chain(first, rest), context, read_body)
+
+
+def _sheet_of(rows: Iterator[Row], context: Context, read_body: BodyReader | None = None) -> Sheet:
+    first = list(islice(rows, HEAD_ROWS[0]))
+    if (start := _find_body(first)) is None or start >= HEAD_ROWS[0] // 2:
+        first += islice(rows, HEAD_ROWS[1] - HEAD_ROWS[0])
+        start = _find_body(first)
     if start is None:
         raise no_data(context)
-    chunks: list[list[pa.Array]] = []
-    size, chunk = 0, first[start:]
-    while chunk:
-        width = max(len(chunks), *map(len, chunk))
-        check_size(size + len(chunk), width, context)
-        chunks += [[pa.repeat("", size)] for _ in range(width - len(chunks))]
-        for parts, cells in zip_longest(chunks, zip_longest(*chunk, fillvalue="")):
-            parts.append(pa.array(cells or [""] * len(chunk), pa.string()))
-        size += len(chunk)
-        chunk = list(islice(rest, 1 + 500_000 // width))
-    return Sheet(first[:start], [pa.concat_arrays(parts) for parts in chunks], np.arange(size) + start + 1)
+    if not (columns := read_body and read_body(first[:start], len(first[start]))):
+        batches = chain([first[start:]], iter(lambda: [*islice(rows, 1 + 500_000 // len(first[start]))], []))
+        body = pa.concat_arrays([pa.array(batch, pa.list_(pa.string())) for batch in batches])
+        check_size(len(body), width := pc.max(body.value_lengths()).as_py(), context)
+        places = (pc.list_slice(body, at, at + 1, return_fixed_size_list=True) for at in range(width))
+        columns = [place.values.fill_null("") for place in places]
+    return Sheet(first[:start], columns, np.arange(len(columns[0])) + start + 1)
 
 
 def sections(sheet: Sheet, context: Context) -> Iterator[Sheet]:
     """The tables in a sheet. Exports that are joined end to end, or hold a block for each tag, have several."""
-    marks = _header_rows(sheet)
-    if len(marks) > _MAX_SECTIONS:
+    if len(marks := _header_rows(sheet)) > _MAX_SECTIONS:
         raise context.too_large(f"it has {len(marks):,} header rows", f"{_MAX_SECTIONS:,}")
-    size = sheet.rows.size
-    head, start, done, repeats = sheet.head, 0, 0, list[int]()
-    for mark in marks:
-        if mark < done:
-            continue
+    heads, bodies, done = [sheet.head], [list[Ints]()], 0
+    for mark in (mark for mark in marks if mark >= done):
         top = mark
         while top > max(done, mark - 20) and not _is_data(_rows(sheet, [top - 1])[0]):
             top -= 1
-        ahead = _rows(sheet, np.arange(top, min(mark + 24, size)))
-        length = next((i for i, row in enumerate(ahead) if i > mark - top and _is_data(row)), len(ahead))
-        done = top + length
-        if {_plain(row) for row in ahead[:length]} <= {(), *map(_plain, head)}:  # the same header on a new page
-            repeats += range(top, done)
-            continue
-        if top > start:
-            yield _section(sheet, head, start, top, repeats)
-        head, start, repeats = ahead[:length], done, []
-    if start < size:
-        yield _section(sheet, head, start, size, repeats)
+        ahead = _rows(sheet, np.arange(top, min(mark + 24, sheet.rows.size)))
+        head = ahead[: next((i for i, row in enumerate(ahead) if i > mark - top and _is_data(row)), None)]
+        bodies[-1].append(np.arange(done, top))
+        done = top + len(head)
+        if not _words(head) <= _words([*heads[-1], ()]):  # else it is the same header on a new page
+            heads.append(head)
+            bodies.append([])
+    bodies[-1].append(np.arange(done, sheet.rows.size))
+    for head, kept in zip(heads, map(np.concatenate, bodies), strict=True):
+        if kept.size:
+            columns = [column.take(kept) for column in sheet.columns] if marks else sheet.columns
+            yield replace(sheet, head=head, columns=columns, rows=sheet.rows[kept])
 
 
-def _plain(row: Row) -> tuple[str, ...]:
-    return tuple(filter(None, map(tidy, row)))
+def _words(rows: list[Row]) -> set[tuple[str, ...]]:
+    return {tuple(filter(None, map(tidy, row))) for row in rows}
 
 
-def _rows(sheet: Sheet, which: ArrayLike) -> list[Row]:
+def _rows(sheet: Sheet, which: Ints | list[int]) -> list[Row]:
     return list(zip(*(texts_of(column.take(which)) for column in sheet.columns), strict=True))
-
-
-def _section(sheet: Sheet, head: list[Row], start: int, stop: int, without: list[int]) -> Sheet:
-    if not without and stop - start == sheet.rows.size:
-        return sheet
-    kept = np.setdiff1d(np.arange(start, stop), without).astype(np.int64)
-    return replace(sheet, head=head, columns=[column.take(kept) for column in sheet.columns], rows=sheet.rows[kept])
 
 
 def _header_rows(sheet: Sheet) -> list[int]:
     """The rows among the values that name columns or a tag."""
-    first = [kind_of(cell) for column in sheet.columns[:_WIDTH] for cell in texts_of(column[:1])]
+    sheet = replace(sheet, columns=sheet.columns[:_WIDTH])
+    first = [kind_of(texts_of(column[:1])[0]) for column in sheet.columns]
     anchor = next((first.index(kind) for kind in (Kind.TIME, Kind.NUMBER) if kind in first), None)
     if anchor is None or not is_text(column := sheet.columns[anchor]):
         return []
     ends = (pc.binary_slice(column.cast(pa.binary()), *end) for end in ((0, 1), (-1, 2**31)))
     suspects = np.zeros(len(column), dtype=np.bool_)
     if not all(end.isdigit() for cells in ends for end in pc.unique(cells).to_pylist()):  # a far quicker sieve
-        suspects = ~as_mask(pc.match_substring_regex(column, NUMBER_OR_TIME))
+        suspects = ~np.asarray(pc.match_substring_regex(column, NUMBER_OR_TIME))
     if anchor and is_text(sheet.columns[0]):
-        suspects |= as_mask(pc.starts_with(sheet.columns[0], "*>"))
+        suspects |= np.asarray(pc.starts_with(sheet.columns[0], "*>"))
     where = np.flatnonzero(suspects)[: 10 * _MAX_SECTIONS]
-    rows = _rows(replace(sheet, columns=sheet.columns[:_WIDTH]), where) if where.size else []
+    rows = _rows(sheet, where) if where.size else []
     return [int(at) for at, row in zip(where, rows, strict=True) if not _is_data(row) and _is_header(row)]

@@ -13,7 +13,7 @@ from ..protocol import TagInfo
 from ..quality import Gap, code_of, gap_for
 from . import names
 from .blocks import find_blocks, overlong_rows
-from .cells import Kind, as_mask, as_text, distinct, is_text, texts_of, tidy
+from .cells import Kind, as_text, distinct, is_text, texts_of, tidy
 from .clock import HOUR_NS, hour_repeats_at, newest_first, respaced, spelled
 from .columns import Column, Table, Use, read_columns
 from .options import MAX_TAGS, Context, NoDataError
@@ -26,7 +26,7 @@ from .values import decimal_marks, parse_values
 _SCHEMES: dict[str, QualityScheme] = {"opcquality": "opc", "validity": "wincc", "confidence": "phd"}  # by header
 _STAND_INS = (-9999.0, -99999.0, -999999.0)
 # A DataLink export that holds one of these lacks values that the historian has.
-_CUT_SHORT = re.compile(r"resize to show|tag not found|connection to the server lost", re.IGNORECASE)
+_CUT_SHORT = re.compile(r"resize to show|tag not found|connection to the server lost")
 
 
 def read_table(sheet: Sheet, context: Context, *, needs_time: bool = False) -> list[Part]:
@@ -59,7 +59,7 @@ def read_table(sheet: Sheet, context: Context, *, needs_time: bool = False) -> l
             free = np.ones(own.size, np.bool_)
             for column, cells in zip(columns, values, strict=True):
                 name = ".".join(filter(None, (tag.name, column.name)))
-                events = Events(times_ns, cells.numbers[own], None if cells.texts is None else cells.texts[own])
+                events = Events(times_ns, cells.numbers.take(own), None if cells.texts is None else cells.texts[own])
                 numbered = np.isfinite(events.numbers)
                 present = numbered | events.has_text
                 if tag.name and not column.name:
@@ -89,7 +89,7 @@ def _values(column: Column, mark: str, context: Context) -> Events:
         why = _gaps_for(texts, header, quality.name, context, codes_count=codes_count)[which]
         bad = why.astype(np.bool_)
         if bad.any() and is_text(column.cells):  # piconfig writes a digital state, such as a mode, as its status
-            is_state = as_mask(pc.match_substring(column.cells, "digital state", ignore_case=True))
+            is_state = np.asarray(pc.match_substring(column.cells, "digital state", ignore_case=True))
             why = np.where(is_state, np.array(texts, object)[which], why)
         events = events.with_gaps(bad, why)
     return events
@@ -155,7 +155,7 @@ def _cut_short(name: str, events: Events, columns: list[Column], context: Contex
     """By the message with which a spreadsheet add-in ended a column before its data did."""
     words = () if events.texts is None else dict.fromkeys(events.texts)
     cells = (*map(str, words), *(cell for column in columns for cell in column.sample))
-    if not (said := next(filter(_CUT_SHORT.search, cells), None)):
+    if not (said := next((cell for cell in cells if _CUT_SHORT.search(cell.lower())), None)):
         return None
     reason = context.at(f'the export of {name or "its tag"} says "{tidy(said)}". Mend it and export again.')
     span_ns = (int(events.times_ns.min()), int(events.times_ns.max())) if np.isfinite(events.numbers).any() else ()

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -13,10 +14,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ...core.files import decode
-from .cells import Kind, Row, as_mask, kind_of
+from .cells import Kind, Row, cast_or_none, is_text, kind_of
 from .options import MAX_COLUMNS, Context
-from .sheet import HEAD_ROWS, Sheet, check_size, find_body, lies_in_rows, sheet_of_rows
-from .vendors import LOOKED_AT_ROWS, stated_separator, translation_of
+from .sheet import HEAD_ROWS, Sheet, check_size, sheet_of_rows
+from .vendors import LOOKED_AT_ROWS, stated_separator
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _ONE_CELL_ROWS = re.compile(rb'(?:"(?=[^\n]*[,;\t])(?:[^"\n]|"")*+"\n){12}')
@@ -44,9 +45,12 @@ def read_text(data: bytes, context: Context) -> Sheet:
         data = re.sub(rb"\{[a-zA-Z,]+\}", lambda flags: flags[0].replace(b",", b" "), data)
     data, separator = _separated(data, context)
     data, cut = _without_unfinished_row(data, separator, growing=context.growing or padded)
-    sheet = _quick_sheet(data, separator, context) or sheet_of_rows(_rows(data, separator, context), context)
-    for column in sheet.columns if b'"' in data else ():  # a stray quotation mark draws the next rows into one cell
-        if (swallowed := as_mask(pc.match_substring_regex(column, rf"\n[^\n]*\d{re.escape(separator)}"))).any():
+    widest = max((line.count(separator.encode()) for line in islice(io.BytesIO(data), HEAD_ROWS[0])), default=0)
+    check_size(1, widest + 1 if widest > 2 * MAX_COLUMNS else 1, context)  # before so many cells are made
+    sheet = sheet_of_rows(_rows(data, separator, context), context, partial(_read_body, data, separator, context))
+    # A stray quotation mark draws the next rows into one cell.
+    for column in filter(is_text, sheet.columns) if b'"' in data else ():
+        if (swallowed := np.asarray(pc.match_substring_regex(column, rf"\n[^\n]*\d{re.escape(separator)}"))).any():
             raise context.error("a quotation mark is not closed. Remove it.", sheet.rows[swallowed.argmax()])
     if (cut or padded) and not context.growing:  # the user is there to be told, and the whole rows are worth having
         context.note("it ends in the middle of a row, so it may be cut short. That row was left out.")
@@ -118,18 +122,13 @@ def _without_unfinished_row(data: bytes, separator: str, *, growing: bool) -> tu
     return (data[:end] if cut or growing else data), cut
 
 
-def _quick_sheet(data: bytes, separator: str, context: Context) -> Sheet | None:
-    """The table, by Arrow's reader, if its header is short and its rows are of one length."""
-    lines = list(islice(io.BytesIO(data), HEAD_ROWS[0]))
-    if (widest := max((line.count(separator.encode()) for line in lines), default=0) + 1) > 2 * MAX_COLUMNS:
-        check_size(1, widest, context)  # before they are split
-    rows = list(islice(_rows(data, separator, context), HEAD_ROWS[0]))
-    start = None if lies_in_rows(rows) or translation_of(rows) else find_body(rows)
-    if start is None or start >= HEAD_ROWS[0] // 2 or f'{separator} "'.encode() in b"".join(lines):
+def _read_body(data: bytes, separator: str, context: Context, head: list[Row], width: int) -> list[pa.Array] | None:
+    """By Arrow's reader, if the rows are of one length and no space leads a quoted cell."""
+    if f'{separator} "'.encode() in data[:100_000]:
         return None
-    check_size(data.count(b"\n") if len(data) > 1 << 24 else 1, len(rows[start]), context)
-    skipped = start + sum(cell.count("\n") for row in rows[:start] for cell in row)
-    labels = [str(index) for index in range(len(rows[start]))]
+    check_size(data.count(b"\n") if len(data) > 1 << 24 else 1, width, context)
+    skipped = len(head) + sum(cell.count("\n") for row in head for cell in row)
+    labels = [str(index) for index in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
@@ -139,8 +138,10 @@ def _quick_sheet(data: bytes, separator: str, context: Context) -> Sheet | None:
         )
     except pa.ArrowInvalid:
         return None
-    columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
-    return Sheet(rows[:start], columns, np.arange(table.num_rows) + skipped + 1)
+    first, *others = (
+        column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns
+    )
+    return [cast_or_none(first, pa.timestamp("ns")) or first, *others]  # plain times hide no further header
 
 
 def _rows(data: bytes, separator: str, context: Context) -> Iterator[Row]:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from ...core.durations import DAY_NS, NS_PER_S
 from ...core.types import Floats, Ints, Mask
-from .cells import cast_or_none, distinct, filled, is_text, month_of, tidy
+from .cells import WORD, cast_or_none, distinct, filled, is_text, month_of, tidy
 from .options import AmbiguousDatesError, Context, DateOrder
 
 _NONE = -(10**6)  # for a count of days or an offset that a time does not have
@@ -71,7 +71,7 @@ def parse_stamps(column: pa.Array, context: Context) -> Stamps:
         if (whole := next(filter(None, casts), None)) is None:
             return _spelled(pc.utf8_trim_whitespace(column), context)
         column = whole
-    ticks = column.cast(pa.int64()).fill_null(0).to_numpy()
+    ticks = (column.fill_null(0) if column.null_count else column).cast(pa.int64()).to_numpy()
     scale = {"s": NS_PER_S, "ms": 1_000_000, "us": 1000, "ns": 1}[column.type.unit]
     valid, elapsed = filled(column) & (np.abs(ticks) < int(7e18) // scale), pa.types.is_duration(column.type)
     return Stamps(ticks * valid * scale, valid, not elapsed and not column.type.tz, elapsed)
@@ -143,7 +143,7 @@ def _offsets_s(zones: str) -> dict[str, int]:
 def _readings(text: str) -> list[tuple[str, str, str]]:
     """The year, month and day of a date, if it is in the order dmy, mdy or ymd."""
     numbers = re.findall(r"\d+", re.sub(r"^(\D*\d{4})(\d\d)(\d\d\D*)$", r"\1 \2 \3", text), re.ASCII)
-    months = [*filter(None, map(month_of, re.findall(r"[^\W\d_]{3,}", text)))]
+    months = [*filter(None, map(month_of, WORD.findall(text)))]
     if named := bool(months) and len(numbers) == 2:
         numbers.insert(1, str(months[-1]))
     if len(numbers) != 3:

@@ -18,7 +18,7 @@ from .clock import HOUR_NS, in_utc
 from .columns import PACKED_DATE, Column, Table, Use
 from .options import AmbiguousDatesError, Context, NoTimeError
 from .times import Stamps, numeric_stamps, parse_stamps
-from .values import parse_values, shown_mark
+from .values import parse_values, time_mark
 
 _FIRST_DATE_NS = 366 * DAY_NS
 _SHORTEST_STEP_S = 0.005  # no historian logs faster
@@ -43,7 +43,7 @@ def row_times(block: Block, table: Table, values: Sequence[Events], context: Con
         if tag_of is None:
             _check_steps(times_ns[valid], column, context)
         return Stamps(times_ns, valid, elapsed=True)
-    _check_twelve_hours(stamps, table, context)
+    _check_twelve_hours(times_ns[valid], table.rows[valid], context)
     remedy = "Export it with the true times."
     context.leave_out(table.rows[stray], "its time is in 1970 or before", remedy, most=np.count_nonzero(valid) / 2)
     valid = valid & ~stray
@@ -93,15 +93,14 @@ def _check_steps(times_ns: Ints, column: Column, context: Context) -> None:
         )
 
 
-def _check_twelve_hours(stamps: Stamps, table: Table, context: Context) -> None:
+def _check_twelve_hours(times_ns: Ints, rows: Ints, context: Context) -> None:
     """Times that run from 12:59 to 1:00 on one day, and never reach 13:00, have lost their AM and PM."""
-    if not (stamps.ns[1:] < stamps.ns[:-1]).any():
+    if 1 not in times_ns[1:][times_ns[1:] < times_ns[:-1]] // HOUR_NS % 24:
         return
-    hours = stamps.ns[stamps.valid] // HOUR_NS
-    steps = np.diff(hours)
+    steps = np.diff(hours := times_ns // HOUR_NS)
     back = np.flatnonzero((steps == -11) & (hours[1:] % 24 == 1))
     if back.size and (hours % 24).max() == 12 and (steps < 0).sum() == back.size and (steps == 0).mean() > 0.5:
-        row = table.rows[stamps.valid][back[0] + 1]
+        row = rows[back[0] + 1]
         raise context.error("the time goes from 12 to 1 o'clock with no AM or PM. Export it with a 24-hour clock.", row)
 
 
@@ -156,14 +155,8 @@ def _parsed(column: Column, context: Context) -> Stamps:
     if _most(column, r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d|2\.0\d+e\+13"):  # 20260302143005
         whole = column.cells if is_text(column.cells) else column.cells.cast(pa.int64(), safe=False)
         return parse_stamps(as_text(whole), context)
-    shown = {shown_mark(cell) for cell in column.sample}
-    # Elapsed time such as 1,250 passes through 999 if the comma marks thousands.
-    has_thousands = "." in shown or any(cell.isdecimal() and int(cell[:9]) > 9 for cell in column.sample)
-    seems_comma = "," in shown or (any("," in cell for cell in column.sample) and not has_thousands)
-    is_comma = context.options.decimal == "comma" if context.options.decimal else seems_comma
-    return numeric_stamps(
-        parse_values(column.cells, "," if is_comma else ".").numbers, f"{column.name} ({column.unit})"
-    )
+    mark = {"comma": ",", "point": ".", None: time_mark(column.sample)}[context.options.decimal]
+    return numeric_stamps(parse_values(column.cells, mark).numbers, f"{column.name} ({column.unit})")
 
 
 def _check_unread(valid: Mask, column: Column, values: Sequence[Events], table: Table, context: Context) -> None:

@@ -12,7 +12,7 @@ from ...core.front import Front
 from ...core.types import Floats, Ints
 from ..events import FLAGS, Events
 from ..quality import HUGE, Gap, is_good_word
-from .cells import as_mask, cast_or_none, distinct, filled, is_text, sample_of, tidy
+from .cells import cast_or_none, distinct, filled, is_text, sample_of, tidy
 from .options import Context
 
 _PLAIN = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
@@ -28,7 +28,7 @@ _WITH_STATUS = re.compile(r"([^{]+?) ?(\{[^{}]*\})(?: @ \w+)?")  # Niagara's 72.
 _THOUSAND_OR_NOT = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
-def shown_mark(cell: str) -> str | None:
+def _shown_mark(cell: str) -> str | None:
     """The decimal mark that a number proves. 1,234 proves none."""
     digits = cell.strip("+-−()% ")
     if not re.fullmatch(r"[\d.,'\s]*\d(?:[eE][-+]?\d+)?", digits) or _THOUSAND_OR_NOT.fullmatch(digits):
@@ -39,13 +39,20 @@ def shown_mark(cell: str) -> str | None:
     return marks[-1] if marks else None
 
 
+def time_mark(sample: Sequence[str]) -> str:
+    """The decimal mark of times. Elapsed time such as 1,250 passes through 999 if the comma marks thousands."""
+    shown = set(map(_shown_mark, sample)) if "," in "".join(sample) else {"."}
+    has_thousands = "." in shown or any(cell.isdecimal() and int(cell[:9]) > 9 for cell in sample)
+    return "," if "," in shown or not has_thousands else "."
+
+
 def decimal_marks(samples: Sequence[Sequence[str]], separator: str, context: Context) -> list[str]:
     """Each column's decimal mark: the one that its own numbers prove, or else the one that the others do."""
     if context.options.decimal:
         return ["," if context.options.decimal == "comma" else "."] * len(samples)
     if "," not in (written := "".join(map("".join, samples))):
         return ["," if separator == ";" and "." not in written else "."] * len(samples)
-    proofs = [Counter(filter(None, map(shown_mark, sample))) for sample in samples]
+    proofs = [Counter(filter(None, map(_shown_mark, sample))) for sample in samples]
     own = [max(marks, key=marks.__getitem__, default=None) for marks in proofs]
     shown = set(filter(None, own))
     unproven = (cell for mark, sample in zip(own, samples, strict=True) if mark is None for cell in sample)
@@ -77,7 +84,7 @@ def parse_values(column: pa.Array, mark: str = ".") -> Events:
         events = Events(rows, np.asarray(whole))
     else:
         trimmed = pc.ascii_trim_whitespace(column)
-        plain = as_mask(pc.match_substring_regex(trimmed, _PLAIN.replace(r"\.", f"[{mark}]")))
+        plain = np.asarray(pc.match_substring_regex(trimmed, _PLAIN.replace(r"\.", f"[{mark}]")))
         numbers, words = np.full(len(column), np.nan), np.full(len(column), None)
         numbers[plain] = pc.replace_substring(trimmed.filter(plain), ",", ".").cast(pa.float64())
         odd, which = distinct(trimmed.filter(~plain))
@@ -93,7 +100,7 @@ def _odd_numbers(texts: list[str], counts: Ints, mark: str, total: int) -> Float
     """The numbers in cells that Arrow does not read. A unit after the number must be the column's usual one."""
     # Where 0,479 stands among numbers with a point, 1,013 beside it is no thousand either.
     other = "," if mark == "." else "."
-    shown = Counter(shown_mark(text) for text in texts[:1000] if other in text)
+    shown = Counter(_shown_mark(text) for text in texts[:1000] if other in text)
     read = [_number(text, other if shown[other] > shown[mark] else mark) for text in texts]
     units: Counter[str] = Counter()
     for (_, unit), count in zip(read, counts, strict=True):
@@ -107,7 +114,7 @@ def _number(text: str, mark: str) -> tuple[float, str]:
     if flagged := _WITH_STATUS.fullmatch(text):
         return _number(flagged[1], mark) if is_good_word(flagged[2]) else (np.nan, "")
     text = text.replace("−", "-").replace("’", "'")
-    match = _WRITTEN[mark].fullmatch(text) or _WRITTEN[shown_mark(text) or mark].fullmatch(text)
+    match = _WRITTEN[mark].fullmatch(text) or _WRITTEN[_shown_mark(text) or mark].fullmatch(text)
     if match is None or not (match[2] or match[3]) or (match[1] == "(") != (match[5] == ")"):
         return np.nan, ""
     number = float(f"{re.sub(r'[^0-9]', '', match[2]) or 0}.{match[3] or 0}{match[4] or ''}")

@@ -5,10 +5,10 @@ gives that start in brackets, as TIA Portal's traces do.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import cache, partial
-from itertools import chain, compress, count, islice, repeat, zip_longest
+from itertools import chain, compress, count, repeat, zip_longest
 
 from ...site.tagnames import loop_type, split_tag
 from . import names
@@ -42,12 +42,6 @@ def translation_of(first: Sequence[Row]) -> Callable[[Iterator[Row]], Iterator[R
     if named and (set(labels) & set(_TWINCAT_LABELS) or list(named[0][:4:2]) == ["Name", "Name"]):
         return _twincat
     return _influx if any(map(_is_influx_header, first[:8])) else None
-
-
-def translated(rows: Iterable[Row]) -> Iterator[Row]:
-    rest = iter(rows)
-    first = list(islice(rest, LOOKED_AT_ROWS))
-    return (translation_of(first) or iter)(chain(first, rest))
 
 
 def _number(cell: str) -> float | None:
