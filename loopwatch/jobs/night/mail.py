@@ -25,7 +25,7 @@ def queue_mail(
     """Queue the mails of this `kind` that `day` has not yet had. `compose` takes the area, or None for the plant, and
     the recipients."""
     settings = store.site.mail
-    for area, addresses in {None: settings.to, **settings.areas}.items():
+    for area, addresses in [(None, settings.to), *settings.areas.items()]:
         topic, recipients = kind if area is None else f"{kind}:{area}", tuple(dict.fromkeys(addresses))
         if settings.host and recipients and not store.outbox.has(day, topic):
             _queue(store, day, topic, recipients, compose(area, recipients))
