@@ -91,7 +91,7 @@ def group_details(
     read = read_together([*group.members[:MOST_PLOTTED], *outsiders[:OUTSIDERS]], data.source, data.layout, data.window)
     if isinstance(read, CannotTell):
         return box("stack", lead, notice(f"The trends are no longer kept, or cannot be drawn. {read.reason}"), members)
-    figures = group_figures(read[1], read[0], group, zone=data.site.zone)
+    figures = group_figures(read[1], read[0], group, zone=data.site.zone, kinds=("high_density", "correlation_map"))
     likeness = figure_card(figures["correlation_map"], about="spectral-correlation-map")
     density = figure_card(figures["high_density"], about="high-density-plot")
     return box("stack", lead, density, box("two top", likeness, members))

@@ -129,8 +129,8 @@ def _workbook(tables: Mapping[str, list[list[Any]]]) -> bytes:
             sheet.column_dimensions[head.column_letter].width = min(longest + 4, _WIDEST)
             for cell in cells:
                 cell.alignment = at_top
-                if isinstance(cell.value, str):
-                    cell.data_type = "s"  # openpyxl takes "=..." for a formula and "#N/A" for an error
-                    cell.quotePrefix = bool(FORMULA_START.match(cell.value))  # and so would Excel, once it is edited
+                if isinstance(cell.value, str) and (cell.data_type != "s" or FORMULA_START.match(cell.value)):
+                    # openpyxl takes "=..." for a formula and "#N/A" for an error; so would Excel, once it is edited
+                    cell.data_type, cell.quotePrefix = "s", True
     book.save(content := io.BytesIO())
     return content.getvalue()

@@ -45,7 +45,7 @@ def trend_card(ref: LoopRef, assessed: AssessedLoop, query: Query) -> Part:
         for label, span in spans.items()
     ]
     ends = [
-        text_input(name, None, text, w=156, inputProps={"aria-label": name.capitalize()})
+        text_input(name, None, text, w=168, inputProps={"aria-label": name.capitalize()})
         for name, text in (("from", start), ("to", end))
     ]
     again = not ref.file and dmc.Button("Assess this range", id="assess-again", variant="default")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -23,10 +24,9 @@ from .style import (
     night_axis,
     night_line,
     plain,
+    wash,
     with_unit,
 )
-
-_REPAIR_LABEL = {"textposition": "end", "textangle": 0, "yanchor": "bottom", "font": {"size": 11, "color": MID}}
 
 
 def history_figures(nights: Sequence[Observation], repairs: Sequence[Repair], *, unit: str) -> Iterator[go.Figure]:
@@ -43,21 +43,25 @@ def history_figures(nights: Sequence[Observation], repairs: Sequence[Repair], *,
     faulty = np.array([night.verdict.is_fault for night in nights])
     marked = np.flatnonzero(faulty)[:: int(faulty.sum()) // MARKED_NIGHTS + 1]  # more would only overlap
     verdicts = np.array([night.verdict.label for night in nights])
+    turns = [_turn(repair, named=repair is repairs[-1]) for repair in repairs]
     for title, field, label, scale, top in indices:
         values = scale * np.array([getattr(night, field) for night in nights], dtype=float)
         if np.isnan(values).all():
             continue
         yaxis = {"title": label, "range": [0, 1.08 * (top or np.nanmax(values) or 1)]}
         xaxis = night_axis(nights[0].day, nights[-1].day)
-        figure = new_figure(title, height=250, xaxis=xaxis, yaxis=yaxis, showlegend=False)
+        figure = new_figure(title, height=250, xaxis=xaxis, yaxis=yaxis, showlegend=False, shapes=turns)
         hover = "%{x|%-d %b %Y}: %{y:.3~g}, %{text}<extra></extra>"
         figure.add_scatter(x=days, y=values, text=verdicts, hovertemplate=hover, **night_line(values))
         triangle = {"symbol": "triangle-up", "color": ABNORMAL, "size": 9}
         figure.add_scatter(x=days[marked], y=values[marked], mode="markers", marker=triangle, hoverinfo="skip")
-        for repair in repairs:
-            named = {"text": plain(repair.reason) * (repair is repairs[-1]), **_REPAIR_LABEL}
-            figure.add_vline(str(repair.day), line={"color": PALE, "width": 1, "dash": "dash"}, label=named)
         yield figure
+
+
+def _turn(repair: Repair, *, named: bool) -> dict[str, Any]:
+    label = {"text": plain(repair.reason) * named, "textposition": "end", "textangle": 0, "yanchor": "bottom"}
+    line, font = {"color": PALE, "width": 1, "dash": "dash"}, {"size": 11, "color": MID}
+    return wash(str(repair.day), str(repair.day), type="line", line=line, label=label | {"font": font})
 
 
 def measure_figure(

@@ -1,7 +1,8 @@
 """The figures that show which signals share an oscillation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, tzinfo
+from functools import partial
 
 import numpy as np
 import plotly.graph_objects as go
@@ -33,17 +34,13 @@ Signals = Mapping[str, Floats]  # two or more, by name, with their values on one
 
 
 def group_figures(
-    signals: Signals, grid: Grid, group: OscillationGroup | None, *, zone: tzinfo
+    signals: Signals, grid: Grid, group: OscillationGroup | None, *, zone: tzinfo, kinds: Sequence[str] = GROUP_KINDS
 ) -> dict[str, go.Figure]:
-    """Every figure of a group, by its name in `GROUP_KINDS`."""
     if len(signals) < 2 or grid.size < _FEWEST_SAMPLES:
         too_few = "This needs two signals with data at the same time."
-        return {kind: message_figure(kind.replace("_", " ").capitalize(), too_few) for kind in GROUP_KINDS}
-    return {
-        "high_density": high_density_figure(signals, grid, group, zone=zone),
-        "correlation_map": correlation_map_figure(signals, grid, group),
-        "spectral_components": spectral_components_figure(signals, grid, group),
-    }
+        return {kind: message_figure(kind.replace("_", " ").capitalize(), too_few) for kind in kinds}
+    drawings = partial(high_density_figure, zone=zone), correlation_map_figure, spectral_components_figure
+    return {kind: draw(signals, grid, group) for kind, draw in zip(GROUP_KINDS, drawings, strict=True) if kind in kinds}
 
 
 def high_density_figure(
