@@ -148,10 +148,6 @@ def figure_card(figure: go.Figure, *, about: str, **props: Any) -> html.Section:
     return card(meta["title"], meta["how_to_read"] and quiet(meta["how_to_read"]), graph(figure, about=about), **props)
 
 
-def plot(title: str, how_to_read: str, figure: go.Figure, *, about: str, style: str = "") -> html.Section:
-    return card(title, quiet(how_to_read), graph(figure, about=about), style=style)
-
-
 def tabs(name: str, labels: Mapping[str, str], chosen: str | None, **props: Any) -> html.Div:
     """Tabs, and the empty `name`-panel that a callback fills."""
     row = dmc.TabsList([dmc.TabsTab(label, value=value) for value, label in labels.items()])

@@ -49,9 +49,8 @@ def handling(item: WorkItem) -> str:
     """Such as "Instrument shop · WO-20417 · due 4 Mar"."""
     if (finding := item.finding) is None:
         return ""
-    return " · ".join(
-        filter(None, (finding.owner, finding.work_order, f"due {day_name(finding.due)}" if finding.due else ""))
-    )
+    due = f"due {day_name(finding.due)}" if finding.due else ""
+    return " · ".join(filter(None, (finding.owner, finding.work_order, due)))
 
 
 def worth(item: WorkItem, digest: Digest) -> str:
