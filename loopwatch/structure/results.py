@@ -301,9 +301,9 @@ class GroupResult:
             "modes": (self.modes, ["pole", "output", "input", "least_input_usage", "warnings"]),
         }
         require_known("table", table, ["gain", "rga", *lists])
-        (items, keys), index = lists[table], pd.Index(["pairing", "controlled variables"], name="question")
-        index = index if table == "advice" else pd.RangeIndex(1, len(items) + 1, name="rank")
-        return pd.DataFrame([[getattr(item, key) for key in keys] for item in items], index, keys)
+        (items, keys), questions = lists[table], pd.Index(["pairing", "controlled variables"], name="question")
+        labels = questions if table == "advice" else pd.RangeIndex(1, len(items) + 1, name="rank")
+        return pd.DataFrame([[getattr(item, key) for key in keys] for item in items], labels, keys)
 
     def _repr_html_(self) -> str:
         from ..report.structure_sections import Description  # a notebook asks the result itself to draw

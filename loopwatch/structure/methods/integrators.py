@@ -12,7 +12,7 @@ from scipy import linalg
 from ...core.types import Floats
 from .poles import balance
 from .results import StateSpace
-from .state_space import response, split
+from .state_space import added, response, split
 
 FINEST_PRECISION = 3e-9  # relative: about the best that central differences reach
 LONGEST_TIME_CONSTANT_S = 365 * 86400.0  # whatever takes longer than a year to settle integrates, to an operator
@@ -62,20 +62,14 @@ def with_exact_integrators(system: StateSpace, precision: float) -> StateSpace:
     error, slowest = sizes[integrators - 1], sizes[integrators:].min(initial=1e4 * sizes[integrators - 1])
     between = float(np.sqrt(error * slowest))  # a rate far from both
     drifting, rest = split(system, lambda real, imaginary: abs(complex(real, imaginary)) < between)
-    chains, basis = _nilpotent(drifting.a, between)
-    drifting = replace(drifting, a=chains, b=basis.T @ drifting.b, c=drifting.c @ basis)
+    # A coupling that is left marks a chain, such as a double integrator.
+    drifting = replace(drifting, a=np.where(np.abs(drifting.a) > between, drifting.a, 0.0))
     lengths = np.linalg.norm(np.vstack([drifting.b, rest.b]), axis=0)
     ramp, others = (
         (np.abs(response(part, np.array(rates) * 1j)) / np.where(lengths > 0, lengths, 1.0)).max(axis=(0, 2))
         for part, rates in ((drifting, [between]), (rest, [0.0, slowest]))
     )
-    exact = StateSpace(
-        a=linalg.block_diag(chains, rest.a),
-        b=np.vstack([drifting.b, rest.b]),
-        c=np.hstack([drifting.c * (ramp > others)[:, None], rest.c]),
-        d=system.d,
-    )
-    return with_even_states(exact)
+    return with_even_states(added(replace(drifting, c=drifting.c * (ramp > others)[:, None]), rest))
 
 
 def _shares(rows: Floats) -> Floats:
@@ -99,18 +93,3 @@ def _near_zero(a: Floats, precision: float) -> tuple[Floats, int]:
     while 0 < count < len(sizes) and sizes[count] <= _APART * sizes[count - 1]:
         count -= 1
     return sizes, count
-
-
-def _nilpotent(a: Floats, negligible: float) -> tuple[Floats, Floats]:
-    """`a` made strictly upper triangular in an orthonormal basis, and that basis, by Kublanovskaya's staircase.
-
-    A coupling that is left marks a chain, such as a double integrator. One below `negligible` is dropped.
-    """
-    basis, done = np.eye(len(a)), 0
-    while done < len(a):
-        _, values, rows = np.linalg.svd(a[done:, done:])
-        turn = linalg.block_diag(np.eye(done), rows[::-1].T)
-        a, basis, count = turn.T @ a @ turn, basis @ turn, max(int((values < negligible).sum()), 1)
-        a[done:, done : done + count] = 0.0
-        done += count
-    return a, basis

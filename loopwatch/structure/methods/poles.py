@@ -149,11 +149,6 @@ def _eigenvectors(a: Floats, pole: complex, multiplicity: int) -> tuple[NDArray[
     small = values <= 1e-12 * values[0] + 2 * _SAME_POLE * abs(pole)
     count = min(max(int(small.sum()), 1), multiplicity)
     left, right = left[:, -count:], right[-count:].conj().T
-    if 1 < count == multiplicity and values[-1] > 1e-12 * values[0]:
-        for _ in range(3):  # poles that are only nearly equal leave those vectors rough; inverse iteration refines them
-            left, right = (
-                np.linalg.qr(np.linalg.solve(m, x))[0] for m, x in ((shifted.conj().T, left), (shifted, right))
-            )
     left, right = (np.where(np.abs(basis) > 1e-13, basis, 0.0) for basis in (left, right))
     return np.linalg.qr(left / scale[:, None])[0], np.linalg.qr(right * scale[:, None])[0]
 

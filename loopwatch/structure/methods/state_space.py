@@ -1,6 +1,7 @@
 """State-space arithmetic: responses, steady-state gains, zeros, and realizations of transfer matrices."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,12 @@ def split(system: StateSpace, chosen: Any) -> tuple[StateSpace, StateSpace]:
     )
 
 
+def added(*systems: StateSpace) -> StateSpace:
+    """Their sum, with their states in that order."""
+    a, b, c, d = zip(*((one.a, one.b, one.c, one.d) for one in systems), strict=True)
+    return StateSpace(a=linalg.block_diag(*a), b=np.vstack(b), c=np.hstack(c), d=np.sum(d, axis=0))
+
+
 def element_zeros(system: StateSpace, row: int, column: int) -> list[complex]:
     """The finite zeros from one input to one output, less those that only cancel a pole hidden from that pair."""
     b, c = system.b[:, [column]], system.c[[row]]
@@ -80,20 +87,17 @@ def from_transfer_matrix(
     numerators: Sequence[Sequence[Floats]], denominators: Sequence[Sequence[Floats]]
 ) -> StateSpace:
     """A realization in which an unstable or integrating pole shared by several elements is one mode."""
-    rows, columns = len(numerators), len(numerators[0])
-    blocks, b, c, d = [], [np.zeros((0, columns))], [np.zeros((rows, 0))], np.zeros((rows, columns))
-    for row, column in np.ndindex(rows, columns):
+    rows, columns, elements = np.eye(len(numerators)), np.eye(len(numerators[0])), []
+    for row, column in np.ndindex(len(rows), len(columns)):
         top, bottom = (np.trim_zeros(terms[row][column], "f") for terms in (numerators, denominators))
         if len(top) > len(bottom) or not len(bottom):
             raise InputError(f"Element ({row + 1}, {column + 1}) has more zeros than poles; add the lag that it lacks.")
         top, bottom = np.r_[np.zeros(len(bottom) - len(top)), top] / bottom[0], bottom / bottom[0]
-        d[row, column] = top[0]
-        if len(bottom) > 1 and top.any():
-            blocks.append(linalg.companion(bottom))
-            b.append(np.outer(np.eye(len(bottom) - 1)[0], np.eye(columns)[column]))
-            c.append(np.outer(np.eye(rows)[row], top[1:] - top[0] * bottom[1:]))
-    a = linalg.block_diag(*blocks) if blocks else np.zeros((0, 0))
-    return _merge_unstable(StateSpace(a=a, b=np.vstack(b), c=np.hstack(c), d=d))
+        a = np.eye(len(bottom) - 1, k=-1)  # the controllable canonical form
+        a[:1] = -bottom[1:]
+        b, c = np.eye(len(a), 1) * columns[column], np.outer(rows[row], top[1:] - top[0] * bottom[1:])
+        elements.append(StateSpace(a=a, b=b, c=c, d=top[0] * np.outer(rows[row], columns[column])))
+    return _merge_unstable(added(*elements))
 
 
 def _merge_unstable(system: StateSpace) -> StateSpace:
@@ -107,10 +111,7 @@ def _merge_unstable(system: StateSpace) -> StateSpace:
     for _ in range(2):  # what the inputs reach, then, transposed, what the outputs see
         basis = _reachable(a / rate, b)
         a, b, c = (basis.T @ a @ basis).T, (c @ basis).T, (basis.T @ b).T
-    a = np.where(np.abs(a) > 1e-12 * rate, a, 0.0)
-    return StateSpace(
-        a=linalg.block_diag(a, stable.a), b=np.vstack([b, stable.b]), c=np.hstack([c, stable.c]), d=system.d
-    )
+    return added(replace(unstable, a=_above(a, 1e-12 * rate), b=b, c=c), stable)
 
 
 def _reachable(a: Floats, b: Floats) -> Floats:
@@ -132,5 +133,5 @@ def _static_gain(system: StateSpace) -> Floats:
     return _above(system.c @ states + system.d, 1e-12 * np.abs(system.c) @ np.abs(states))
 
 
-def _above(values: Floats, rounding: Floats) -> Floats:
+def _above(values: Floats, rounding: Floats | float) -> Floats:
     return np.where(np.abs(values) > rounding, values, 0.0)
