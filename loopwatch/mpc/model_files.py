@@ -16,8 +16,7 @@ from ..core.types import Floats
 from ..historian.files.options import Context, FileOptions
 from ..historian.files.values import numbers_in
 from ..site.spreadsheet import Row, read_spreadsheet
-from ..structure.model import build_group
-from ..structure.model_file import parse_model
+from ..structure.model import parse_model
 from ..structure.views import step_responses
 
 _POINTS = 1200  # of a response that is worked out from a formula
@@ -45,8 +44,7 @@ def read_step_responses(path: Path, options: FileOptions | None = None) -> StepR
 
 
 def _from_model_file(text: str) -> StepResponses:
-    settings = parse_model(text)
-    group, span_s = build_group(settings.get("plant"), settings), 1.0
+    group, span_s = parse_model(text), 1.0
     if group.state_space is not None:
         rates = -np.linalg.eigvals(group.state_space.a).real
         still = 1e-9 * np.abs(rates).max()

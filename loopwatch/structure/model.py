@@ -1,12 +1,15 @@
-"""A user's arrays or python-control system as a validated GroupResult that has not been checked yet."""
+"""A user's model file, arrays or python-control system as a validated GroupResult that has not been checked yet."""
 
+import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.files import decode, read_small_file
 from ..core.types import Floats
 from .methods.integrators import precision_of, with_even_states, with_exact_integrators
 from .methods.results import StateSpace
@@ -20,7 +23,39 @@ MAX_SIGNALS = 500
 
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 _LAG_KEYS = ("disturbance_gain", "time_constants", "dead_times", "integrating")
+_NAME_KEYS = ("name", "inputs", "outputs", "disturbances")
+_RULE_KEYS = ("time_unit", "magnitudes", "errors", "primary", "weights", "pairing", "keep", "forbid")
+_TABLES = {"model": (*_NAME_KEYS, "gain", *_LAG_KEYS, *"abcdef", *_RULE_KEYS), "cost": ("juu", "jud")}
 _BY_INPUT = "a row per output and a column per input"
+
+
+def read_model(path: Path, encoding: str | None = None) -> GroupResult:
+    """The model in `path`, not yet checked. It is named after the file unless it has a name."""
+    text = decode(read_small_file(path, missing="Check the path."), path, encoding).text
+    try:
+        return parse_model(text, path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_model(text: str, name: str = "model") -> GroupResult:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"This is not valid TOML: {error}.") from None
+    if "model" not in document:
+        raise InputError("There is no [model] table. A site file goes after --site, with the data files.")
+    if document.pop("format", 1) != 1:
+        raise InputError("`format` must be 1; a later one needs a newer Loopwatch.")
+    for title, table in document.items():
+        require_known("the file", title, list(_TABLES))
+        if not isinstance(table, dict):
+            raise InputError(f"`{title}` must be one table, written [{title}].")
+        for key in table:
+            if key in _TABLES[other := "cost" if title == "model" else "model"]:
+                raise InputError(f"`{key}` belongs under [{other}]; move it there.")
+            require_known(f"[{title}]", key, _TABLES[title])
+    return build_group(document["model"].get("gain"), {"name": name} | document["model"] | document.get("cost", {}))
 
 
 def build_group(plant: Any, settings: Mapping[str, Any]) -> GroupResult:

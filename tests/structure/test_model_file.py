@@ -1,3 +1,4 @@
+import inspect
 import re
 import tomllib
 import warnings
@@ -11,9 +12,11 @@ from hypothesis import strategies as st
 from loopwatch import InputError
 from loopwatch.core.jsonable import to_json
 from loopwatch.structure import check_structure
-from loopwatch.structure.model_file import MODEL_KEYS, parse_model
+from loopwatch.structure.checks import run_checks
+from loopwatch.structure.model import parse_model
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+MODEL_KEYS = ["gain", *sorted(set(inspect.signature(check_structure).parameters) - {"plant", "juu", "jud"})]
 
 SCALARS = st.sampled_from(
     [0, 1, -2.5, 1e300, 10**18, float("nan"), float("inf"), True, date(2026, 3, 2), "", "feed", "level", "T_low", "h"]
@@ -33,8 +36,9 @@ def test_any_value_under_any_key_is_answered_or_refused_in_words(example, key, v
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         try:
-            answer = to_json(check_structure(**parse_model(text)))
+            answer = to_json(run_checks(parse_model(text)))
         except InputError as refusal:
             assert re.search(r"`\w+|at least one input", str(refusal))
+            assert "[model]` cannot have" not in str(refusal)  # the file takes every keyword
         else:
             assert not re.search(r"\b(nan|inf)\b", answer)

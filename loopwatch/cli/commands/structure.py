@@ -29,7 +29,7 @@ def structure(
     from ...report.structure import document
     from ...site.load import load_site
     from ...structure.checks import run_checks
-    from ...structure.model_file import read_model
+    from ...structure.model import read_model
     from ..structure_report import print_structure
 
     check_report_path(sheet, inputs=[*(data or ()), site], option="--sheet")

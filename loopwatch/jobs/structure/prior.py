@@ -14,7 +14,7 @@ from ...site.discovery import signal_tag
 from ...site.groups import GroupSettings
 from ...site.loops import Layout
 from ...site.models import Site
-from ...structure.model_file import read_model
+from ...structure.model import read_model
 
 
 def read_prior(settings: GroupSettings, site: Site, layout: Layout) -> Prior | CannotTell | None:
