@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
-from datetime import date, datetime, tzinfo
+from datetime import datetime, tzinfo
 from urllib.parse import quote, urlencode
 
 from loopwatch.core.durations import NS_PER_S
@@ -21,18 +20,6 @@ def href(path: str, query: Mapping[str, object] | None = None, **more: object) -
 
 def loop_path(name: str) -> str:
     return f"/loop/{quote(name, safe='')}"
-
-
-def parse_day(text: str | None) -> date | None:
-    """None for no text. Only 2026-03-02 and 2 March 2026 are read: in other forms day and month may be swapped."""
-    if not (text := (text or "").strip()):
-        return None
-    for form in ("%Y-%m-%d", "%Y%m%d", "%d %b %Y", "%d %B %Y"):
-        with suppress(ValueError):
-            day = datetime.strptime(text, form).date()
-            if 1900 <= day.year <= 2200 and len(text) >= len("20260302"):
-                return day
-    raise InputError(f"{text!r} is not a date; write it as 2026-03-02.")
 
 
 def parse_number(text: str | None) -> float | None:

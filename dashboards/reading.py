@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from loopwatch.core.errors import InputError
+from loopwatch.core.window import parse_day
 from loopwatch.findings.subjects import Fault
 from loopwatch.findings.worklist import WorkItem
 from loopwatch.runtime.lock import recent_runs
@@ -14,7 +15,6 @@ from loopwatch.store.records import GainNight, Night, Run
 from loopwatch.store.store import Store
 from loopwatch.structure.results import GroupResult
 
-from .address import parse_day
 from .plant import plant
 from .wiring import redraw
 

@@ -3,12 +3,12 @@
 import math
 from datetime import datetime
 
-from loopwatch.core.durations import format_duration
 from loopwatch.core.text import format_number
+from loopwatch.report.tables import NOT_KNOWN as NOT_KNOWN
+from loopwatch.report.tables import duration as duration
+from loopwatch.report.tables import percent as percent
 
 from .plant import plant
-
-NOT_KNOWN = "–"
 
 
 def number(value: float | None, unit: str = "", *, figures: int = 3) -> str:
@@ -24,19 +24,11 @@ def fixed(value: float | None) -> str:
     return f"{round(value, 2) + 0.0:.2f}".replace("-", "−")
 
 
-def percent(share: float | None) -> str:
-    return NOT_KNOWN if share is None or not math.isfinite(share) else f"{share:.0%}"
-
-
 def chance(probability: float | None) -> str:
     """Never rounded to a certainty."""
     if probability is not None and probability < 0.01:
         return "under 1%"
     return percent(probability and min(probability, 0.99))
-
-
-def duration(seconds: float | None) -> str:
-    return NOT_KNOWN if seconds is None or not math.isfinite(seconds) else format_duration(seconds)
 
 
 def count(how_many: int, noun: str) -> str:

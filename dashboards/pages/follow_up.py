@@ -9,6 +9,7 @@ import dash_mantine_components as dmc
 from dash import ALL, MATCH, Input, Output, State, dcc, html, set_props
 from flask import g
 
+from loopwatch.core.window import parse_day
 from loopwatch.findings import records
 from loopwatch.findings.marks import Entry, Mark, MarkKind, overruled, standing_repairs
 from loopwatch.findings.periods import day_name
@@ -17,7 +18,6 @@ from loopwatch.findings.subjects import Kind
 from loopwatch.report import wording
 
 from .. import reading, words
-from ..address import parse_day
 from ..parts import Part, badge, box, card, date_input, notice, quiet, text_input
 from ..plant import plant
 from ..wiring import REPAIRS_CHANGED, on, tell, trigger

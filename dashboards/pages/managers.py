@@ -7,6 +7,7 @@ from functools import partial
 
 from dash import html
 
+from loopwatch.core.window import parse_day
 from loopwatch.findings.periods import day_name
 from loopwatch.findings.turnaround import Call, Valve
 from loopwatch.report import wording
@@ -17,7 +18,7 @@ from loopwatch.report.tables import Cell, TextTable
 from loopwatch.report.turnaround import evidence, turnaround_list, work
 
 from .. import reading, words
-from ..address import Query, href, parse_day
+from ..address import Query, href
 from ..parts import Part, box, bullets, card, empty, heading, link_button, quiet, table_card
 from ..plant import plant
 

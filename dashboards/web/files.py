@@ -9,6 +9,7 @@ from flask import Blueprint, Response, request, send_file, send_from_directory
 from werkzeug.exceptions import NotFound
 
 from loopwatch.core.errors import InputError, LoopwatchError
+from loopwatch.core.window import parse_day
 from loopwatch.report.digest import Digest
 from loopwatch.report.month import Month, parse_month
 from loopwatch.report.mpc import retest_sheet_html
@@ -17,7 +18,7 @@ from loopwatch.report.step_sheet import step_sheet_html
 from loopwatch.report.turnaround import turnaround_bytes, turnaround_list
 from loopwatch.report.workbook import night_workbook, work_list_csv
 
-from ..address import href, parse_day
+from ..address import href
 from ..plant import plant
 from ..reading import groups, stored_night, work_list
 from ..selection import Selection

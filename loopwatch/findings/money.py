@@ -16,7 +16,8 @@ import numpy as np
 
 from ..core.types import CannotTell, Floats, Mask
 from ..diagnosis.worth import MoneyRule, Worth, Yearly
-from ..site.money import HOURS_PER_YEAR, Priced
+from ..site.loops import Priced
+from ..site.models import HOURS_PER_YEAR
 
 SIGMAS_FROM_LIMIT = 2.0  # a normal variable then passes its limit 2.3% of the time
 SURE_SHARE = 0.5  # of a benchmark's cut in variance, for the low end of a range: benchmarks are seldom met in full

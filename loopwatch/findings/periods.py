@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from datetime import date
 from statistics import median, mode
 
-from ..site.loops import Loop
+from ..site.loops import Loop, Priced
 from ..site.models import Site
-from ..site.money import Priced
 from .observations import Observation
 
 # Raise this when a change makes the mean error, the Harris index or the valve's band incomparable with stored ones.

@@ -46,9 +46,10 @@ def change_site(path: Path, values: Mapping[tuple[str, ...], Any]) -> None:
         table: Any = document
         for name in tables:
             table = table.setdefault(name, {})
+        is_set = isinstance(value, list) and all(isinstance(entry, str) for entry in value)  # names, in any order
         if value is None:
             table.pop(key, None)
-        elif isinstance(written := table.get(key), list) and all(isinstance(entry, str) for entry in value):
+        elif is_set and isinstance(written := table.get(key), list):
             for gone in [entry for entry in written if entry not in value]:  # in place, so that comments stay
                 written.remove(gone)
             written.extend([entry for entry in value if entry not in written])

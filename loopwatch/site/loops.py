@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from ..control.systems import STANDARD, System
 from .base import Seconds, Table
-from .money import Priced
 from .pid import PidSettings, SystemSettings
 
 LoopType = Literal["flow", "pressure", "level", "temperature", "analyzer", "other"]
@@ -40,6 +39,18 @@ class Running(Table):
             yield "above must be less than below, or the unit would never run"
         if self.on_values and (self.above, self.below) != (None, None):
             yield "give on_values, or above and below, not both"
+
+
+class Priced(Table):
+    """What a loop's or a CV's deviation costs. `tolerance` and `limit` are in the variable's own unit."""
+
+    tolerance: PositiveFloat | None = None  # how far it may lie from its setpoint, either way
+    limit: float | None = None  # the specification or constraint that it pays to run close to
+    price: PositiveFloat | None = None  # money an hour for one unit of the variable
+
+    @property
+    def is_valued(self) -> bool:
+        return any(key is not None for key in (self.tolerance, self.limit, self.price))
 
 
 class AreaSettings(Table):

@@ -13,13 +13,13 @@ from .groups import GroupSettings
 from .historian import FilesSettings, HistorianSettings
 from .inventories import InventorySettings
 from .loops import AreaSettings, LoopSettings
-from .money import HOURS_PER_YEAR
 from .mpc import MpcSettings
 from .operations import MailSettings, ScheduleSettings, StoreSettings
 from .pid import SystemSettings
 from .problems import ListNote
 from .server import ServerSettings
 
+HOURS_PER_YEAR = 8000.0  # on stream: the usual figure in a continuous plant's economics
 _Kind = TypeVar("_Kind")
 
 

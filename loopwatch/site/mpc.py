@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from .base import NO_FLAG, Table
-from .money import Priced
+from .loops import Priced
 from .problems import repeated
 
 MAX_MVS = 60

@@ -10,8 +10,8 @@ import loopwatch
 from loopwatch.core.types import CannotTell
 from loopwatch.findings.group_worth import group_worth
 from loopwatch.findings.money import worth_of, yearly_saving
+from loopwatch.site.loops import Priced
 from loopwatch.site.models import Site
-from loopwatch.site.money import Priced
 from loopwatch.structure.results import Advice, ControlledVariables, GroupResult, RankedVariables
 
 LOSSES = ("T_mid", 0.1), ("T_low", 0.35)

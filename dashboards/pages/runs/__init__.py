@@ -8,6 +8,7 @@ import dash_mantine_components as dmc
 from dash import Input, Output, State, dcc, html, no_update, set_props
 
 from loopwatch.core.errors import InputError, LoopwatchError
+from loopwatch.core.window import parse_day
 from loopwatch.findings.periods import day_name
 from loopwatch.report import wording
 from loopwatch.runtime.background import start_run
@@ -15,7 +16,7 @@ from loopwatch.store.outbox import SENT, WAITING
 from loopwatch.store.records import Run, RunStatus
 
 from ... import reading, words
-from ...address import Query, parse_day
+from ...address import Query
 from ...frame import no_nights
 from ...grids import grid
 from ...parts import Part, Tone, badge, box, card, date_input, heading, notice, prose, quiet, table

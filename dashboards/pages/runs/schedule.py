@@ -7,6 +7,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, dcc, html
 
+from loopwatch.core.window import parse_day
 from loopwatch.jobs.setup.save_schedule import Plan, plan_of, save_plan
 from loopwatch.report import wording
 from loopwatch.runtime.schedule import next_start
@@ -14,7 +15,6 @@ from loopwatch.site.edit import ChangedMeanwhileError, edited
 from loopwatch.site.operations import WEEKDAYS
 
 from ... import words
-from ...address import parse_day
 from ...parts import Part, box, card, date_input, notice, quiet, text_input
 from ...plant import plant
 from ...wiring import on, tell, trigger

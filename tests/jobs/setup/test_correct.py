@@ -59,3 +59,11 @@ def test_with_no_list_or_one_with_formulas_the_site_file_takes_it(tmp_path):
         (tmp_path / "site.toml").write_text(text, "utf-8")
         assert corrected(tmp_path / "site.toml", "B", exclude="x") == ["site.toml"]
         assert load_site(tmp_path / "site.toml").loops["B"].exclude
+
+
+def test_a_value_takes_the_place_of_a_list(tmp_path):
+    site_file = tmp_path / "site.toml"
+    site_file.write_text('[loops.A]\nmaster = ["B1", "C1"]\nspan = [0, 80]\n[loops.B1]\n[loops.C1]\n', "utf-8")
+    shown = written_cells(load_site(site_file), "A", ("master", "span"))
+    correct_loop(site_file, "A", {"master": "C1", "span": "-10..0"}, shown=shown)
+    assert load_site(site_file).loops["A"].written == {"master": "C1", "span": (-10, 0)}
