@@ -68,8 +68,9 @@ def _form(unsaved: Plan) -> list[Part]:
     site = plant().site_now()
     plan = plan_of(site)
     at, weekly, turnaround, to, *areas = (
-        ({"plan": place}, _LABELS.get(key, key.removeprefix(_AREAS)), _text(unsaved.get(key, value)))
-        for place, (key, value) in enumerate(plan.items())
+        ({"plan": place}, _LABELS.get(key, key.removeprefix(_AREAS)), _text(value))
+        for place, (key, value) in enumerate((plan | unsaved).items())
+        if key in plan
     )
     days = [{"value": day, "label": day.capitalize()} for day in (*WEEKDAYS, "never")]
     weekday = text_input(*weekly, dmc.Select, data=days, allowDeselect=False)

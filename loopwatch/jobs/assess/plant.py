@@ -114,8 +114,8 @@ class Passes:
         """Where no tuning would help, less load would: search each such loop's area for it."""
         above = Topology.of(self.layout.loops).above
         limited = [one for one in results.values() if any(found.code == "process_limited" for found in one.findings)]
-        nearby = ([one.loop, *nearby_tags(one.loop, self.layout, self.site, above(one.name))] for one in limited)
-        searches = run_in_order(self.executor, loads_of, map(self._batch, nearby))
+        nearby = ((one.loop, nearby_tags(one.loop, self.layout, self.site, above(one.name))) for one in limited)
+        searches = run_in_order(self.executor, loads_of, (self._batch([loop, *tags]) for loop, tags in nearby))
         for one, (_, future) in zip(limited, searches, strict=True):
             one.evidence += [] if future.exception() else [Fact("load", found=load) for load in future.result()]
 
