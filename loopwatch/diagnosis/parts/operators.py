@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from ...analysis.performance.effort import interventions
 from ...conditioning.yardsticks import Samples, Seconds, Times
+from ...core.durations import NS_PER_S
 from ...core.runs import close_holes, runs
-from ...core.types import Floats
+from ...core.types import Floats, Ints
 from ..facts import Fact
 from ..figures import Figure, Measure
-from ..loop.checked import CheckedLoop
+from ..loop.checked import CheckedLoop, moment
 from ..loop.claims import STANDS_DAYS, Notes
 from ..memory import RECENT_DAYS, Parts
 from ..results import ByHour
@@ -25,15 +25,18 @@ def by_hour(checked: CheckedLoop) -> tuple[int, ByHour | None]:
     visits = interventions(record.sp, record.op, record.mode, manual, interval_s=checked.interval_s)
     if record.grid.clock is not None or not (visits.size or manual.any()):
         return visits.size, None
-    hours = _hours(checked).astype(int)
-    manual_s = np.bincount(hours[manual], minlength=24) * checked.interval_s
-    return visits.size, ByHour(tuple(manual_s.tolist()), tuple(np.bincount(hours[visits], minlength=24).tolist()))
+    in_manual, made = (
+        np.bincount(_hours(checked, at).astype(int), minlength=24) for at in (manual.nonzero()[0], visits)
+    )
+    return visits.size, ByHour(tuple((in_manual * checked.interval_s).tolist()), tuple(made.tolist()))
 
 
-def _hours(checked: CheckedLoop) -> Floats:
-    """Each sample's hour of the day in the plant's time."""
-    times = pd.to_datetime(checked.record.grid.times_ns, utc=True).tz_convert(checked.record.zone).tz_localize(None)
-    return np.asarray((times - times.normalize()) / pd.Timedelta(hours=1))
+def _hours(checked: CheckedLoop, samples: Ints) -> Floats:
+    """The hour of the plant's day at each of `samples`."""
+    grid = checked.record.grid
+    minutes, places = np.unique((grid.start_ns + samples * grid.interval_ns) // (60 * NS_PER_S), return_inverse=True)
+    times = (moment(minute * 60 * NS_PER_S, checked.record.zone) for minute in minutes.tolist())
+    return np.array([time.hour + time.minute / 60 for time in times])[places]
 
 
 def describe(checked: CheckedLoop) -> Iterator[Figure]:
@@ -45,7 +48,7 @@ def describe(checked: CheckedLoop) -> Iterator[Figure]:
     spells = runs(close_holes(checks.manual, Samples.GLITCH))
     begun = spells[(spells[:, 0] > 0) & (np.diff(spells)[:, 0] * checked.interval_s >= Seconds.LASTING)]
     if len(begun) and checked.record.grid.clock is None:
-        yield Figure(Measure.MANUAL_FROM, float(_hours(checked)[begun[np.diff(begun).argmax(), 0]]))
+        yield Figure(Measure.MANUAL_FROM, float(_hours(checked, begun[:, 0])[np.diff(begun).argmax()]))
     ends = [end for end in spells[:, 1].tolist() if 1 < end < op.size - 2 and checked.judged[end : end + 2].all()]
     if ends and not checks.manual_inferred:
         usual = 2 * Times.CLEARLY * np.abs(np.diff(op))[checked.judged[1:]].mean()
