@@ -13,10 +13,9 @@ from ..core.window import ALL_TIME, Window
 from ..historian.protocol import RawSeries, Reading, Unreadable
 from ..site.loops import Loop, Running
 from ..site.models import Site
-from .modes import modes_on_grid
 from .record import Grid, LoopRecord, Mode
 from .resample import choose_grid, resample, resample_setpoint, silent
-from .switches import state_codes, switch_states
+from .states import modes_on_grid, state_codes, switch_states
 from .yardsticks import Samples, Share, Times, quantile
 
 _ROUND_STEP_PCT = 0.5

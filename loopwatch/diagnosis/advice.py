@@ -37,7 +37,7 @@ def advise(one: Diagnosis, blame: Blame, wiring: Wiring) -> Advice:
     if sure >= LISTED_FROM and (change := _first_aid(one, verdict, loop)) is not None:
         action = Fact("change", factors=change, system=loop.control_system)
         return Advice(Fact("change_then_test", change=action) if is_tuning else action, change=change)
-    return Advice(blame.action or one.claim.action or usual)
+    return Advice(blame.action or blame.claim.action or usual)
 
 
 def standing_tuning(tuning: TuningResult | None, blame: Blame) -> TuningResult | None:

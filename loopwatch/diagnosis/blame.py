@@ -1,14 +1,14 @@
 """One fault, one work item: who disturbs whom, from every loop's diagnosis, the shared oscillations and the wiring."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..conditioning.yardsticks import Share
 from ..site.mpc import MpcSettings
 from .facts import Fact, Remark
 from .field_tests import WORK_ORDER_FROM
 from .figures import Measure, Part
-from .loop.claims import Diagnosis
+from .loop.claims import Claim, Diagnosis
 from .loop.valve import MOST_SURE
 from .plantwide.groups import TracedGroup, harmonic_of
 from .results import ValveResult, Verdict
@@ -20,6 +20,7 @@ _CYCLING = (Verdict.AGGRESSIVE_TUNING, Verdict.OSCILLATION, Verdict.EXTERNAL_OSC
 CYCLE_VERDICTS = (Verdict.STICTION, Verdict.BACKLASH, *_CYCLING)
 _OF_A_SHARED_CYCLE = (*CYCLE_VERDICTS, Verdict.SLUGGISH_TUNING)  # what it can make a loop seem to have
 _OF_A_BAD_SLAVE = (*_CYCLING, Verdict.POOR_CONTROL, Verdict.SLUGGISH_TUNING)
+_NEVER_A_SYMPTOM = (Verdict.CREEP, Verdict.MANUAL)  # of a cycle, so a victim is still listed for it
 _DISABLED = (  # a slave like this is slow or wayward at any period
     Verdict.STUCK_VALVE,
     Verdict.SLOW_ACTUATOR,
@@ -34,6 +35,7 @@ _DISABLED = (  # a slave like this is slow or wayward at any period
 class Blame:
     """A loop's verdict in the light of all the others."""
 
+    claim: Claim  # the one of its own that counts
     verdict: Verdict
     confidence: float | None
     severity: float
@@ -56,7 +58,7 @@ def assign_blame(
     loops: Mapping[str, Diagnosis], groups: Sequence[TracedGroup], wiring: Wiring, mpcs: Mapping[str, MpcSettings]
 ) -> dict[str, Blame]:
     """Each loop's blame. Shared oscillations are settled first, the largest first, and then what the wiring tells."""
-    blames = {name: _alone(loop, wiring) for name, loop in loops.items()}
+    blames = {name: _alone(loop, loop.claim, wiring) for name, loop in loops.items()}
     sources = {traced.group.root_cause for traced in groups}
     for traced in groups:
         root, period_s = traced.group.root_cause, traced.group.period_s
@@ -75,6 +77,10 @@ def assign_blame(
     cascades = (pair for pair in wiring.topology.cascades if {*pair} <= loops.keys())
     for slave, master in sorted(cascades, key=lambda pair: (len(wiring.topology.above(pair[0])), pair)):
         _in_cascade(blames, loops[slave], loops[master])
+    for name, loop in loops.items():
+        own = next((claim for claim in loop.runners_up if claim.verdict in _NEVER_A_SYMPTOM), None)
+        if own and (blame := blames[name]).verdict is Verdict.EXTERNAL_OSCILLATION:
+            blames[name] = _despite_the_cycle(_alone(loop, own, wiring), blame)
     roots = {name: blame.source for name, blame in blames.items() if blame.source}
     for name, blame in blames.items():
         blame.source = roots.get(blame.source or "", blame.source)  # a victim's victims go under the loop to mend
@@ -85,9 +91,10 @@ def assign_blame(
     return blames
 
 
-def _alone(loop: Diagnosis, wiring: Wiring) -> Blame:
-    claim, frozen = loop.claim, [link.fact for link in wiring.frozen_links if loop.name in link.members]
+def _alone(loop: Diagnosis, claim: Claim, wiring: Wiring) -> Blame:
+    frozen = [link.fact for link in wiring.frozen_links if loop.name in link.members]
     return Blame(
+        claim,
         claim.verdict,
         None if claim.confidence is None else round(float(claim.confidence), 3),
         round(float(claim.severity), 3),
@@ -95,6 +102,13 @@ def _alone(loop: Diagnosis, wiring: Wiring) -> Blame:
         action=Fact("see_to_link") if frozen and claim.verdict is Verdict.NOT_ASSESSED else None,
         findings=[*frozen, *wiring.findings.get(loop.name, ())],
     )
+
+
+def _despite_the_cycle(own: Blame, victim: Blame) -> Blame:
+    """A victim's own fault as its verdict. It stays cleared of the cycle, which becomes a remark."""
+    if victim.cause:
+        own.findings.append(Fact("external_oscillation", cause=victim.cause.fact))
+    return replace(own, valve=victim.valve, withdrawn=victim.withdrawn, cleared=victim.cleared)
 
 
 def _is_victim(loop: Diagnosis, verdict: Verdict, traced: TracedGroup, loops: Mapping[str, Diagnosis]) -> bool:

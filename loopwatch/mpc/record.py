@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..conditioning.modes import modes_on_grid
 from ..conditioning.readings import noise_level, readings
 from ..conditioning.record import Grid, Mode
 from ..conditioning.resample import choose_grid, resample
-from ..conditioning.switches import switch_states
+from ..conditioning.states import modes_on_grid, switch_states
 from ..core.durations import NS_PER_S
 from ..core.types import CannotTell, Floats, Mask
 from ..core.window import Window

@@ -21,7 +21,7 @@ def loop_result(one: Diagnosis, blame: Blame, advice: Advice, wiring: Wiring) ->
     loop, unit, tuning = one.loop, one.loop.unit, standing_tuning(one.tuning, blame)
     if tuning and tuning.suggested and one.retuning:
         tuning = replace(tuning, advice=words(one.retuning))
-    own = (*one.leading, *one.claim.evidence, *one.evidence)
+    own = (*one.leading, *blame.claim.evidence, *one.evidence)
     remarks = [blame.cause] if blame.cause else []
     remarks += [remark for remark in one.findings if remark.code not in blame.withdrawn]
     remarks += [Remark(fact.code, fact) for fact in blame.findings]
@@ -30,7 +30,7 @@ def loop_result(one: Diagnosis, blame: Blame, advice: Advice, wiring: Wiring) ->
         type=loop.type,
         verdict=blame.verdict,
         confidence=blame.confidence,
-        summary=" ".join(_lines((blame.cause.fact if blame.cause else one.claim.summary, *blame.reach), unit)),
+        summary=" ".join(_lines((blame.cause.fact if blame.cause else blame.claim.summary, *blame.reach), unit)),
         action=words(advice.action, unit),
         data=one.data,
         source=blame.source,
@@ -51,7 +51,7 @@ def loop_result(one: Diagnosis, blame: Blame, advice: Advice, wiring: Wiring) ->
         test=advice.test,
         traits=tuple(_trait(trait, unit) for trait in wiring.traits_of(one)),
         worth=one.worth,
-        limit=None if blame.cause else one.claim.limit,
+        limit=None if blame.cause else blame.claim.limit,
         change=None if advice.change is None else dict(advice.change),
         parts=one.parts,
         forecast=one.forecast,

@@ -312,6 +312,7 @@ _BLAME = {
     "disturbed": "It oscillates every {period_s:time} because {source} disturbs it.",
     "shares_oscillation": "It shares an oscillation of {period_s:time} with {others:names}, and does not cause it.",
     "shared_oscillation": "It carries an oscillation of {period_s:time} that {origin}.",
+    "external_oscillation": "{cause}",
     "comes_from": "comes from {source}",
     "shared_with": "it shares with {others:names}",
     "judged_alone": "Judged alone, its verdict would be {verdict:label}, on the facts that follow.",

@@ -37,6 +37,14 @@ def test_a_master_goes_under_its_stuck_slave_and_only_the_slave_hurts_the_mpc():
     assert loops[0].verdict is Verdict.POOR_CONTROL  # its own diagnosis is left as it was
 
 
+def test_a_victim_that_has_a_fault_of_its_own_is_listed_for_that():
+    master = diagnosis("TIC1", Verdict.POOR_CONTROL)
+    master.runners_up = (Claim(Verdict.MANUAL, 0.95, Fact("in_manual", share=0.2, habit=False, hour=None)),)
+    found = results(master, diagnosis("FIC1", Verdict.STUCK_VALVE, master="TIC1"))["TIC1"]
+    assert (found.verdict, found.source, codes(found)) == (Verdict.MANUAL, None, {"external_oscillation"})
+    assert found.summary == "The loop is in manual for 20% of the time."
+
+
 def test_a_loop_that_cannot_be_worded_leaves_the_others_alone():
     broken = diagnosis("FIC2", Verdict.POOR_CONTROL, summary=Fact("wanders"))
     found = results(broken, diagnosis("FIC1", Verdict.SLUGGISH_TUNING))

@@ -93,6 +93,7 @@ class Diagnosis(Notes):
 
     loop: Loop
     claim: Claim  # the one that won
+    runners_up: tuple[Claim, ...] = ()
     data: DataSummary
     parts: tuple[Figure, ...] = ()
     traits: tuple[TraitFact, ...] = ()

@@ -14,8 +14,7 @@ from ..facts import Fact, Remark, because
 from ..figures import Figure, Measure
 from ..memory import NO_MEMORY, Memory, Parts
 from ..parts import controller, limits, load, operators, process, sensor, valve, wear
-from ..parts.days import day_by_day
-from ..parts.describe import describe
+from ..parts.days import day_by_day, describe
 from ..parts.limits import with_habits
 from ..parts.ringing import ringing_claim
 from ..parts.sluggish import sluggish_claim
@@ -272,6 +271,7 @@ def _concluded(loop: Loop, summary: DataSummary, claims: list[Claim | None], not
         **field_values(notes),
         loop=loop,
         claim=main,
+        runners_up=tuple(others),
         data=summary,
         parts=parts.described(measure for claim in listed for measure in claim.rests_on),
         traits=tuple(declared_traits(loop)),

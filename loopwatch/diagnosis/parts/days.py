@@ -1,4 +1,4 @@
-"""A long record, described from day to day as the nights would have done."""
+"""A day's figures of all five parts, and those of a long record from day to day, as the nights would give them."""
 
 from ...conditioning.neighbours import NeighbourFacts
 from ...conditioning.record import LoopRecord
@@ -7,9 +7,22 @@ from ...core.durations import DAY_NS
 from ...core.window import Window
 from ...site.loops import Loop
 from ..loop.checked import CheckedLoop, check_loop
-from ..memory import NO_MEMORY, REMEMBERED_DAYS, Memory
-from .describe import describe
+from ..memory import NO_MEMORY, REMEMBERED_DAYS, Memory, Parts
+from . import controller, load, operators, process, sensor, valve
 from .limits import with_habits
+
+
+def describe(checked: CheckedLoop, memory: Memory) -> Parts:
+    """Each part may use the figures of those before it."""
+    parts = Parts(memory)
+    if checked.live.any():
+        parts.add(load.describe(checked))
+        parts.add(controller.describe(checked, parts))
+        parts.add(operators.describe(checked))
+        parts.add(valve.describe(checked, parts))
+        parts.add(process.describe(checked))
+        parts.add(sensor.describe(checked))
+    return parts
 
 
 def day_by_day(record: LoopRecord, loop: Loop, facts: NeighbourFacts) -> tuple[CheckedLoop, Memory] | None:

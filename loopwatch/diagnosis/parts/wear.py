@@ -7,7 +7,7 @@ from ..facts import Fact
 from ..figures import Forecast, Measure
 from ..loop.checked import CheckedLoop
 from ..loop.claims import LIKELY, PLAIN_MOVE_PCT, STANDS_DAYS, Claim, Notes
-from ..memory import Parts
+from ..memory import Parts, Series
 from ..trends import Trend, goes_with, steady_trend
 from ..verdicts import Verdict
 
@@ -19,15 +19,24 @@ GROWTH_PCT = 0.5  # a band is not measured better
 
 def creep(checked: CheckedLoop, parts: Parts) -> Trend | None:
     """The working point's trend, unless the loop's own setpoint or its area's throughput accounts for it."""
-    points = parts.series(Measure.WORKING_POINT)
     if checked.facts.throughput or not checked.modulates:
         return None
+    points = _at_todays_setpoint(parts)
     if (trend := steady_trend(*points, least_change=PLAIN_MOVE_PCT)) is None:
         return None
     moved = Times.CLEARLY * max(
         parts.known(Measure.ERROR) or 0.0, checked.checks.noise
     )  # the PV's daily mean, if its SP has
     return None if goes_with(points, parts.series(Measure.LEVEL), since=trend.days, least_change=moved) else trend
+
+
+def _at_todays_setpoint(parts: Parts) -> Series:
+    """The working points, each moved by what the process needs to take that day's PV to today's."""
+    (days, points), (level_days, levels) = parts.series(Measure.WORKING_POINT), parts.series(Measure.LEVEL)
+    gain, action = parts.typical(Measure.PROCESS_GAIN), parts.known(Measure.ACTION)
+    if not (gain and action):
+        return days, points
+    return days, points + action * (levels[-1] - np.interp(days, level_days, levels)) / abs(gain)
 
 
 def outlook(checked: CheckedLoop, parts: Parts, notes: Notes) -> tuple[Claim | None, Forecast | None]:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...conditioning.assemble import loop_record, unknown_states
-from ...conditioning.modes import modes_on_grid
 from ...conditioning.record import Grid
-from ...conditioning.switches import switch_states
+from ...conditioning.states import modes_on_grid, switch_states
 from ...core.durations import NS_PER_S
 from ...core.window import Window
 from ...historian.protocol import RawSeries, Reading, Unreadable

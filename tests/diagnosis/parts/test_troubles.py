@@ -155,6 +155,15 @@ def test_a_working_point_that_follows_its_setpoint_does_not_creep():
     assert (result.verdict, result.forecast) == ("ok", None)
 
 
+def test_setpoint_changes_do_not_hide_a_creeping_working_point():
+    levels = [50.0, 44.0, 53.0, 42.0, 50.0, 43.0]
+    days = [
+        replace(one, setpoint=between(0, 3, was, now))
+        for one, was, now in zip(fouling(), levels, levels[1:], strict=False)
+    ]
+    assert nights(days)[-1].verdict == "creep"
+
+
 def test_wide_swings_with_no_steady_period_are_not_ok():
     spells = np.random.default_rng(4).choice([25.0, 40.0, 60.0, 75.0], 70)
     record = run([replace(SOUND, noise=0.005, load=0.0, demand=np.resize(np.repeat(spells, 125), HOURS.size))])[0]

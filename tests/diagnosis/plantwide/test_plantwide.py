@@ -45,13 +45,14 @@ def test_two_loops_that_fight_are_named():
     assert sum(right) >= 4
 
 
-def test_a_source_with_dozens_of_victims_is_named_once_and_no_good_valve_is_accused():
-    plant, result = assessed(Scenario.HEADER, 1)
+@pytest.mark.parametrize(("seed", "victims", "put_under"), [(0, 20, 10), (1, 40, 35)])
+def test_a_source_with_dozens_of_victims_is_named_once_and_no_good_valve_is_accused(seed, victims, put_under):
+    plant, result = assessed(Scenario.HEADER, seed)
     (spread,), (group,) = plant.spreads, result.oscillation_groups
-    assert len(spread.victims) > 40 and (group.root_cause,) == spread.sources
+    assert len(spread.victims) > victims and (group.root_cause,) == spread.sources
     assert group.period_s == pytest.approx(spread.period_s, rel=0.05)
     assert [loop.name for loop in result.loops if loop.verdict.is_valve_fault] == [group.root_cause]
-    assert sum(loop.source == group.root_cause for loop in result.loops) > 35
+    assert sum(loop.source == group.root_cause for loop in result.loops) > put_under
 
 
 def test_a_source_outside_the_data_is_not_pinned_on_a_loop_with_confidence():
