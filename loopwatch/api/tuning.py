@@ -133,7 +133,6 @@ def tune(
     Raises:
         InputError: The data cannot be read or holds no loop, or an argument is out of range.
     """
-    lambda_time = lambda_time.total_seconds() if isinstance(lambda_time, timedelta) else lambda_time
     goal, system = parse_goal(peak, lambda_time, derivative, Front.PYTHON), parse_system(system, Front.PYTHON)
     loops = options.pop("loops", None)
     exports = read_data(data, site, **options)

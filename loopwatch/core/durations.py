@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import timedelta
 
 NS_PER_S = 1_000_000_000
 DAY_S = 86400
@@ -20,8 +21,8 @@ _DURATION = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*([a-z]*)\s*", re.ASCII)
 
 
 def parse_duration(value: object) -> float:
-    """Seconds in a text such as "20s" or "1.5 min". A bare number is seconds."""
-    seconds = math.nan
+    """Seconds in a text such as "20s" or "1.5 min", or in a timedelta. A bare number is seconds."""
+    seconds = value.total_seconds() if isinstance(value, timedelta) else math.nan
     if isinstance(value, int | float) and not isinstance(value, bool):
         seconds = float(value) if abs(value) < 1e15 else math.nan
     elif isinstance(value, str) and (match := _DURATION.fullmatch(value.lower())):

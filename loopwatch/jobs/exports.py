@@ -141,7 +141,7 @@ def _checked(key: str, value: Any) -> Any:
     if key in _CHOICES and text.lower() not in _CHOICES[key]:
         raise ValueError(f"{value!r} is not one of {', '.join(_CHOICES[key])}")
     if key == "interval":
-        seconds = value.total_seconds() if isinstance(value, timedelta) else parse_duration(value)
+        seconds = parse_duration(value)
         if not 1e-3 <= seconds <= 86400:
             raise ValueError(f"{value} is not between 1ms and 1 day")
         return seconds

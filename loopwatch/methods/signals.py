@@ -44,7 +44,7 @@ class Sampled:
 
 def seconds(name: str, duration: Duration) -> float:
     try:
-        return parse_duration(duration.total_seconds() if isinstance(duration, timedelta) else duration)
+        return parse_duration(duration)
     except ValueError as error:
         raise InputError(f"`{name}`: {error}.") from None
 

@@ -1,6 +1,5 @@
 """Each application of the site file, read from a source and assessed by the workers."""
 
-import logging
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -18,14 +17,12 @@ from ...mpc.model_check import matched
 from ...mpc.model_files import read_step_responses
 from ...mpc.record import ApplicationRecord, assemble, tags_of
 from ...mpc.results import ApplicationResult
-from ...runtime.pool import run_in_order, worker_pool
+from ...runtime.pool import result_or, run_in_order, worker_pool
 from ...site.loops import Layout
 from ...site.models import Site, SiteSettings
 from ...site.mpc import CvSettings, MpcSettings, MvSettings
 from ..assess.plant import assess_plant
 from ..exports import Exports, select_loops
-
-log = logging.getLogger(__name__)
 
 
 def check_exports(
@@ -80,15 +77,8 @@ def check_applications(
         own = {mv: verdicts[mv] for mv in settings.mvs if mv in verdicts}
         return partial(_assess, name, settings, record, models[name], own, site.site, since_ns)
 
-    results = []
-    for name, (_, future) in zip(models, run_in_order(executor, operator.call, map(task, models)), strict=True):
-        try:
-            results.append(future.result())
-        except Exception as error:
-            log.debug("Could not assess %s", name, exc_info=True)
-            why = f"Loopwatch failed on it ({type(error).__name__}: {error}); please report it."
-            results.append(not_assessed(name, site.mpc[name], why))
-    return tuple(results)
+    done = zip(models, run_in_order(executor, operator.call, map(task, models)), strict=True)
+    return tuple(result_or(partial(not_assessed, name, site.mpc[name]), future) for name, (_, future) in done)
 
 
 def _labelled(settings: MpcSettings, layout: Layout) -> MpcSettings:

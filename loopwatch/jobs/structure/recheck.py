@@ -8,7 +8,7 @@ from ...core.types import CannotTell
 from ...core.window import ALL_TIME, Window
 from ...historian.protocol import Historian
 from ...identification.group.identify import estimate_group
-from ...runtime.pool import InProcess, one_thread, run_in_order
+from ...runtime.pool import InProcess, one_thread, result_or, run_in_order
 from ...site.groups import GroupSettings
 from ...site.loops import Layout
 from ...site.models import Site
@@ -40,10 +40,7 @@ def check_group(
 
 def outcome(name: str, settings: GroupSettings, future: Future[GroupResult]) -> GroupResult:
     """One group's failure does not stop the others."""
-    try:
-        return future.result()
-    except Exception as error:
-        return not_checked(name, settings, f"The fit failed ({type(error).__name__}: {error}).")
+    return result_or(lambda why: not_checked(name, settings, why), future)
 
 
 def _check(task: tuple[str, GroupSettings, GroupData | CannotTell]) -> GroupResult:

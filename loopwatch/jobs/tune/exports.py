@@ -37,7 +37,7 @@ class TunedLoop:
     trace: FitTrace | None
 
 
-def parse_goal(peak: float | None, lambda_time: str | float | None, derivative: bool, front: Front) -> Goal:
+def parse_goal(peak: float | None, lambda_time: object, derivative: bool, front: Front) -> Goal:
     """Raises `InputError`, naming the option."""
     name = "lambda_time" if front is Front.PYTHON else "lambda"
     if peak is not None and lambda_time is not None:

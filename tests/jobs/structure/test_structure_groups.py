@@ -108,7 +108,7 @@ def test_ruined_data_get_a_reason_and_strict_json(seed):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         result = check(frame, group)
-    assert "The fit failed" not in result.pairing.reason
+    assert "Loopwatch failed" not in result.pairing.reason
     assert not re.search(r"\b(nan|inf)\b", to_json(result))
     assert result.pairing.reason
     assert result.controlled_variables.reason
