@@ -14,8 +14,8 @@ SECOND = 1_000_000_000
 
 
 class Paged(LiveHistorian):
-    def __init__(self, page=None, **settings):
-        super().__init__(Site(historian={"kind": "ip21", "url": "http://localhost", **settings}))
+    def __init__(self, page=None, site=(), **settings):
+        super().__init__(Site(site=dict(site), historian={"kind": "ip21", "url": "http://localhost", **settings}))
         self._page = page
 
     tags = _ping = list
@@ -56,3 +56,20 @@ def test_a_tag_that_holds_only_system_states_has_no_words():
     series = events.series("A")
     assert np.isnan(series.values).all()
     assert (series.words, series.bad_words) == ((), {"I/O Timeout": 2, "Bad Input": 1})
+
+
+def test_a_mode_keeps_its_words_beside_its_numbers_and_any_other_tag_does_not():
+    events = Events.of(np.arange(3) * SECOND, ["AUTO", 8, "auto"])
+    mode, pv = events.series("FIC101.MODE"), events.series("FIC101.PV")
+    assert [mode.words[int(value)] for value in mode.values] == ["AUTO", "8", "AUTO"]
+    assert (pv.words, pv.values[1], pv.bad_words) == ((), 8, {"AUTO": 1, "auto": 1})
+
+
+def test_a_gap_names_the_quality_that_made_it():
+    events = Events.of(np.arange(4) * SECOND, [1, 2, 3, 4]).with_quality([192, 64, "Uncertain", None], "opc")
+    assert events.series("A").bad_words == {"quality 64": 1, "Uncertain": 1, "no quality": 1}
+
+
+def test_the_site_file_says_which_live_tags_are_stepped():
+    source = Paged(lambda start_ns, end_ns: Events.of([SECOND], [1.0]), site={"stepped": "*.op"})
+    assert [one.stepped for one in source.read(["A.PV", "A.OP"], Window()).values()] == [None, True]

@@ -23,7 +23,7 @@ from .options import AmbiguousDatesError, Context, DateOrder, FileOptions, Unope
 from .parse import parse_file
 from .parts import Part, Scratch, join
 
-_INDEX_FORMAT = 4  # raise it whenever the same file would be read differently
+_INDEX_FORMAT = 5  # raise it whenever the same file would be read differently
 _SCRATCH_BYTES = 1 << 30  # beyond which the files of other windows are let go
 _MOST_WARNINGS = 20
 _SHARED_FROM_BYTES = 200 << 20  # of new files; fewer are parsed once and kept, which is quicker
@@ -33,7 +33,7 @@ _SHARED_FROM_BYTES = 200 << 20  # of new files; fewer are parsed once and kept, 
 class _Entry:
     size: int
     modified_ns: int
-    tag_set: int | None = None  # its place in the index: day after day the files hold the same tags
+    tag_set: int | None = None  # its number in the index: day after day the files hold the same tags
     span_ns: tuple[int, int] = 0, 0  # from its first event to its last, if it has any
     order: DateOrder | None = None  # that its dates showed
     zoning: frozenset[str] = frozenset()
@@ -48,7 +48,7 @@ class _Index:
     settings: str
     entries: dict[str, _Entry] = field(default_factory=dict)
     tags: dict[str, TagInfo] = field(default_factory=dict)  # by their names in lower case, as in the sets
-    tag_sets: list[tuple[str, ...]] = field(default_factory=list)
+    tag_sets: dict[str, int] = field(default_factory=dict)  # each set is its names, one to a line
 
 
 def folder_historian(site: Site) -> "FolderHistorian":
@@ -83,6 +83,7 @@ class FolderHistorian(Historian):
         self._parsed: dict[str, dict[str, list[Part]]] = {}  # by file and tag
         self._holders: dict[str, list[list[str]]] = {}  # of each tag: lists of files, shared among tags
         self._tags: dict[str, TagInfo] = {}
+        self._families: dict[str, list[str]] = {}  # listed only when needed, as there may be many files
         self._notes: list[str] = []
         self._window: Window | None = None
         self._workers: Executor | None = None
@@ -116,12 +117,11 @@ class FolderHistorian(Historian):
         if not self._folder.exists():
             raise LoopwatchError(f"{self._folder}: the folder of exports is gone. Is its drive connected?")
         present: dict[str, tuple[int, int]] = {}
-        self._families: dict[str, list[str]] = defaultdict(list)
         for path in files_in(self._folder, without=self._without) if self._folder.is_dir() else [self._folder]:
             with suppress(OSError):
                 name, status = path.relative_to(self._folder).as_posix(), path.stat()
                 present[name] = status.st_size, status.st_mtime_ns
-                self._families[family(name)].append(name)
+        self._present, self._families = present, defaultdict(list)
         known = {name: (entry.size, entry.modified_ns) for name, entry in self._entries.items()}
         for name in known.keys() - present.keys():
             del self._entries[name]
@@ -150,8 +150,13 @@ class FolderHistorian(Historian):
             note = f"{self._index_file} cannot be written ({reason}), so every export will be parsed again next time."
             self._notes.insert(0, note)
 
+    def _family_of(self, name: str) -> list[str]:
+        for other in () if self._families else self._present:
+            self._families[family(other)].append(other)
+        return self._families[family(name)]
+
     def _kin(self, name: str) -> list[_Entry]:
-        return [self._entries[other] for other in self._families[family(name)] if other in self._entries]
+        return [self._entries[other] for other in self._family_of(name) if other in self._entries]
 
     def _usual_order(self, name: str) -> DateOrder | None:
         shown = {entry.order for entry in self._kin(name)} - {None}
@@ -159,8 +164,8 @@ class FolderHistorian(Historian):
 
     def _context(self, name: str, order: DateOrder | None = None) -> Context:
         """A file ends early if it lacks the last line end that the latest others of its family have."""
-        others = [self._folder / other for other in self._families[family(name)][-4:] if other != name]
-        ends_early = bool(others) and not _ends_its_row(self._folder / name) and all(map(_ends_its_row, others))
+        latest = () if _ends_its_row(self._folder / name) else self._family_of(name)[-4:]
+        ends_early = {_ends_its_row(self._folder / other) for other in latest if other != name} == {True}
         return Context(str(self._folder / name), self._options, order, growing=True, ends_early=ends_early)
 
     def _enter(
@@ -189,9 +194,8 @@ class FolderHistorian(Historian):
         for part in parts:
             describe(self._index.tags, part)
         contents, tag_sets = Contents.of(parts), self._index.tag_sets
-        if (tags := tuple(sorted(contents.tags))) not in tag_sets:
-            tag_sets.append(tags)
-        entry.tag_set, entry.span_ns = tag_sets.index(tags), (contents.first_ns, contents.last_ns)
+        entry.tag_set = tag_sets.setdefault("\n".join(sorted(contents.tags)), len(tag_sets))
+        entry.span_ns = contents.first_ns, contents.last_ns
         self._entries[name] = replace(entry, order=context.shown_order, zoning=frozenset(context.zoning))
 
     def _keep(self, name: str, parts: list[Part]) -> None:
@@ -205,7 +209,8 @@ class FolderHistorian(Historian):
                 return self._parts(name, key, ALL_TIME)
             return []
 
-        tags_of = {name: self._index.tag_sets[e.tag_set] for name, e in self._entries.items() if e.tag_set is not None}
+        tag_sets = {number: tuple(names.split("\n")) for names, number in self._index.tag_sets.items()}
+        tags_of = {name: tag_sets[e.tag_set] for name, e in self._entries.items() if e.tag_set is not None}
         spanned = {name: Contents(tags_of[name], *e.span_ns) for name, e in self._entries.items() if any(e.span_ns)}
         units = unit_names(spanned, parts_if_whole)
         alike: dict[tuple[str, tuple[str, ...]], list[str]] = defaultdict(list)

@@ -4,10 +4,10 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ from .parts import Part, join
 _ZIGZAG = 2.0  # times their own travel; two samplings of one signal travel no further together than apart
 
 
-@dataclass(frozen=True, slots=True)
-class Contents:
+class Contents(NamedTuple):
     """The tags that a file has dated events of, in lower case, and the time from the first event to the last."""
 
     tags: tuple[str, ...]
