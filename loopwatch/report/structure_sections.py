@@ -198,7 +198,7 @@ class Description:
 
     def gains(self) -> Iterator[Section]:
         group = self.group
-        about = "Each row's unit per each column's. A dash is a gain that the data cannot tell."
+        about = "Each row's unit per each column's, with the 95% interval. A dash is a gain that cannot be told."
         if group.gain is None or np.isnan(group.gain).all():
             title = "No gain from the OPs is known" if group.loss_model else "No gain is known"
             yield Section(title, [group.pairing.reason], is_missing=True)
