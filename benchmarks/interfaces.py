@@ -16,6 +16,7 @@ import tempfile
 from collections.abc import Callable
 from contextlib import chdir
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +88,8 @@ def write_group(folder: Path, loops: int, days: int) -> None:
 
 def write_application(folder: Path, days: int) -> None:
     (folder / "exports").mkdir()
-    write_site(folder, {"mpc": {"unit": write_mpc(folder, 0, days)}})
+    dates = [FIRST_DAY + timedelta(days=day) for day in range(days)]
+    write_site(folder, {"mpc": {"unit": write_mpc(folder, 0, dates)}})
 
 
 INPUTS: dict[str, tuple[str, Callable[[Path], object]]] = {
