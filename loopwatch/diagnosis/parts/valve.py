@@ -40,10 +40,8 @@ def describe(checked: CheckedLoop, parts: Parts) -> Iterator[Figure]:
         yield Figure(Measure.TRAVEL, effort.travel_per_hour)
         yield Figure(Measure.REVERSALS, effort.reversals_per_hour)
     if checked.share(acting) > Share.NOTABLE:
-        points = op[acting]
-        yield Figure(
-            Measure.WORKING_POINT, *(quantile(points, one) for one in (Share.HALF, Share.RARE, 1 - Share.RARE))
-        )
+        middle, low, high = (quantile(op[acting], one) for one in (Share.HALF, Share.RARE, 1 - Share.RARE))
+        yield Figure(Measure.WORKING_POINT, middle, low, high)
     if (part := checked.stretch()).stop - part.start > Samples.RUN:
         yield Figure(Measure.OP_NOISE, noise_level(op[max(part.start, (part.start + part.stop) // 2) : part.stop]))
     if not checks.op_scale.known:
