@@ -113,24 +113,28 @@ def _csv(tables: Mapping[str, list[list[Any]]]) -> bytes:
 
 def _workbook(tables: Mapping[str, list[list[Any]]]) -> bytes:
     from openpyxl import Workbook  # a page or a CSV file does without it, and is done sooner
+    from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Alignment, Font, PatternFill
+    from openpyxl.utils import get_column_letter
 
-    book, at_top = Workbook(), Alignment(vertical="top", wrap_text=True)
-    book.remove(book.active)
+    def cell_of(value: Any, look: Mapping[str, Any]) -> Any:
+        cell = WriteOnlyCell(sheet, value)
+        for name, style in look.items():
+            setattr(cell, name, style)
+        if isinstance(value, str) and (cell.data_type != "s" or FORMULA_START.match(value)):
+            # openpyxl takes "=..." for a formula and "#N/A" for an error; so would Excel, once the cell is edited
+            cell.data_type, cell.quotePrefix = "s", True
+        return cell
+
+    book, body = Workbook(write_only=True), {"alignment": Alignment(vertical="top", wrap_text=True)}
+    head = {"font": Font(bold=True), "fill": PatternFill("solid", fgColor="E6E8EA")}
     for title, rows in tables.items():
         sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-        sheet.freeze_panes, sheet.auto_filter.ref = "C2" if rows[0][1] == "Loop" else "A2", sheet.dimensions
-        for head, *column in sheet.columns:
-            head.font, head.fill = Font(bold=True), PatternFill("solid", fgColor="E6E8EA")
-            cells = [cell for cell in column if cell.value is not None]
-            longest = max(len(str(cell.value)) for cell in (head, *cells))
-            sheet.column_dimensions[head.column_letter].width = min(longest + 4, _WIDEST)
-            for cell in cells:
-                cell.alignment = at_top
-                if isinstance(cell.value, str) and (cell.data_type != "s" or FORMULA_START.match(cell.value)):
-                    # openpyxl takes "=..." for a formula and "#N/A" for an error; so would Excel, once it is edited
-                    cell.data_type, cell.quotePrefix = "s", True
+        for number, column in enumerate(zip(*rows, strict=True), start=1):
+            width = min(max(len(str(value)) for value in column) + 4, _WIDEST)
+            sheet.column_dimensions[letter := get_column_letter(number)].width = width
+        sheet.freeze_panes, sheet.auto_filter.ref = "C2" if rows[0][1] == "Loop" else "A2", f"A1:{letter}{len(rows)}"
+        for place, row in enumerate(rows):
+            sheet.append([None if value is None else cell_of(value, body if place else head) for value in row])
     book.save(content := io.BytesIO())
     return content.getvalue()

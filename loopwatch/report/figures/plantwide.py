@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import UTC, tzinfo
 from functools import partial
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -39,7 +40,7 @@ def group_figures(
     if len(signals) < 2 or grid.size < _FEWEST_SAMPLES:
         too_few = "This needs two signals with data at the same time."
         return {kind: message_figure(kind.replace("_", " ").capitalize(), too_few) for kind in kinds}
-    drawings = partial(high_density_figure, zone=zone), correlation_map_figure, spectral_components_figure
+    drawings: Any = partial(high_density_figure, zone=zone), correlation_map_figure, spectral_components_figure
     return {kind: draw(signals, grid, group) for kind, draw in zip(GROUP_KINDS, drawings, strict=True) if kind in kinds}
 
 
