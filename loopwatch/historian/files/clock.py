@@ -1,6 +1,6 @@
 """From the times that a file states to the times that were meant: time zones, the repeated hour and lost seconds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -28,6 +28,11 @@ def newest_first(times_ns: Ints) -> bool:
     return bool(np.count_nonzero(times_ns[1:] < times_ns[:-1]) > np.count_nonzero(times_ns[1:] > times_ns[:-1]))
 
 
+def rows_by_tag(rows: Ints, tag_of: Ints) -> list[Ints]:
+    """Each tag's among `rows`, in their order."""
+    return np.split(rows[np.argsort(tag_of[rows], kind="stable")], np.cumsum(np.bincount(tag_of[rows])))
+
+
 def utc_readings(wall_ns: Ints, zone: str) -> tuple[Ints, Ints]:
     """Wall times in UTC, by the offsets before and after any change of the clocks.
 
@@ -53,12 +58,12 @@ def in_utc(stamps: Stamps, context: Context, tag_of: Ints | None = None) -> Stam
             f"{spelled(skipped[0])} does not exist in {zone}, where the clocks went forward then. The file keeps "
             f"another time; name it with {context.option('timezone')}, such as UTC, or Etc/GMT-1 for UTC+1 all year."
         )
-    repeated = np.flatnonzero(first < second)
-    for night in np.unique(wall_ns[repeated] // DAY_NS):
-        rows = repeated[wall_ns[repeated] // DAY_NS == night]
-        for of_tags in _logged_together(rows, wall_ns, tag_of):
-            own = rows[of_tags[rows]]
-            if (later := _second_pass(wall_ns[own], wall_ns[local & of_tags])) is not None:
+    nights = np.where(first < second, wall_ns // DAY_NS, 0)
+    for night in np.unique(nights[nights > 0]):
+        rows = np.flatnonzero(nights == night)
+        for together in _logged_together(rows, np.flatnonzero(local), wall_ns, tag_of):
+            own = together[nights[together] == night]
+            if (later := _second_pass(wall_ns[own], wall_ns[together])) is not None:
                 first[own[later]] = second[own[later]]
                 continue
             valid[own] = False
@@ -69,13 +74,13 @@ def in_utc(stamps: Stamps, context: Context, tag_of: Ints | None = None) -> Stam
     return Stamps(first, valid)
 
 
-def _logged_together(rows: Ints, wall_ns: Ints, tag_of: Ints | None) -> Iterable[Mask]:
-    """The rows that follow each other in time: each tag's, or all if the tags are mingled and time turns back once."""
+def _logged_together(repeated: Ints, rows: Ints, wall_ns: Ints, tag_of: Ints | None) -> list[Ints]:
+    """The `rows` that follow each other: each tag's, or all if the tags are mingled and time turns back once."""
     if tag_of is not None:
-        steps, tags = np.diff(wall_ns[rows]), np.unique(tag_of[rows])
-        if min((steps < 0).sum(), (steps > 0).sum()) != 1 or np.count_nonzero(np.diff(tag_of[rows])) < tags.size:
-            return (tag_of == tag for tag in tags)
-    return [np.ones(wall_ns.size, np.bool_)]
+        steps, tags = np.diff(wall_ns[repeated]), np.unique(tag_of[repeated])
+        if min((steps < 0).sum(), (steps > 0).sum()) != 1 or np.count_nonzero(np.diff(tag_of[repeated])) < tags.size:
+            return [*map(rows_by_tag(rows, tag_of).__getitem__, tags)]
+    return [rows]
 
 
 def _second_pass(wall_ns: Ints, all_ns: Ints) -> Mask | None:
@@ -106,7 +111,7 @@ def hour_repeats_at(times_ns: Ints) -> int | None:
     return back[0] + 1 if at_night and last_ns - next_ns > 45 * MINUTE_NS else None
 
 
-def respaced(stamps: Stamps, sets: list[Ints], values: Sequence[Events], context: Context) -> list[Ints]:
+def respaced(stamps: Stamps, sets: list[Ints], values: Collection[Events], context: Context) -> list[Ints]:
     """The times of each set of rows, spread evenly again if they were stamped in bursts or have lost their seconds."""
     timed = []
     for rows in sets:
@@ -135,7 +140,7 @@ def respaced(stamps: Stamps, sets: list[Ints], values: Sequence[Events], context
     return [_spread_within(times_ns, tick_ns, may_drift=shared) for times_ns in timed]
 
 
-def _lost_digits(rows: Ints, times_ns: Ints, values: Sequence[Events]) -> bool:
+def _lost_digits(rows: Ints, times_ns: Ints, values: Collection[Events]) -> bool:
     """Whether rows often have the time of the row before, and other values."""
     same = times_ns[1:] == times_ns[:-1]
     if np.count_nonzero(same) < max(3, 0.15 * same.size):
@@ -175,8 +180,10 @@ def _spread_bursts(times_ns: Ints, columns: Iterable[Floats]) -> Ints | None:
     Packets come at a steady pace, and the values move no more between two of them than within one.
     """
     steps_ns = np.diff(times_ns)
-    quick = steps_ns < (times_ns[-1] - times_ns[0]) // (_BURST_SPEED * steps_ns.size) if steps_ns.size >= 100 else False
-    if 2 * np.count_nonzero(quick) <= steps_ns.size or steps_ns.min() < 0 or not (usual_ns := np.median(steps_ns)):
+    if steps_ns.size < 100 or steps_ns.min() < 0:
+        return None
+    quick = steps_ns < (times_ns[-1] - times_ns[0]) // (_BURST_SPEED * steps_ns.size)
+    if 2 * np.count_nonzero(quick) <= steps_ns.size or not (usual_ns := np.median(steps_ns)):
         return None
     pause = steps_ns > _BURST_SPEED * usual_ns
     starts = np.append(0, np.flatnonzero(pause) + 1)

@@ -1,6 +1,7 @@
 """From a table to each tag's events."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow.compute as pc
@@ -14,7 +15,7 @@ from ..quality import Gap, code_of, gap_for
 from . import names
 from .blocks import find_blocks, overlong_rows
 from .cells import Kind, as_text, distinct, is_text, texts_of, tidy
-from .clock import HOUR_NS, hour_repeats_at, newest_first, respaced, spelled
+from .clock import HOUR_NS, hour_repeats_at, newest_first, respaced, rows_by_tag, spelled
 from .columns import Column, Table, Use, read_columns
 from .options import MAX_TAGS, Context, NoDataError
 from .parts import Loss, Part, disputed_times
@@ -49,27 +50,33 @@ def read_table(sheet: Sheet, context: Context, *, needs_time: bool = False) -> l
     for block in blocks:
         # A long table may have a column for each type of value; a row's value is in the first that has a number.
         columns = sorted(block.values, key=lambda column: bool(tags) and column.kind is not Kind.NUMBER)
-        values = [_values(column, marks[column], context) for column in columns]
-        stamps = row_times(block, table, values, context, tag_of)
+        values = {column: _values(column, marks[column], context) for column in columns}
+        stamps = row_times(block, table, values.values(), context, tag_of)
         rows = np.flatnonzero(stamps.valid & ~left_out)
-        sets = {TagInfo(""): rows} if tag_of is None else _rows_by_tag(table, tags, tag_of, rows)
-        sets = {tag: own[::-1] if newest_first(stamps.ns[own]) else own for tag, own in sets.items()}
+        sets = {TagInfo(""): rows} if tag_of is None else _rows_of_tags(table, tags, tag_of, rows)
+        ordered = [own[::-1] if newest_first(stamps.ns[own]) else own for own in sets.values()]
         cut = _cut(stamps.ns[stamps.valid], context) if sheet.cut else None
-        for (tag, own), times_ns in zip(sets.items(), respaced(stamps, [*sets.values()], values, context), strict=True):
-            free = np.ones(own.size, np.bool_)
-            for column, cells in zip(columns, values, strict=True):
-                name = ".".join(filter(None, (tag.name, column.name)))
-                events = Events(times_ns, cells.numbers.take(own), None if cells.texts is None else cells.texts[own])
-                numbered = np.isfinite(events.numbers)
-                present = numbered | events.has_text
-                if tag.name and not column.name:
-                    present, free = present & free, free & ~numbered
-                events = events if present.all() else events[present]
-                info = TagInfo(name, tag.description or column.description, tag.unit or column.unit)
-                loss = cut or _cut_short(name, events, [*block.times, column] if column.name else block.times, context)
-                ordered = _in_order(name, events, stamps, context)
-                found.append(Part(info, ordered, context.place, "" if stamps.elapsed else None, loss))
+        for tag, own, times_ns in zip(sets, ordered, respaced(stamps, ordered, values.values(), context), strict=True):
+            for info, events, column in _events_of(tag, values, own, times_ns):
+                loss = cut or _cut_short(info.name, events, block.times + ([column] if column.name else []), context)
+                events = _in_order(info.name, events, stamps, context)
+                found.append(Part(info, events, context.place, "" if stamps.elapsed else None, loss))
     return found
+
+
+def _events_of(
+    tag: TagInfo, values: dict[Column, Events], rows: Ints, times_ns: Ints
+) -> Iterator[tuple[TagInfo, Events, Column]]:
+    free = np.ones(rows.size, np.bool_)  # of a long table's rows, those with no number so far
+    for column, cells in values.items():
+        name = ".".join(filter(None, (tag.name, column.name)))
+        events = Events(times_ns, cells.numbers.take(rows), None if cells.texts is None else cells.texts[rows])
+        numbered = np.isfinite(events.numbers)
+        present = numbered | events.has_text
+        if tag.name and not column.name:
+            present, free = present & free, free & ~numbered
+        info = TagInfo(name, tag.description or column.description, tag.unit or column.unit)
+        yield info, events if present.all() else events[present], column
 
 
 def _values(column: Column, mark: str, context: Context) -> Events:
@@ -129,14 +136,13 @@ def _row_tags(table: Table, context: Context) -> tuple[list[str], Ints | None]:
     return [tag for _, tag in spellings.values()], same.astype(np.min_scalar_type(same.size))[which]  # sorts quickest
 
 
-def _rows_by_tag(table: Table, tags: list[str], tag_of: Ints, rows: Ints) -> dict[TagInfo, Ints]:
+def _rows_of_tags(table: Table, tags: list[str], tag_of: Ints, rows: Ints) -> dict[TagInfo, Ints]:
     def first(use: Use, own: Ints) -> str:
         return next((tidy(texts_of(column.cells.take(own[:1]))[0]) for column in table.of_use(use)), "")
 
-    by_tag = np.split(rows[np.argsort(tag_of[rows], kind="stable")], np.cumsum(np.bincount(tag_of[rows])))
     return {
         TagInfo(tag, first(Use.DESCRIPTION, own), first(Use.UNIT, own)): own
-        for tag, own in zip(tags, by_tag, strict=False)
+        for tag, own in zip(tags, rows_by_tag(rows, tag_of), strict=False)
         if tag and own.size and not tag.startswith("$RT_")  # WinCC's notes of its own starts and stops
     }
 

@@ -1,7 +1,7 @@
 """The time of each row of a block."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +26,7 @@ _NO_OFFSET = re.compile(r"(?:Z|UTC|GMT|[-+]00:?0?0?)$")
 _IN_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]| ?[-+])|(?:time|stamp)utc|^utc", re.IGNORECASE)
 
 
-def row_times(block: Block, table: Table, values: Sequence[Events], context: Context, tag_of: Ints | None) -> Stamps:
+def row_times(block: Block, table: Table, values: Collection[Events], context: Context, tag_of: Ints | None) -> Stamps:
     """Each row's time, in UTC or elapsed. A row with none is not valid."""
     if not block.times:
         return _from_interval(block, values, context)
@@ -108,7 +108,7 @@ def _says_utc(column: Column) -> bool:
     return _IN_UTC.search(f"{column.name} {column.unit}") is not None
 
 
-def _from_interval(block: Block, values: Sequence[Events], context: Context) -> Stamps:
+def _from_interval(block: Block, values: Collection[Events], context: Context) -> Stamps:
     """Times from `--interval`. Empty rows are missing samples, but in text one or two are merely blank lines."""
     if context.options.interval_s is None:
         option = f"{context.option('interval')}, such as {context.option('interval', '20s')}"
@@ -159,16 +159,15 @@ def _parsed(column: Column, context: Context) -> Stamps:
     return numeric_stamps(parse_values(column.cells, mark).numbers, f"{column.name} ({column.unit})")
 
 
-def _check_unread(valid: Mask, column: Column, values: Sequence[Events], table: Table, context: Context) -> None:
+def _check_unread(valid: Mask, column: Column, values: Collection[Events], table: Table, context: Context) -> None:
     """Rows with values and no time: a footer is let go, a few are reported, and many are refused."""
     holds_values = np.any([np.isfinite(cells.numbers) for cells in values], axis=0)
     rows, last_read = np.flatnonzero(holds_values & ~valid), np.flatnonzero(valid).max(initial=-1)
     footer_from = last_read + 1 if valid.any() and np.count_nonzero(rows > last_read) <= 12 else valid.size
-    texts = zip(rows, map(tidy, texts_of(column.cells.take(rows))), strict=True)
-    unread = {
-        row: text for row, text in texts if not STATE.fullmatch(text) and (row < footer_from or text[:1].isdigit())
-    }
-    if unread:
-        text, most = unread[min(unread)], max(5, 0.05 * holds_values.sum()) if valid.any() else 0
+    texts = dict(zip(rows, map(tidy, texts_of(column.cells.take(rows[:1000]))), strict=False))  # enough to judge by
+    said = (row for row in texts if not STATE.fullmatch(texts[row]))
+    if unread := [row for row in said if row < footer_from or texts[row][:1].isdigit()]:
+        text, most = texts[unread[0]], max(5, 0.05 * holds_values.sum()) if valid.any() else 0
         problem = f"{text[:40]!r} is not a time that can be read" if text else "it has values but no time"
-        context.leave_out(table.rows[[*unread]], problem, "Export the times like 2026-03-02 14:30:05.", most=most)
+        numbers = table.rows[np.append(unread, rows[len(texts) :])]
+        context.leave_out(numbers, problem, "Export the times like 2026-03-02 14:30:05.", most=most)

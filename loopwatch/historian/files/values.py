@@ -75,13 +75,13 @@ def numbers_in(columns: Sequence[Sequence[str]], separator: str, context: Contex
 
 
 def parse_values(column: pa.Array, mark: str = ".") -> Events:
-    """With each row's number for its time. An empty cell has neither a number nor a text."""
-    present, rows = filled(column), np.arange(len(column))
+    """With no times yet. An empty cell has neither a number nor a text."""
+    present, no_times = filled(column), np.broadcast_to(np.int64(0), len(column))
     cells = column if present.all() else pc.if_else(present, column, None)
     if mark == "," and is_text(cells):  # a point is then no decimal mark, and must fail the cast
         cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
     if (whole := cast_or_none(cells, pa.float64())) is not None:
-        events = Events(rows, np.asarray(whole))
+        events = Events(no_times, np.asarray(whole))
     else:
         trimmed = pc.ascii_trim_whitespace(column)
         plain = np.asarray(pc.match_substring_regex(trimmed, _PLAIN.replace(r"\.", f"[{mark}]")))
@@ -92,7 +92,7 @@ def parse_values(column: pa.Array, mark: str = ".") -> Events:
         numbers[~plain] = _odd_numbers(texts, np.bincount(which), mark, int(present.sum()))[which]
         words[~plain] = np.array(texts, object)[which]
         words[~np.isnan(numbers)] = None
-        events, present = Events(rows, numbers, words if words.any() else None), ~np.isnan(numbers)
+        events, present = Events(no_times, numbers, words if words.any() else None), ~np.isnan(numbers)
     return events.with_gaps(present & ~(np.abs(events.numbers) < HUGE), Gap("not a number"))
 
 
