@@ -23,13 +23,13 @@ def lag_bank(signals: Floats, lags: Iterable[float]) -> Floats:
     return np.vstack([lagged(signals - signals[..., :1], lag) for lag in lags])
 
 
-def shifted(signal: Floats, samples: int) -> Floats:
+def shifted(signal: np.ndarray, samples: int) -> Floats:
     out = np.zeros(signal.shape)
     out[..., samples:] = signal[..., : max(signal.shape[-1] - samples, 0)]
     return out
 
 
-def convolved(signals: Floats, pulse_responses: Floats) -> Floats:
+def convolved(signals: np.ndarray, pulse_responses: np.ndarray) -> Floats:
     """Through long filters, from rest, by Fourier transform."""
     size = next_fast_len(signals.shape[-1] + pulse_responses.shape[-1], real=True)
     return np.asarray(irfft(rfft(signals, size) * rfft(pulse_responses, size), size))[..., : signals.shape[-1]]
@@ -56,7 +56,7 @@ def whitening_filter(
     pulse = np.eye(1, errors.size)[0]
     own = past(pulse)
     rows = np.vstack([past(errors), *(() if others is None else others), errors])
-    sizes = solved((rows * weights) @ rows.T)
+    sizes = solved(np.multiply(rows, weights) @ rows.T)
     response = pulse - sizes[: len(own)] @ own
     return response[: np.flatnonzero(np.abs(response) > _NEGLIGIBLE)[-1] + 1], errors - sizes @ rows[:-1]
 

@@ -1,11 +1,12 @@
 """Checking the structure of simulated units whose gains are known."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 
 from loopwatch.historian.files import FileHistorian, FileOptions
-from loopwatch.identification.group.estimate import Activity, Estimate
+from loopwatch.identification.group.estimate import Estimate
 from loopwatch.jobs.structure.recheck import check_groups
 from loopwatch.site.discovery import find_loops
 from loopwatch.site.models import Site
@@ -45,7 +46,7 @@ def estimate(gain, spread, *, loops=2, known=True, lags_s=600.0, delays_s=60.0):
     """An estimate whose gains have independent errors of size `spread`."""
     gain = np.array(gain, dtype=float)
     known, each = np.broadcast_to(known, gain.shape).copy(), np.ones(loops)
-    activity = Activity(
+    activity = SimpleNamespace(
         noise=np.full(len(gain), 0.1),
         usual=np.zeros(len(gain)),
         everyday_errors=0.2 * each,

@@ -9,19 +9,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...conditioning.readings import noise_level
 from ...core.types import Complexes, Floats, Mask
-from .excitation import (
-    controller_gains,
-    deliberate_moves,
-    everyday_errors,
-    independent_excitation,
-    occasions,
-    response_samples,
-    scaled_moves,
-    written_setpoints,
-)
-from .signals import GroupSignals, filled
+from .excitation import Activity
 
 MODEL_ERROR = 0.015
 """No amount of data makes a linear model's gain surer than this share of itself."""
@@ -81,22 +70,6 @@ class RowModel:
 
     def trusted_covariance(self, written: Mask) -> Floats:
         return bounded_covariance(self.information(written), self.plausible)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class Activity:
-    """Statistics of the signals that need no model, in engineering units."""
-
-    noise: Floats  # per output: the standard deviation of its white noise
-    usual: Floats  # per output: its median
-    everyday_errors: Floats  # per loop: the robust standard deviation of SP - PV
-    controller_gains: Floats
-    moves: Floats  # per loop: how many separate times its setpoint, or its OP in manual, was moved
-    tied: Mask  # per loop: it moved, but together with others
-    written: Mask  # per loop: a master or an MPC writes its setpoint
-    move_sizes: Floats  # per loop: its largest setpoint move
-    response_s: Floats  # per loop; NaN if it was not moved
-    column_sizes: Floats  # the standard deviation of each OP and disturbance
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -172,9 +145,9 @@ def bounded_covariance(information: Floats, plausible: Floats) -> Floats:
     return scale * ((vectors / np.maximum(values, 1.0)[..., None, :]) @ np.swapaxes(vectors, -1, -2))
 
 
-def assembled(signals: GroupSignals, models: Mapping[int, RowModel], bands: Floats) -> Estimate:
+def assembled(activity: Activity, models: Mapping[int, RowModel], bands: Floats) -> Estimate:
     """The estimate with these outputs' `models`, which knows nothing of the other outputs."""
-    shape, activity = (len(signals.outputs), signals.loops + len(signals.disturbances)), _activity(signals)
+    shape = activity.noise.size, activity.column_sizes.size
     estimate = Estimate(
         gain=np.zeros(shape),
         information=np.zeros((*shape, shape[1])),
@@ -186,7 +159,7 @@ def assembled(signals: GroupSignals, models: Mapping[int, RowModel], bands: Floa
         bands=bands,
         activity=activity,
     )
-    modes, loops = dict[complex, ModeEstimate](), signals.loops
+    modes, loops = dict[complex, ModeEstimate](), bands.size
     for row, model in models.items():
         estimate.gain[row], estimate.information[row] = model.gains, model.information(activity.written)
         estimate.plausible[row], estimate.known[row] = model.plausible, model.known
@@ -197,25 +170,6 @@ def assembled(signals: GroupSignals, models: Mapping[int, RowModel], bands: Floa
             mode = modes.setdefault(model.pole, blank)
             mode.residues[row], mode.residue_spreads[row] = model.residues[:loops], model.residue_spreads[:loops]
     return replace(estimate, modes=tuple(sorted(modes.values(), key=lambda mode: -mode.pole.real)))
-
-
-def _activity(signals: GroupSignals) -> Activity:
-    moves, responses = scaled_moves(signals), response_samples(signals)
-    moved = np.isfinite(responses)
-    response = max(float(np.exp(np.log(responses[moved]).mean())), 2.0) if moved.any() else 2.0
-    running = [values[np.isfinite(values) & ~signals.left_out] for values in (*signals.ops, *signals.disturbances)]
-    return Activity(
-        noise=np.array([noise_level(output) for output in signals.outputs]),
-        usual=np.array([np.median(filled(output)) for output in signals.outputs]),
-        everyday_errors=everyday_errors(signals),
-        controller_gains=controller_gains(signals),
-        moves=np.array([float(occasions(row[None], response)) for row in moves]),
-        tied=moved & (independent_excitation(moves, response) == 0),
-        written=written_setpoints(signals) | signals.mastered,
-        move_sizes=np.abs(deliberate_moves(signals)[0]).max(axis=1),
-        response_s=responses * signals.interval_s,
-        column_sizes=np.array([np.std(values) if values.size else 0.0 for values in running]),
-    )
 
 
 def withheld(estimate: Estimate, *, kept: tuple[int, ...] = ()) -> Estimate:

@@ -22,15 +22,65 @@ _ALONE = 4.0  # response times on either side
 _MANUAL_UNITS = 10.0  # a typical manual step counts as this many everyday errors: nothing feeds back
 
 
-def everyday_errors(signals: GroupSignals) -> Floats:
-    """How far each PV usually is from its setpoint; its noise where it has none."""
-    sizes = []
-    for pv, sp, manual in zip(signals.outputs, signals.setpoints, signals.manual, strict=False):
-        error = (pv - sp)[~manual & ~signals.left_out]
-        error = error[np.isfinite(error)]
-        usual = 1.4826 * float(np.median(np.abs(error - np.median(error)))) if error.size else 0.0
-        sizes.append(max(usual, noise_level(pv)))
-    return np.array(sizes)
+class Activity:
+    """What a group's signals show without a model, in engineering units. Each array is by loop unless it says not."""
+
+    def __init__(self, signals: GroupSignals) -> None:
+        self.signals, (self.setpoint_moves, self.op_moves) = signals, deliberate_moves(signals)
+        self.noise = np.array([noise_level(output) for output in signals.outputs])  # by output, as is the next
+        self.usual = np.median(filled(signals.outputs), axis=1)
+        running = [values[np.isfinite(values) & ~signals.left_out] for values in (*signals.ops, *signals.disturbances)]
+        self.column_sizes = np.array([np.std(values) if values.size else 0.0 for values in running])  # by column
+        self.move_sizes, loops = np.abs(self.setpoint_moves).max(axis=1), range(signals.loops)
+        counts = np.count_nonzero(self.setpoint_moves, axis=1)
+        self.programmed = np.array([is_written(count, signals.size * signals.interval_s) for count in counts])
+        self.written = self.programmed | signals.mastered  # by an MPC or a master
+        self.everyday_errors = np.array([self._everyday_error(loop) for loop in loops])
+        self.controller_gains = np.array([self._controller_gain(loop) for loop in loops])
+        self.scaled_moves = np.array([self._scaled_moves(loop) for loop in loops])
+        self.responses = np.array([self._response(loop) for loop in loops])
+        self.response_s, moved = self.responses * signals.interval_s, np.isfinite(self.responses)
+        self.typical_response = float(np.exp(np.log(self.responses[moved]).mean())) if moved.any() else 0.0
+        response = max(self.typical_response, 2.0)
+        self.moves = np.array([occasions(row[None], response) for row in self.scaled_moves])
+        self.tied = moved & (independent_excitation(self.scaled_moves, response) == 0)  # it moved only with others
+
+    def varying(self, spreads: Floats, factor: int) -> Mask:
+        """The disturbances that move by more than their noise. `spreads` are of their means over `factor` samples."""
+        noise = np.array([noise_level(disturbance) for disturbance in self.signals.disturbances]) / factor**0.5
+        return (spreads > 3 * noise) & (noise > 0)
+
+    def _in_automatic(self, loop: int) -> tuple[Floats, Floats, Floats, Mask]:
+        one = self.signals
+        return one.outputs[loop], one.setpoints[loop], one.ops[loop], ~one.manual[loop] & ~one.left_out
+
+    def _everyday_error(self, loop: int) -> float:
+        """The robust standard deviation of SP - PV; the PV's noise where it has no setpoint."""
+        pv, sp, _, acting = self._in_automatic(loop)
+        error = (pv - sp)[acting & np.isfinite(pv - sp)]
+        return float(max(1.4826 * np.median(np.abs(error - np.median(error))) if error.size else 0.0, self.noise[loop]))
+
+    def _controller_gain(self, loop: int) -> float:
+        """On SP - PV, roughly if only its action shows; 0 where neither does."""
+        pv, sp, op, acting = self._in_automatic(loop)
+        sp = sp if np.isfinite(sp).any() else np.full(sp.size, self.usual[loop])
+        acting &= np.isfinite(pv + sp + op)
+        if isinstance(law := controller_law(pv, sp, op, acting, interval_s=self.signals.interval_s), CannotTell):
+            return 0.0
+        return float(law.gain or law.action * np.diff(op[acting]).std() / np.diff((sp - pv)[acting]).std())
+
+    def _scaled_moves(self, loop: int) -> Floats:
+        """Both kinds of move in units of the everyday error, with no single move drowning the rest."""
+        (setpoint, usual), (op, usual_op) = _clipped(self.setpoint_moves[loop]), _clipped(self.op_moves[loop])
+        return setpoint / max(self.everyday_errors[loop], usual / 100) + _MANUAL_UNITS * op / usual_op
+
+    def _response(self, loop: int) -> float:
+        """The samples until the PV is halfway through its mean answer to a move; NaN without moves."""
+        by_hand = np.count_nonzero(self.op_moves[loop]) > np.count_nonzero(self.setpoint_moves[loop])
+        if not (moves := (self.op_moves if by_hand else self.setpoint_moves)[loop]).any():
+            return np.nan
+        answer = np.abs(mean_answer(self.signals.outputs[loop], moves))
+        return max(int(np.argmax(answer >= 0.5 * (answer.max() if by_hand else min(answer.max(), 1.0)))), 0.5)
 
 
 def deliberate_moves(signals: GroupSignals) -> tuple[Floats, Floats]:
@@ -42,40 +92,9 @@ def deliberate_moves(signals: GroupSignals) -> tuple[Floats, Floats]:
     return setpoints * (live & ~signals.manual & ~was_manual), ops * (live & signals.manual & was_manual)
 
 
-def scaled_moves(signals: GroupSignals) -> Floats:
-    """Both kinds of move in units of the everyday error, with no single move drowning the rest."""
-    moves = np.zeros(signals.ops.shape)
-    for row, setpoint, op, error in zip(moves, *deliberate_moves(signals), everyday_errors(signals), strict=True):
-        if setpoint.any():
-            usual = _usual_size(setpoint)
-            row += np.clip(setpoint, -3 * usual, 3 * usual) / max(error, usual / 100)
-        if op.any():
-            row += _MANUAL_UNITS * np.clip(op / _usual_size(op), -3, 3)
-    return moves
-
-
-def written_setpoints(signals: GroupSignals) -> Mask:
-    moves = np.count_nonzero(deliberate_moves(signals)[0], axis=1)
-    return np.array([is_written(count, signals.size * signals.interval_s) for count in moves])
-
-
-def response_samples(signals: GroupSignals) -> Floats:
-    """For each loop, the samples until its PV is halfway through its mean answer to a move; NaN without moves."""
-    times = np.full(signals.loops, np.nan)
-    for loop, (setpoint, op) in enumerate(zip(*deliberate_moves(signals), strict=True)):
-        moves = op if np.count_nonzero(op) > np.count_nonzero(setpoint) else setpoint
-        if not moves.any():
-            continue
-        answer = np.abs(mean_answer(signals.outputs[loop], moves))
-        full = answer.max() if moves is op else min(answer.max(), 1.0)
-        times[loop] = max(int(np.argmax(answer >= 0.5 * full)), 0.5)
-    return times
-
-
 def mean_answer(signal: Floats, moves: Floats) -> Floats:
     """The mean change of `signal` at each sample after a unit move, up to about the time between moves."""
-    moves = np.clip(moves, -3 * _usual_size(moves), 3 * _usual_size(moves))
-    signal = filled(signal)
+    moves, signal = _clipped(moves)[0], filled(signal)
     horizon = max(signal.size // min(max(int(np.count_nonzero(moves)), 4), 40), 2)
     rises = convolved(np.diff(signal, prepend=signal[0])[::-1], moves)[::-1][:horizon]
     return np.cumsum(rises) / (moves @ moves)
@@ -102,12 +121,6 @@ def excited(moves: Floats, response: float) -> Mask:
     return independent_excitation(moves, response) >= _LEAST_EXCITATION
 
 
-def varying(disturbances: Floats, spreads: Floats, factor: int) -> Mask:
-    """The disturbances that move by more than their noise. `spreads` are those of their means over `factor` samples."""
-    noise = np.array([noise_level(disturbance) for disturbance in disturbances]) / factor**0.5
-    return (spreads > 3 * noise) & (noise > 0)
-
-
 def occasions(moves: Floats, response: float) -> int:
     """How many separate times something was moved."""
     count, free_from = 0, 0.0
@@ -117,18 +130,8 @@ def occasions(moves: Floats, response: float) -> int:
     return count
 
 
-def controller_gains(signals: GroupSignals) -> Floats:
-    """Each controller's gain on SP - PV, roughly if only its action shows; 0 where neither does."""
-    gains = np.zeros(signals.loops)
-    for loop, (pv, sp, op) in enumerate(zip(signals.outputs, signals.setpoints, signals.ops, strict=False)):
-        sp = sp if np.isfinite(sp).any() else np.full(sp.size, np.nanmean(filled(pv)))
-        acting = np.isfinite(pv + sp + op) & ~signals.manual[loop] & ~signals.left_out
-        if not isinstance(law := controller_law(pv, sp, op, acting, interval_s=signals.interval_s), CannotTell):
-            gains[loop] = law.gain or law.action * np.diff(op[acting]).std() / np.diff((sp - pv)[acting]).std()
-    return gains
-
-
-def _usual_size(moves: Floats) -> float:
-    """The size that half of all the travel is made in, so that a crowd of tiny trims does not set it."""
-    sizes = np.sort(np.abs(moves[moves != 0]))
-    return float(sizes[min(np.searchsorted(np.cumsum(sizes), sizes.sum() / 2), max(sizes.size - 2, 0))])
+def _clipped(moves: Floats) -> tuple[Floats, float]:
+    """Within three times their usual size, and that size. Half of all the travel is made in it, whatever the trims."""
+    sizes = np.sort(np.abs(moves[moves != 0])) if moves.any() else np.ones(1)
+    usual = float(sizes[min(np.searchsorted(np.cumsum(sizes), sizes.sum() / 2), max(sizes.size - 2, 0))])
+    return moves.clip(-3 * usual, 3 * usual), usual

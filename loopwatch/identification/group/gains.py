@@ -4,14 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...core.types import Floats
-from ..filters import means
+from ...core.types import Floats, Mask
 from ..prediction_error.fit import Fit
 from ..prediction_error.predictor import GAIN, PUSH, Dataset
 from ..prediction_error.valve import Valve, ValveFit
 from .changes import Change, differs, likeliest_change
-from .excitation import occasions, scaled_moves
-from .experiment import Experiment, prepare
+from .excitation import Activity, occasions
+from .experiment import Experiment
 from .modes import mode_models
 from .rows import FittedRow, first_order_fit, first_order_times, lag_scatter, stable_fits, stable_model
 from .signals import GroupSignals, filled
@@ -29,21 +28,20 @@ class Gains:
     may_have_changed: bool = False
 
 
-def fit_gains(signals: GroupSignals, rows: list[int]) -> Gains:
-    bands = np.zeros(signals.loops)
-    if not scaled_moves(signals).any() or not (experiment := prepare(signals)).known[: signals.loops].any():
-        return Gains({}, bands)
+def fit_gains(activity: Activity, rows: list[int]) -> Gains:
+    loops, healthy = activity.signals.loops, np.zeros(activity.signals.loops)
+    if not activity.scaled_moves.any() or not (experiment := Experiment(activity)).known[:loops].any():
+        return Gains({}, healthy)
     first, factor = _first_fits(experiment, rows), experiment.factor
-    quickest = min((_main_time(fit, signals.loops) for row, fit in first.items() if row < signals.loops), default=3)
+    quickest = min((_main_time(fit, loops) for row, fit in first.items() if row < loops), default=3)
     if factor > 1 and quickest < 3:  # the process is far quicker than its loops
-        experiment = prepare(signals, factor=max(int(factor * quickest / 5), factor // 8, 1))
+        experiment = Experiment(activity, max(int(factor * quickest / 5), factor // 8, 1))
         first = _first_fits(experiment, rows)
-    experiment = replace(experiment, lag_scatter=lag_scatter(first.values(), experiment.lag_scatter))
+    experiment.lag_scatter = lag_scatter(first.values(), experiment.lag_scatter)
     models = _models(experiment, {row: fit.refitted(experiment.dataset(row)) for row, fit in first.items()})
-    stems, bands = _with_stems(experiment, signals, {row: model.fit for row, model in models.items()})
-    if bands.any():
-        experiment, models = stems, _models(stems, _first_fits(stems, rows))
-    return _since_last_change(experiment, Gains(models, bands))
+    if (bands := _put_in_stems(experiment, activity.signals, [model.fit for model in models.values()])).any():
+        models = _models(experiment, _first_fits(experiment, rows))
+    return _since_last_change(experiment, Gains(models, bands), activity.written)
 
 
 def _main_time(fit: Fit, loops: int) -> float:
@@ -62,21 +60,21 @@ def _models(experiment: Experiment, first: dict[int, Fit], *, seek_modes: bool =
     return {row: models.get(row) or stable_model(experiment, row, fits) for row, fits in stable.items()}
 
 
-def _with_stems(experiment: Experiment, signals: GroupSignals, fits: dict[int, Fit]) -> tuple[Experiment, Floats]:
-    """The experiment with each sticky valve's modelled stem in place of its OP, and each loop's band (0 if healthy)."""
+def _put_in_stems(experiment: Experiment, signals: GroupSignals, fits: list[Fit]) -> Floats:
+    """Give the experiment each sticky valve's modelled stem in place of its OP. Returns the bands, 0 if healthy."""
     bands, suspects = np.zeros(signals.loops), np.flatnonzero(signals.may_stick).tolist() if fits else []
     for _ in suspects[:2]:  # one valve's misfit hides another's
         for loop in suspects:
-            if (found := _sticking(experiment, filled(signals.ops[loop]), loop, list(fits.values()))) is None:
+            if (found := _sticking(experiment, filled(signals.ops[loop]), loop, fits)) is None:
                 continue
             # Every output sees the same stem. A band that suits one and spoils the others only hides a misfit.
             stems = found.fit.data.inputs
-            refits = {row: fit.refitted(replace(fit.data, inputs=stems), steps=5) for row, fit in fits.items()}
-            if sum(fits[row].misfit - refit.misfit for row, refit in refits.items()) >= _CONVINCING:
-                experiment, fits, bands[loop] = replace(experiment, columns=stems), refits, found.valve.band
+            refits = [fit.refitted(replace(fit.data, inputs=stems), steps=5) for fit in fits]
+            if sum(fit.misfit for fit in fits) - sum(fit.misfit for fit in refits) >= _CONVINCING:
+                experiment.columns, fits, bands[loop] = stems, refits, found.valve.band
         if not bands.any():
             break
-    return experiment, bands
+    return bands
 
 
 def _sticking(experiment: Experiment, op: Floats, loop: int, fits: list[Fit]) -> ValveFit | None:
@@ -85,7 +83,7 @@ def _sticking(experiment: Experiment, op: Floats, loop: int, fits: list[Fit]) ->
 
     def through(valve: Valve) -> Dataset:
         inputs, stem = fit.data.inputs.copy(), valve.flow(op, np.array([0, op.size]))
-        inputs[loop] = means(stem, experiment.factor)[experiment.blocks] / experiment.column_scales[loop]
+        inputs[loop] = experiment.sampled(stem) / experiment.column_scales[loop]
         return replace(fit.data, inputs=inputs)
 
     healthy = fit.refitted(through(Valve()), steps=3)
@@ -97,7 +95,7 @@ def _sticking(experiment: Experiment, op: Floats, loop: int, fits: list[Fit]) ->
     return found if without - found.fit.misfit >= _CONVINCING else None
 
 
-def _since_last_change(experiment: Experiment, whole: Gains) -> Gains:
+def _since_last_change(experiment: Experiment, whole: Gains, written: Mask) -> Gains:
     """Each output's model from the stretch since it last changed. A change that is only suspected widens it."""
     latest, current, changes = dict(whole.models), whole.models, list[Change]()
     while len({change.sample for change in changes}) < _MOST_CHANGES:
@@ -114,7 +112,7 @@ def _since_last_change(experiment: Experiment, whole: Gains) -> Gains:
         doubts = [row for row, pair in pairs.items() if differs(*pair, pair[0].covariance + pair[1].covariance)]
         # To be sure, only moves made on purpose count, and each side needs more of them than there are loops.
         tested = min(occasions(side.moves, experiment.response) for side in (early, late)) > experiment.loops
-        trusted = {row: sum(model.trusted_covariance(experiment.written) for model in pairs[row]) for row in doubts}
+        trusted = {row: np.add(*(model.trusted_covariance(written) for model in pairs[row])) for row in doubts}
         if not (changed := [row for row in doubts if tested and differs(*pairs[row], trusted[row])]):
             for row in doubts:
                 apart = after[row].gains - latest[row].gains

@@ -16,7 +16,6 @@ from ..linear.setpoint_model import SetpointModel, setpoint_model
 from ..linear.steady_state import LEAST_HORIZON_S, SteadyGains, steady_gains
 from .changes import Change
 from .estimate import Checks, Estimate, assembled, loops_in, withheld
-from .excitation import deliberate_moves
 from .gains import fit_gains
 from .signals import GroupSignals
 from .validation import MOST_HELD_OUT, held_out_errors, is_untrustworthy, may_be_withheld
@@ -62,8 +61,8 @@ def estimate_group(signals: GroupSignals) -> GroupFit:
 
 
 def _lately(unit: ClosedLoop) -> list[SteadyGains]:
-    signals, (setpoints, ops) = unit.signals, deliberate_moves(unit.signals)
-    first = min(np.flatnonzero(moves)[-2:][0] for moves in np.abs(setpoints) + np.abs(ops))
+    signals, moved = unit.signals, unit.activity.scaled_moves
+    first = min(np.flatnonzero(moves)[-2:][0] for moves in moved)
     start = int(min(first - 4 * unit.response, signals.size - _LATELY_S / signals.interval_s))
     if start < signals.size / 4:
         return []
@@ -73,8 +72,8 @@ def _lately(unit: ClosedLoop) -> list[SteadyGains]:
 
 def _fitted(unit: ClosedLoop, rows: list[int], reactive: Mask) -> GroupFit:
     """The fit of those outputs, with its levels integrating and its gains widened or withheld as the tests say."""
-    signals, loops, found = unit.signals, unit.loops, fit_gains(unit.signals, rows)
-    estimate, held_out = assembled(signals, found.models, found.bands), held_out_errors(signals, found.models)
+    signals, activity, loops, found = unit.signals, unit.activity, unit.loops, fit_gains(unit.activity, rows)
+    estimate, held_out = assembled(activity, found.models, found.bands), held_out_errors(signals, found.models)
     errors, primary_errors = held_out[:loops], held_out[list(signals.primary)]
     failed, levels = errors > MOST_HELD_OUT, np.isin(np.arange(loops), signals.levels)
     changes = () if failed.any() else tuple(found.changes)  # a model that fails may only have met another upset
@@ -85,8 +84,8 @@ def _fitted(unit: ClosedLoop, rows: list[int], reactive: Mask) -> GroupFit:
     if steady:  # a loop that gets its effect through the others may bring its own OP back too
         returns &= np.diag(steady[0].draws[0]) * np.diag(np.linalg.inv(steady[0].draws[0])) > 0.5
     own = Dynamics.of(estimate)
-    strongest = np.argmax(np.abs(own.gain) * estimate.activity.column_sizes[:loops], axis=1)
-    shown_whole = own.lags_s[np.arange(loops), strongest] < _RAMPING_LAG * estimate.activity.response_s
+    strongest = np.argmax(np.abs(own.gain) * activity.column_sizes[:loops], axis=1)
+    shown_whole = own.lags_s[np.arange(loops), strongest] < _RAMPING_LAG * activity.response_s
     ramps = own.integrating
     settles = levels & ((stays & ~reactive) | (~ramps & shown_whole & (errors <= MOST_HELD_OUT)))
     assumed = levels & ~settles & (~ramps | failed)
@@ -105,7 +104,7 @@ def _fitted(unit: ClosedLoop, rows: list[int], reactive: Mask) -> GroupFit:
         misfit, refit = own.misfit(responses), own.refitted(responses)
         dynamics = refit if refit.misfit(responses).max() <= _MOST_MISFIT else None
     if ramping := {row: ramp_model(unit, row) for row in loops_in(assumed)}:
-        estimate = assembled(signals, {**found.models, **ramping}, found.bands)
+        estimate = assembled(activity, {**found.models, **ramping}, found.bands)
     misfit = np.r_[misfit, np.full(len(signals.outputs) - loops, misfit.mean())]
     estimate = replace(estimate, checks=checks, misfit=misfit, may_have_changed=found.may_have_changed)
     disowned = len(changes) < len(found.changes) or (failed & ramps & judged).any() or (settles & ramps).any()

@@ -7,14 +7,7 @@ import numpy as np
 from ...conditioning.readings import readings
 from ...core.types import Floats, Mask
 from ..filters import means
-from ..group.excitation import (
-    excited,
-    independent_excitation,
-    response_samples,
-    scaled_moves,
-    varying,
-    written_setpoints,
-)
+from ..group.excitation import Activity, excited, independent_excitation
 from ..group.signals import GroupSignals, despiked, filled, settled
 from .regression import Regression, Timing, block_edges, regress
 
@@ -27,10 +20,10 @@ class ClosedLoop:
 
     def __init__(self, signals: GroupSignals) -> None:
         self.signals, self.loops, self.factor = signals, signals.loops, -(-signals.size // _MOST_SAMPLES)
-        self.interval_s = self.factor * signals.interval_s
+        self.activity, self.interval_s = Activity(signals), self.factor * signals.interval_s
         self.by_hand: Mask = signals.manual.mean(axis=1) > 0.5
-        self.written = written_setpoints(signals) & ~self.by_hand
-        self.response = float(np.nanmax([*response_samples(signals), 2.0]))  # in the logged samples
+        self.written = self.activity.programmed & ~self.by_hand
+        self.response = float(np.nanmax([*self.activity.responses, 2.0]))  # in the logged samples
         self.drivers = np.where(self.by_hand[:, None], signals.ops, signals.setpoints)
         unusual = (signals.manual != self.by_hand[:, None]).any(axis=0) | np.isnan(signals.ops).any(axis=0)
         self.good = settled(unusual | signals.left_out, 2 * self.response)
@@ -42,15 +35,15 @@ class ClosedLoop:
     @cached_property
     def moved(self) -> Mask:
         """The inputs that moved apart from the others, and by more than their everyday error or noise."""
-        loops = excited(scaled_moves(self.signals) * self.good, self.response)
-        loads = varying(self.signals.disturbances, self.inputs[self.loops :].std(axis=1), self.factor)
+        loops = excited(self.activity.scaled_moves * self.good, self.response)
+        loads = self.activity.varying(self.inputs[self.loops :].std(axis=1), self.factor)
         return np.r_[loops, loads] & (np.isfinite(self.ops).all(axis=0).sum() >= _LEAST_SAMPLES)
 
     @cached_property
     def moved_targets(self) -> int:
         """How many of the targets moved apart from the others."""
         moves = np.diff(self.targets, axis=1)
-        return np.count_nonzero(independent_excitation(moves, self.timing.response + 1)) if moves.size else 0
+        return int(np.sum(independent_excitation(moves, self.timing.response + 1) > 0)) if moves.size else 0
 
     def gains(self, signal: Floats) -> Floats:
         """The steady-state gains from the inputs to `signal`: the estimate, then its bootstrap draws.

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.types import Floats, Mask
 from ..filters import lag_bank, lagged, shifted, solved
 from ..group.estimate import RowModel
-from ..group.excitation import deliberate_moves, mean_answer
+from ..group.excitation import mean_answer
 from ..group.signals import filled
 from .closed_loop import ClosedLoop
 from .horizons import Horizon
@@ -29,7 +29,7 @@ _SLOPE_ERROR = 0.1  # of itself: one lag stands for all the dynamics
 def op_rests(unit: ClosedLoop, found: list[Horizon]) -> tuple[Mask, Mask]:
     """The loops after whose setpoint steps the OPs surely stay away; and those whose own OP comes back."""
     stays, returns = np.zeros((2, unit.loops), dtype=bool)
-    moved, moves = np.flatnonzero(unit.moved[: unit.loops]), deliberate_moves(unit.signals)[0]
+    moved, moves = np.flatnonzero(unit.moved[: unit.loops]), unit.activity.setpoint_moves
     stepped = [(place, loop) for place, loop in enumerate(moved) if not unit.by_hand[loop] and not unit.written[loop]]
     for place, loop in stepped:
         answer = mean_answer(unit.signals.ops[loop], moves[loop])[: int(2 * unit.response) + 1]

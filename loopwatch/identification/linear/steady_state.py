@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from ...core.types import Floats
-from ..group.excitation import controller_gains
 from .closed_loop import ClosedLoop
 from .horizons import Horizon
 
@@ -40,7 +39,7 @@ def steady_gains(unit: ClosedLoop, found: list[Horizon]) -> tuple[list[SteadyGai
     """
     if not found or not unit.moved[: unit.loops].all():
         return [], False
-    actions = np.where(unit.by_hand, 1.0, controller_gains(unit.signals))
+    actions = np.where(unit.by_hand, 1.0, unit.activity.controller_gains)
     sign = np.prod(np.sign(np.where(actions == 0, np.diag(found[0].ops[0]), actions)))
     pairs = [pair for pair in pairwise(found) if pair[1].tracks and pair[1].duration_s >= LEAST_HORIZON_S / 2]
     steady, scales = [], np.nanstd(unit.ops, axis=1)[:, None]

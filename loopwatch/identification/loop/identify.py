@@ -153,7 +153,7 @@ def _by_instrument(found: _Found, instrument: Floats, loop: Loop, faint: bool) -
     if found.region.response_error <= _LARGEST_ERROR * (1 + level) and is_timed(found.best):
         return found
     weak = None if level else weak_fit(replace(found.measured, noise=random_walks()), instrument, found.best.values)
-    return weak and replace(found, valve=Valve(middle=found.valve.middle), suspects=(), weak=weak)
+    return replace(found, valve=Valve(middle=found.valve.middle), suspects=(), weak=weak) if weak else None
 
 
 def _simulated(found: _Found) -> tuple[Floats, float]:

@@ -15,7 +15,20 @@ import numpy as np
 from ...core.compiled import compiled
 from ...core.types import Floats, Mask
 from ..filters import ridged
-from .predictor import AR, DELAY, LIKENESS, LOG_LAG, MA, MODE, PUSH_DELAY, Dataset, Structure, elements
+from .predictor import (
+    AR,
+    DELAY,
+    LEAD,
+    LIKENESS,
+    LOG_LAG,
+    MA,
+    MODE,
+    PUSH_DELAY,
+    Dataset,
+    Structure,
+    blank_values,
+    elements,
+)
 
 LEAST_LOG_LAG = -1.6  # a lag under a fifth of a sample leaves no trace
 _LONGEST_LAG = 30  # times the record; a longer lag cannot be told from an integrator
@@ -153,6 +166,25 @@ def with_second_lag(fit: Fit) -> Fit:
     return search(fit.data, Structure(lags=2), start, steps=15)
 
 
+def alike_prior(inputs: int, response: float, lag_scatter: float) -> tuple[Floats, Floats]:
+    """For signals of unit spread: one output's times tend to be alike. That decides only where an element is weak."""
+    mean = blank_values(inputs)
+    places, spreads = elements(np.arange(mean.size)), np.full(mean.size, 30.0)
+    spreads[places[LEAD]], spreads[MODE + MA + AR] = 1.0, 2.0
+    covariance, delays = np.diag(spreads**2), (0.0, 1 + 0.3 * response, response)
+    # The mean of each kind of time, its spread among the elements, and that of their own mean.
+    times = {
+        LOG_LAG: (math.log(response), lag_scatter, 1.5),
+        LIKENESS: (0.5, 0.4, 0.4),
+        DELAY: delays,
+        PUSH_DELAY: delays,
+    }
+    for kind, (usual, apart, together) in times.items():
+        mean[places[kind]] = usual
+        covariance[np.ix_(places[kind], places[kind])] = apart**2 * np.eye(inputs) + together**2
+    return mean, np.linalg.inv(covariance)
+
+
 def student_loss(errors: Floats, spread: float, tails: float) -> Floats:
     """Minus the log-likelihood of each error under Student's t with `tails` degrees of freedom, less its constant."""
     return 0.5 * (tails + 1) * np.log1p((errors / spread) ** 2 / tails) + math.log(spread)
@@ -176,7 +208,7 @@ def _step(curvature: Floats, descent: Floats, least: Floats, most: Floats) -> Fl
         step, moving = step.clip(least, most), moving & ~crossing
         pull = descent - curvature @ np.where(moving, 0.0, step)
         step[moving] = np.linalg.solve(curvature[moving][:, moving], pull[moving])
-    return step
+    return np.asarray(step, dtype=float)
 
 
 @compiled

@@ -221,7 +221,7 @@ def _filter(signal: Floats, ar: Floats, ma: Floats) -> None:
 
 
 @compiled
-def _project_out(basis: Floats, weights: Floats, rows: Floats, start: int) -> float:
+def _project_out(basis: Floats, weights: Floats, rows: Floats, start: int | np.int64) -> float:
     """Take `basis` out of the `rows`, from `start` on. Returns the log of its weighted sum of squares."""
     size = 1e-10
     for k in range(basis.size):

@@ -53,7 +53,7 @@ def sandwich(fit: Fit) -> tuple[Floats, float]:
     Also the factor by which their correlation has inflated it. The values are in the order of `fit.places`.
     """
     slopes, errors = fit.slopes()
-    theory = np.linalg.inv(ridged(fit.curvature(slopes)))
+    theory = np.linalg.inv(ridged(fit.curvature(slopes))).astype(float)
     polynomial = ar_model(lagged_products(errors, errors, 0, min(_ERROR_LAGS, errors.size // 10)))[0]
     coloured = theory @ lfilter([1.0], polynomial, slopes[:, ::-1])
     widened = coloured @ coloured.T * np.mean(np.convolve(errors, polynomial, "valid") ** 2)

@@ -37,7 +37,7 @@ def step_response_figure(result: ApplicationResult) -> go.Figure:
     mvs, wrong = [mv.name for mv in result.mvs], {one.cv for one in result.model if one.status == "mismatch"}
     drawn = sorted((cv.name for cv in result.cvs), key=lambda cv: cv not in wrong)[: max(_MOST_DRAWN // len(mvs), 1)]
     cvs = [cv.name for cv in result.cvs if cv.name in drawn]
-    points, shapes, labels = defaultdict(list), [], []
+    points, shapes, labels = defaultdict[str, list[Any]](list), [], []
     for one in (one for one in result.model if one.cv in cvs):
         x, y, every = mvs.index(one.mv), cvs.index(one.cv), (0.0, *one.model_response, *one.plant_response)
         curves = {"zero": (0.0, 0.0), "model": one.model_response, one.status: one.plant_response}
