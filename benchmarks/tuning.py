@@ -100,7 +100,7 @@ def main() -> None:
             record, loop, process = random_loop(condition, seed)
             checked, started = check_loop(record, loop), time.process_time()
             result, diagnosed = diagnose_loop(record, loop), time.process_time()
-            basis = replace(study_loop(checked.record, checked.checks, loop).basis, fault=fault_of(result))
+            basis = replace(study_loop(checked.record, checked.checks, loop), fault=fault_of(result))
             advice = advise(basis, Goal())
             spent.append((time.process_time() - diagnosed, diagnosed - started))
             if advice.suggested:

@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.front import Front
 from ..core.jsonable import field_values, jsonable
 from ..jobs.exports import Exports
-from ..jobs.tune.exports import TunedLoop, parse_goal, parse_system, tune_exports
+from ..jobs.tune.exports import parse_goal, parse_system, tune_exports
 from ..report.tuning import change_sheet_html, tune_html
 from ..report.tuning_words import evidence, summary
 from ..site.problems import nearest
@@ -25,30 +25,20 @@ if TYPE_CHECKING:
 
 _SETTINGS = ("gain", "integral_time_s", "derivative_time_s", "action", "sensitivity_peak")
 _PROCESS = {"process_gain": "gain", "time_constant_s": "time_constant_s", "dead_time_s": "dead_time_s"}
-_OF_BASIS = (
-    "name",
-    "unit",
-    "in_use_from",
-    "loads",
-    "feedforward",
-    "cascade",
-    "analyzer_ratio",
-    "benchmark",
-    "limit",
-)
+_OF_BASIS = ("in_use_from", "loads", "feedforward", "cascade", "analyzer_ratio", "benchmark", "limit")
 _KINDS = ("fit", "setpoint", "load", "gain")
 
 
 class Tuning:
     """What `loopwatch.tune` returns: each loop's process and settings, an inner loop before its master."""
 
-    def __init__(self, loops: Sequence[TunedLoop], exports: Exports) -> None:
-        self._loops = {one.loop.name: one for one in loops}
+    def __init__(self, loops: Sequence[LoopTuning], exports: Exports) -> None:
+        self._loops = {one.basis.loop.name: one for one in loops}
         self._exports = exports
 
     def to_dict(self) -> dict[str, Any]:
         """All of it, as `loopwatch tune --json` gives it."""
-        return {"format": 1, "loops": jsonable([_keys(one.advice) for one in self._loops.values()], _flat)}
+        return {"format": 1, "loops": jsonable([_keys(one) for one in self._loops.values()], _flat)}
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per loop, indexed by name: the suggested settings in the standard form, the model and the advice."""
@@ -74,36 +64,35 @@ class Tuning:
         if kind not in _KINDS:
             raise InputError(f"There is no plot of kind {kind!r}; choose from {', '.join(_KINDS)}.")
         one = self._loop(loop)
-        basis = one.advice.basis
-        if basis.fit is None or one.trace is None:
-            raise InputError(f"{basis.name} has no model to plot. {summary(one.advice)}")
+        basis = one.basis
+        if basis.fit is None or basis.trace is None:
+            raise InputError(f"{basis.loop.name} has no model to plot. {summary(one)}")
         if kind == "fit":
-            return fit_figure(one.trace, name=basis.name, unit=basis.unit, zone=self._exports.site.zone)
+            return fit_figure(basis.trace, name=basis.loop.name, unit=basis.loop.unit, zone=self._exports.site.zone)
         if kind == "gain":
-            return gain_figure([(basis.name, basis.fit)], unit=basis.unit)
-        return response_figure(basis, one.advice.options, load=kind == "load")
+            return gain_figure([(basis.loop.name, basis.fit)], unit=basis.loop.unit)
+        return response_figure(basis, one.options, load=kind == "load")
 
     def change_sheet(self, loop: str | None = None) -> str:
         """One page of HTML with the loop's old and new settings and the evidence, to print and sign."""
         one, site = self._loop(loop), self._exports.site
-        if one.advice.suggested is None:
-            raise InputError(f"{one.loop.name} has no change sheet. {summary(one.advice)}")
-        return change_sheet_html(one.advice, one.trace, one.advice.suggested, loop=one.loop, site=site)
+        if one.suggested is None:
+            raise InputError(f"{one.basis.loop.name} has no change sheet. {summary(one)}")
+        return change_sheet_html(one, one.suggested, site)
 
     def to_html(self) -> str:
         """The report of `loopwatch tune --html`."""
-        site, loops = self._exports.site, [(one.advice, one.trace) for one in self._loops.values()]
-        return tune_html(loops, title=site.site.name, zone=site.zone, warnings=self._exports.warnings)
+        return tune_html(list(self._loops.values()), self._exports.site, self._exports.warnings)
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name}: {summary(one.advice)}" for name, one in self._loops.items())
+        return "\n".join(f"{name}: {summary(one)}" for name, one in self._loops.items())
 
     def _repr_html_(self) -> str:
         return notebook_table(self.to_frame())
 
-    def _loop(self, name: str | None) -> TunedLoop:
+    def _loop(self, name: str | None) -> LoopTuning:
         if name is None:
-            return max(self._loops.values(), key=lambda one: one.advice.basis.fit is not None)
+            return max(self._loops.values(), key=lambda one: one.basis.fit is not None)
         if name not in self._loops:
             raise InputError(f"There is no loop {name!r}. {nearest(str(name), self._loops)}".strip())
         return self._loops[name]
@@ -143,6 +132,8 @@ def tune(
 def _keys(tuning: LoopTuning) -> dict[str, Any]:
     basis, suggestion, test = tuning.basis, tuning.suggestion, tuning.test
     return {
+        "name": basis.loop.name,
+        "unit": basis.loop.unit,
         **{key: getattr(basis, key) for key in _OF_BASIS},
         **{key: getattr(tuning, key) for key in ("in_use", "suggested", "rules", "refusal", "leave")},
         "process": basis.fit,

@@ -14,7 +14,7 @@ _MOST_IN_FULL = 3  # loops; of more, only the advice is shown
 def print_tunings(loops: Sequence[LoopTuning]) -> None:
     console, in_full = terminal(), len(loops) <= _MOST_IN_FULL
     for one in loops:
-        console.print(text(one.basis.name, "bold"), text(summary(one)))
+        console.print(text(one.basis.loop.name, "bold"), text(summary(one)))
         for line in evidence(one) if in_full else next_test(one):
             console.print(text(f"  {line}", "dim"))
         if in_full and one.suggested:

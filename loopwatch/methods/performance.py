@@ -15,7 +15,8 @@ from ..identification.loop.results import NoModel, ProcessFit
 from ..report.figures.tuning import fit_figure
 from ..site.loops import Loop
 from ..tuning import benchmark
-from ..tuning.study import Study, study_loop
+from ..tuning.basis import Basis
+from ..tuning.study import study_loop
 from . import drawing
 from .results import HarrisResult, Indicator, TableResult, cannot_tell
 from .signals import Duration, Sampled, Signal, sampled, sampled_loop, seconds, too_little
@@ -75,15 +76,15 @@ def dead_time_estimate(
     data, method = sampled_loop(pv, op, sp, interval), "Dead time"
     if isinstance(found := _identified(data, integrating), CannotTell):
         return cannot_tell(Indicator, method, data, found.reason)
-    _, study, fit = found
-    assert study.trace
+    _, basis, fit = found
+    assert basis.trace
     value, (low, high) = _dead_time_s(fit, fit.model), sorted(_dead_time_s(fit, one) for one in fit.bounds)
     return Indicator(
         method=method,
         text=f"It is {format_duration(value)} ({format_duration(low)} to {format_duration(high)}).",
         value=value,
         details={"low_s": low, "high_s": high},
-        _draw=partial(fit_figure, study.trace, name=method, unit="", zone=data.zone),
+        _draw=partial(fit_figure, basis.trace, name=method, unit="", zone=data.zone),
     )
 
 
@@ -99,11 +100,11 @@ def pi_benchmark(
     data, method = sampled_loop(pv, op, sp, interval), "PI benchmark"
     if isinstance(found := _identified(data, integrating), CannotTell):
         return cannot_tell(Indicator, method, data, found.reason)
-    checked, study, fit = found
+    checked, basis, fit = found
     least = harris.harris_index(checked.error, interval_s=checked.interval_s, dead_time_s=_dead_time_s(fit, fit.model))
     if isinstance(least, CannotTell):
         return cannot_tell(Indicator, method, data, least.reason)
-    if (best := benchmark.pi_benchmark(study.basis, least.index)) is None:
+    if (best := benchmark.pi_benchmark(basis, least.index)) is None:
         return cannot_tell(Indicator, method, data, "No unbroken stretch in automatic is long enough to replay.")
     shares = pd.Series({"Today": 1.0, "Best PI": best.best_pi, "Minimum variance": best.minimum_variance})
     return Indicator(
@@ -161,16 +162,16 @@ def feedforward_analysis(
     return TableResult(method=method, text=text, table=table, _draw=partial(drawing.bars, method, table))
 
 
-def _identified(data: Sampled, integrating: bool) -> tuple[CheckedLoop, Study, ProcessFit] | CannotTell:
+def _identified(data: Sampled, integrating: bool) -> tuple[CheckedLoop, Basis, ProcessFit] | CannotTell:
     pv, op = data.values["pv"], data.values["op"]
     if reason := too_little(pv, op, least=_LEAST_TEST_SAMPLES):
         return CannotTell(reason)
     loop = Loop(name="loop", type="level" if integrating else "other")
     checked = check_loop(LoopRecord(data.grid, pv, op, data.values.get("sp"), zone=data.zone), loop)
-    study = study_loop(checked.record, checked.checks, loop)
-    if study.basis.fit is None:
-        return CannotTell(_NO_MODEL[study.basis.no_model or NoModel.NO_TEST])
-    return checked, study, study.basis.fit
+    basis = study_loop(checked.record, checked.checks, loop)
+    if basis.fit is None:
+        return CannotTell(_NO_MODEL[basis.no_model or NoModel.NO_TEST])
+    return checked, basis, basis.fit
 
 
 def _dead_time_s(fit: ProcessFit, model: ProcessModel) -> float:

@@ -86,7 +86,7 @@ def refused(refusal: Refusal, basis: Basis) -> str:
         found = f"{basis.fault.summary} {basis.fault.action}".rstrip()
         return f"No settings: have this mended first, and then test again. {found}"
     if basis.limit and refusal is Refusal.PROCESS_LIMITED:
-        return f"Leave it. {limit(basis.limit, basis.unit)}"
+        return f"Leave it. {limit(basis.limit, basis.loop.unit)}"
     return {
         Refusal.NO_DATA: "No settings: the record holds too little good data.",
         Refusal.NO_TEST: "No settings: the record holds no test, and without one feedback hides the process.",

@@ -8,13 +8,11 @@ from markupsafe import Markup
 
 from ..control.systems import STANDARD
 from ..core.durations import NS_PER_S
-from ..site.loops import Loop
 from ..site.models import Site
 from ..tuning.advise import LoopTuning
-from ..tuning.basis import Basis
+from ..tuning.basis import Basis, FitTrace
 from ..tuning.predict import responses
 from ..tuning.results import Option, Prediction
-from ..tuning.study import FitTrace
 from . import tuning_words as words
 from .tables import TextTable, duration, number, percent
 
@@ -30,10 +28,10 @@ def settings_table(basis: Basis, options: Sequence[Option]) -> TextTable:
     if basis.action:
         rows.append(("Action", *(basis.action for _ in options)))
     if named or basis.system_gain:
-        rows.append((f"Gain (OP per {basis.unit or 'PV unit'})", *(number(one.settings.gain) for one in options)))
+        rows.append((f"Gain (OP per {basis.pv_unit})", *(number(one.settings.gain) for one in options)))
     if named:
         rows.append(("Integral time (s, standard form)", *(number(one.settings.integral_time_s) for one in options)))
-    for name, span in zip((f"PV span ({basis.unit or 'PV units'})", "OP span"), basis.spans, strict=True):
+    for name, span in zip((f"PV span ({basis.loop.unit or 'PV units'})", "OP span"), basis.spans, strict=True):
         rows.append((name, *("not known" if span is None else f"{span:g}" for _ in options)))
     header, equation = (basis.system.title, *(one.name for one in options)), f"OP = {basis.system.equation} × error"
     return TextTable("Settings", header, rows if options else [], _VALUES, equation, "Those in use are not known.")
@@ -41,7 +39,7 @@ def settings_table(basis: Basis, options: Sequence[Option]) -> TextTable:
 
 def prediction_table(basis: Basis, options: Sequence[Option]) -> TextTable:
     """A column per option: its margins, its responses and what it asks of the valve."""
-    unit = basis.unit or "PV units"
+    unit = basis.loop.unit or "PV units"
     figures: dict[str, Callable[[Prediction], str]] = {
         "Sensitivity peak": lambda one: _peak(one.margins.sensitivity_peak),
         "Peak on the worst model": lambda one: _peak(one.worst_peak),
@@ -53,7 +51,7 @@ def prediction_table(basis: Basis, options: Sequence[Option]) -> TextTable:
         f"Load step of 1%: largest deviation ({unit})": lambda one: number(one.load_deviation, 2),
         "Setpoint step: overshoot": lambda one: percent(one.overshoot),
         "Setpoint step: settled within 5%": lambda one: duration(one.settling_s),
-        f"Setpoint step: valve travel (% per {basis.unit or 'PV unit'})": lambda one: number(one.op_travel_pct, 2),
+        f"Setpoint step: valve travel (% per {basis.pv_unit})": lambda one: number(one.op_travel_pct, 2),
         "Noise on the valve (%)": lambda one: number(one.op_noise_pct, 2),
     }
     predictions = [one.prediction for one in options if one.prediction]
@@ -75,30 +73,28 @@ def rules_table(tuning: LoopTuning) -> TextTable:
     return TextTable("Other rules", ("Rule", *names, "Peak", "Worst peak", "Load error"), rows, _VALUES)
 
 
-def tune_html(
-    loops: Sequence[tuple[LoopTuning, FitTrace | None]], *, title: str, zone: tzinfo, warnings: Sequence[str]
-) -> str:
+def tune_html(loops: Sequence[LoopTuning], site: Site, warnings: Sequence[str]) -> str:
     """The page of `loopwatch tune --html`: one file that needs no other, and no network."""
     from .environment import render  # these load Plotly, which the terminal does without
     from .figures.tuning import fit_figure, response_figure
 
     parts = []
-    for tuning, trace in loops:
+    for tuning in loops:
         basis, options = tuning.basis, tuning.options
-        fit = trace and fit_figure(trace, name=basis.name, unit=basis.unit, zone=zone)
+        fit = basis.trace and fit_figure(basis.trace, name=basis.loop.name, unit=basis.loop.unit, zone=site.zone)
         pair = [settings_table(basis, options), prediction_table(basis, options)] if tuning.suggested else []
         figures = [response_figure(basis, options, load=load) for load in (False, True) if pair]
         parts.append((tuning, fit, figures, pair, rules_table(tuning)))
-    return render("tune.html", title=title, parts=parts, warnings=warnings, words=words)
+    return render("tune.html", title=site.site.name, parts=parts, warnings=warnings, words=words)
 
 
-def change_sheet_html(tuning: LoopTuning, trace: FitTrace | None, new: Option, *, loop: Loop, site: Site) -> str:
+def change_sheet_html(tuning: LoopTuning, new: Option, site: Site) -> str:
     """One page with the old and the `new` settings, the evidence, and room to sign."""
     from .figures.style import INK, PALE
     from .pages import render
     from .sketch import Line, plot
 
-    options = [one for one in (tuning.in_use, new) if one]
+    loop, trace, options = tuning.basis.loop, tuning.basis.trace, [one for one in (tuning.in_use, new) if one]
 
     def drawn(load: bool) -> Markup:
         steps = responses(tuning.basis, options, load=load)

@@ -35,7 +35,7 @@ def summary(tuning: LoopTuning) -> str:
 def evidence(tuning: LoopTuning) -> list[str]:
     """All that is said besides the summary."""
     basis, lines = tuning.basis, next_test(tuning)
-    lines += [words.process(basis.fit, basis.unit), *fit_facts(basis.fit)] if basis.fit else []
+    lines += [words.process(basis.fit, basis.loop.unit), *fit_facts(basis.fit)] if basis.fit else []
     lines += words.in_use(basis)
     if tuning.in_use and tuning.in_use.prediction:
         peak = tuning.in_use.settings.sensitivity_peak
@@ -118,7 +118,7 @@ def reasons(tuning: LoopTuning) -> Iterator[str]:
     if suggestion.method == "averaging" and basis.surge:
         yield (
             f"Averaging control: an upset of {100 * basis.surge.upset / basis.scales.op:.0f}% of the OP's span "
-            f"moves the level by {format_number(basis.surge.deviation)} {basis.unit or 'PV units'} at most "
+            f"moves the level by {format_number(basis.surge.deviation)} {basis.loop.unit or 'PV units'} at most "
             "(`surge_upset` and `surge_deviation` in the site file)."
         )
     elif suggestion.method == "cautious":

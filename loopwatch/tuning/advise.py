@@ -53,9 +53,9 @@ class LoopTuning:
         basis, settings = self.basis, self.suggested or (self.in_use if self.leave else None)
         if settings is None or settings.prediction is None:
             bad = self.refusal in (Refusal.BAD_VALVE, Refusal.BAD_INNER_VALVE)
-            return InnerLoop(basis.name, bad_valve=bad and (basis.fault is None or basis.fault.nonlinear))
+            return InnerLoop(basis.loop.name, bad_valve=bad and (basis.fault is None or basis.fault.nonlinear))
         crossover, retuned = settings.prediction.margins.crossover_rad_s, not self.leave and self.distance > _RETUNED
-        return InnerLoop(basis.name, response_s=crossover and 1 / crossover, retuned=retuned)
+        return InnerLoop(basis.loop.name, response_s=crossover and 1 / crossover, retuned=retuned)
 
 
 def advise(basis: Basis, goal: Goal) -> LoopTuning:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.controller import ControllerLaw, controller_law
 from ..conditioning.checks import DataChecks
-from ..conditioning.record import LoopRecord
+from ..conditioning.record import Grid, LoopRecord
 from ..control.margins import margins
 from ..control.pid import Pid
 from ..control.process import ProcessModel
@@ -15,7 +15,7 @@ from ..control.systems import STANDARD, System
 from ..core.types import CannotTell, Floats
 from ..identification.loop.identify import identify_process
 from ..identification.loop.results import NoModel, ProcessFit
-from ..site.loops import Loop, LoopType
+from ..site.loops import Loop
 from .design import is_safe
 from .results import Cascade, Fault, Feedforward, Load, PiBenchmark, ProcessLimit, SafeTest, Scales, Settings
 from .step_limits import Barred
@@ -44,19 +44,27 @@ class InnerLoop:
     retuned: bool = False  # those differ much from the ones under which this loop was tested
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class FitTrace:
+    """The signals from the first test to the last, with the PV as the model gives it. The OP is in percent."""
+
+    grid: Grid
+    pv: Floats
+    sp: Floats | None
+    op: Floats
+    modelled: Floats  # NaN between the tests
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Basis:
-    name: str
-    unit: str = ""
-    type: LoopType = "other"
-    never_manual: bool = False
+    loop: Loop
     scales: Scales = field(default_factory=Scales)
     system: System = STANDARD
     fit: ProcessFit | None = None
+    trace: FitTrace | None = None
     no_model: NoModel | None = None
     fully_fitted: bool = False  # every form was tried, whatever came of it
     no_data: str = ""  # why the record could not be studied at all
-    least_dead_time_s: float = 0.0  # from the site file
     in_use: Settings | None = None
     in_use_from: str | None = None  # site, tags or inferred
     in_use_hidden: str | None = None  # "logged_slowly", "no_span" or "contradicted": why none, or not those declared
@@ -76,6 +84,10 @@ class Basis:
     test: SafeTest | Barred | None = None
 
     @property
+    def pv_unit(self) -> str:
+        return self.loop.unit or "PV unit"
+
+    @property
     def model(self) -> ProcessModel:
         """The best-fitting one, of a loop that has a fit."""
         assert self.fit
@@ -86,8 +98,8 @@ class Basis:
         """The models, besides that, on which the settings must be robust."""
         assert self.fit
         model, allowed = self.model, [*self.fit.allowed, *self.earlier]
-        if self.least_dead_time_s > model.dead_time_s + model.second_lag_s:
-            allowed.append(replace(model, dead_time_s=self.least_dead_time_s - model.second_lag_s))
+        if (declared_s := self.loop.dead_time or 0.0) > model.dead_time_s + model.second_lag_s:
+            allowed.append(replace(model, dead_time_s=declared_s - model.second_lag_s))
         if self.inner and self.inner.retuned and self.inner.response_s:
             allowed.append(replace(model, dead_time_s=model.dead_time_s + self.inner.response_s / 2))
         return [one for one in allowed if one.gain * model.gain > 0]
@@ -134,17 +146,8 @@ def basis_of(record: LoopRecord, checks: DataChecks, loop: Loop, law: Controller
     per_percent = checks.op_scale.per_percent
     scales = Scales(span, 100 * per_percent, checks.op_scale.known and not checks.op_scale.ambiguous)
     deviation = loop.surge_deviation or _SURGE_DEVIATION * (span or 100.0)
-    basis = Basis(
-        name=loop.name,
-        unit=loop.unit,
-        type=loop.type,
-        never_manual=loop.never_manual,
-        scales=scales,
-        system=loop.control_system,
-        least_dead_time_s=loop.dead_time or 0.0,
-        law=law,
-        surge=Surge((loop.surge_upset or _SURGE_UPSET_PCT) * per_percent, deviation) if loop.surge else None,
-    )
+    surge = Surge((loop.surge_upset or _SURGE_UPSET_PCT) * per_percent, deviation) if loop.surge else None
+    basis = Basis(loop=loop, scales=scales, system=loop.control_system, law=law, surge=surge)
     given = loop.pid.standard(record.settings, basis.system if loop.system else None) if loop.pid else None
     hidden = "no_span" if given else None
     if given and (factor := scales.per_unit(basis.system)):
@@ -169,7 +172,6 @@ def with_process(
     basis: Basis,
     record: LoopRecord,
     checks: DataChecks,
-    loop: Loop,
     *,
     others: Mapping[str, Floats] | None = None,
     rough: bool = False,
@@ -178,7 +180,8 @@ def with_process(
 
     A loop that may run away never gets the `rough` fit, which has no such form.
     """
-    found = identify_process(record, checks, loop, others=others, rough=(rough := rough and not loop.never_manual))
+    rough = rough and not basis.loop.never_manual
+    found = identify_process(record, checks, basis.loop, others=others, rough=rough)
     basis = replace(basis, fully_fitted=not (rough if isinstance(found, NoModel) else found.fit.rough))
     if isinstance(found, NoModel):
         return replace(basis, fit=None, no_model=found), None

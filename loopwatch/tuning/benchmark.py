@@ -31,7 +31,7 @@ def analyzer_ratio(basis: Basis) -> float | None:
 
     Its delay and half its sample time are taken to be the loop's dead time.
     """
-    if basis.type != "analyzer" or basis.upsets is None:
+    if basis.loop.type != "analyzer" or basis.upsets is None:
         return None
     now = least_variance(basis.upsets, basis.model)
     sooner = least_variance(basis.upsets, basis.model, instead=measured_sooner(basis.model))

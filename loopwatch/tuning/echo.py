@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..analysis.controller import ControllerLaw
 from ..analysis.series import autocorrelation, block_means, lfilter
+from ..conditioning.compression import compression_factor
 from ..control.process import ProcessModel
 from ..core.types import Floats
 
@@ -23,11 +24,14 @@ _ABOUT = 1.4  # the ratio within which two times are alike
 def echoed_process(pv: Floats, sp: Floats, op: Floats, law: ControllerLaw, *, interval_s: float) -> ProcessModel | None:
     """The process, from an unbroken stretch in automatic, if its dead time is most of an error's life; no NaN.
 
-    A resonance or the historian's straight lines can feign an echo. So it must also be well over the integral time, as
-    in any loop that is tuned for its dead time, and the data must rule out every process with half of it.
+    It must also be well over the integral time, as in any loop that is tuned for its dead time, and the data must rule
+    out every process with half of it. The historian's straight lines let a logged OP foretell the PV by their length,
+    which feigns an echo in a sluggish loop: so they must be well short of it too.
     """
+    if law.integral_time_s is None:
+        return None
     life = int(np.argmax(autocorrelation(sp - pv, pv.size // (2 * _DELAYS)) < 1 / np.e))
-    shortest = max(_ABOUT * law.rough_gain[0] / (law.rough_integral_gain[0] * interval_s + 1e-300), life / 2)
+    shortest = max(_ABOUT * law.integral_time_s / interval_s, _ABOUT * compression_factor(op), life / 2)
     if life < max(_STEPS_PER_LIFE / 2, shortest):
         return None
     width = round(life / _STEPS_PER_LIFE) or 1

@@ -53,7 +53,7 @@ def may_be_limited(basis: Basis, record: LoopRecord, checks: DataChecks) -> bool
 
 def _has_notable_error(basis: Basis, record: LoopRecord, checks: DataChecks) -> bool:
     """A flow is left out: its delay is the logging's, and a slow stem there is a fault."""
-    if basis.type == "flow" or record.sp is None or not checks.usable.any():
+    if basis.loop.type == "flow" or record.sp is None or not checks.usable.any():
         return False
     return bool(np.std((record.sp - record.pv)[checks.usable]) > Times.CLEARLY * checks.noise)
 
@@ -81,7 +81,7 @@ def _dynamic_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> Proc
 
 
 def _echo(basis: Basis, record: LoopRecord, checks: DataChecks) -> ProcessModel | None:
-    if basis.law is None or record.sp is None or basis.type == "level" or basis.never_manual:
+    if basis.law is None or record.sp is None or basis.loop.type == "level" or basis.loop.never_manual:
         return None
     part = in_automatic(checks)
     pv, sp, op = (bridged(one[part]) for one in (record.pv, record.sp, record.op))

@@ -40,7 +40,7 @@ def entries(settings: Settings, basis: Basis) -> tuple[Entry, ...]:
     unscaled = 0 if per_unit else 3 if system.form == "parallel" else 1
     gain = written[0]
     if system == STANDARD:
-        gain = replace(gain, unit="% per % of span" if basis.system_gain else f"OP per {basis.unit or 'PV unit'}")
+        gain = replace(gain, unit="% per % of span" if basis.system_gain else f"OP per {basis.pv_unit}")
     return tuple(
         replace(one, value=None) if place < unscaled else one for place, one in enumerate((gain, *written[1:]))
     )

@@ -25,10 +25,10 @@ _BAD_SENSOR_SHARE = 0.1  # of the time frozen
 
 
 def safe_test(
-    basis: Basis, record: LoopRecord, checks: DataChecks, loop: Loop, masters: Sequence[Loop] = ()
+    basis: Basis, record: LoopRecord, checks: DataChecks, masters: Sequence[Loop]
 ) -> SafeTest | Barred | None:
     """Setpoint steps, which leave the controller in charge; small bumps only for a loop that is in manual anyway."""
-    live = ~(checks.gap | checks.shutdown)
+    loop, live = basis.loop, ~(checks.gap | checks.shutdown)
     if not live.any():
         return None
     judged = checks.usable if checks.usable.any() else live
@@ -44,13 +44,13 @@ def safe_test(
     )
     hold_s = max(_HOLD_S[loop.type], _LEAST_SAMPLES * record.grid.interval_s, 8 * (loop.dead_time or 0.0))
     if checks.usable.sum() < 0.2 * live.sum() and checks.manual.any():
-        return limits.barred or _bumps(basis, float(record.op[live][-1]), hold_s, limits.setpoint_step, loop)
+        return limits.barred or _bumps(basis, float(record.op[live][-1]), hold_s, limits.setpoint_step)
     size = float(np.clip(_CLEAR * spread, _LEAST_STEP * limits.setpoint_step, limits.setpoint_step))
     if gain := basis.in_use.gain * 100 / basis.scales.op if basis.in_use else basis.law and basis.law.gain:
         size = min(size, OP_MOVE_PCT / abs(gain))
     if 0 < size < _CLEAR * spread and loop.type != "level" and basis.law and basis.law.integral_gain:
         crawl_s = OP_MOVE_PCT / abs(basis.law.integral_gain * size)  # for the integral action to move the OP that far
-        hold_s = max(hold_s, min(_minutes(3 * crawl_s), _LONGEST_HOLD_S, limits.off_cascade_s / 4))
+        hold_s = max(hold_s, min(600.0 * round(3 * crawl_s / 600), _LONGEST_HOLD_S, limits.off_cascade_s / 4))
     if loop.type == "flow":
         hold_s = min(hold_s, max(limits.off_cascade_s / 4, _HOLD_S["flow"]))
     if barred := limits.bars(4 * hold_s):
@@ -78,17 +78,13 @@ def _opening(loop: Loop, limits: StepLimits) -> str:
     )
 
 
-def _minutes(time_s: float) -> float:
-    return 600.0 * round(time_s / 600)
-
-
 def _rounded_down(size: float) -> float:
     rounded = float(f"{size:.2g}")
     return rounded if rounded <= size * 1.000001 else float(f"{0.95 * size:.2g}")
 
 
-def _bumps(basis: Basis, op_pct: float, hold_s: float, leeway: float, loop: Loop) -> SafeTest:
-    size = _BUMP_PCT * basis.scales.op / 100
+def _bumps(basis: Basis, op_pct: float, hold_s: float, leeway: float) -> SafeTest:
+    loop, size = basis.loop, _BUMP_PCT * basis.scales.op / 100
     step = f"{_BUMP_PCT:g}% of its span"
     first, second = ("down", "up") if op_pct > 50 else ("up", "down")
     moves = f"{first} by {step}, back, {second} by as much, and back"

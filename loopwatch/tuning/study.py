@@ -1,36 +1,19 @@
-"""One loop's record, studied for tuning: the basis of its settings, and the fit to show."""
+"""One loop's record, studied for tuning."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..conditioning.checks import DataChecks
-from ..conditioning.record import Grid, LoopRecord
+from ..conditioning.record import LoopRecord
 from ..core.types import Floats
 from ..site.loops import Loop
-from .basis import Basis, basis_of, shown_law, with_process
+from .basis import Basis, FitTrace, basis_of, shown_law, with_process
 from .benchmark import analyzer_ratio, pi_benchmark
 from .limits import process_limit
 from .loads import cascade, feedforward, find_loads
 from .safe_test import safe_test
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class FitTrace:
-    """The signals from the first test to the last, with the PV as the model gives it. The OP is in percent."""
-
-    grid: Grid
-    pv: Floats
-    sp: Floats | None
-    op: Floats
-    modelled: Floats  # NaN between the tests
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Study:
-    basis: Basis
-    trace: FitTrace | None = None
 
 
 def study_loop(
@@ -41,7 +24,7 @@ def study_loop(
     masters: Sequence[Loop] = (),
     nearby: Mapping[str, Floats] | None = None,
     others: Mapping[str, Floats] | None = None,
-) -> Study:
+) -> Basis:
     """The settings in use, a test to run, and the process, its limit, and what would help.
 
     `others` are inputs to allow for, and `nearby` the tags to search for a load: both on the record's grid.
@@ -50,10 +33,10 @@ def study_loop(
     loads = find_loads(record, checks, tags)
     record = replace(record, disturbances={**record.disturbances, **{one.tag: tags.pop(one.tag) for one in loads}})
     basis = basis_of(record, checks, loop, shown_law(record, checks))
-    basis, modelled = with_process(basis, record, checks, loop, others=others)
+    basis, modelled = with_process(basis, record, checks, others=others)
     basis = replace(
         basis,
-        test=safe_test(basis, record, checks, loop, masters),
+        test=safe_test(basis, record, checks, masters),
         limit=process_limit(basis, record, checks),
         benchmark=pi_benchmark(basis, harris_index),
         loads=loads,
@@ -62,9 +45,9 @@ def study_loop(
         analyzer_ratio=analyzer_ratio(basis),
     )
     if modelled is None:
-        return Study(basis)
+        return basis
     fitted, grid = np.flatnonzero(np.isfinite(modelled)), record.grid
     part = slice(int(fitted[0]), int(fitted[-1]) + 1)
     grid = replace(grid, start_ns=grid.start_ns + part.start * grid.interval_ns, size=part.stop - part.start)
-    sp = None if record.sp is None else record.sp[part].copy()
-    return Study(basis, FitTrace(grid, record.pv[part].copy(), sp, record.op[part].copy(), modelled[part].copy()))
+    sp = None if record.sp is None else record.sp[part]
+    return replace(basis, trace=FitTrace(grid, record.pv[part], sp, record.op[part], modelled[part]))

@@ -99,7 +99,10 @@ def _refusal(basis: Basis, goal: Goal) -> Refusal | None:
         return Refusal.PROCESS_LIMITED
     if fit is None:
         return Refusal(basis.no_model.value) if basis.no_model else Refusal.NO_DATA
-    if basis.type == "flow" and (fit.bounds[0].time_constant_s or 0.0) + fit.bounds[0].second_lag_s > _SLOWEST_FLOW_S:
+    if (
+        basis.loop.type == "flow"
+        and (fit.bounds[0].time_constant_s or 0.0) + fit.bounds[0].second_lag_s > _SLOWEST_FLOW_S
+    ):
         return Refusal.SLOW_FLOW
     if fit.moves == 1 and (fit.weak or fit.explained < _ONE_MOVE_EXPLAINED):
         return Refusal.UPSET_TEST
@@ -159,7 +162,7 @@ def _unproven(basis: Basis, found: Suggestion, moves: int) -> Refusal | None:
     ratios = new.gain / (gain or np.inf), new.gain * new.repeats_per_s / (integral_gain or np.inf)
     if moves == 1 and max(ratios) > _ONE_MOVE_RATIO:
         return Refusal.UPSET_TEST
-    if basis.never_manual and basis.model.self_regulating and not 0 < gain <= new.gain:
+    if basis.loop.never_manual and basis.model.self_regulating and not 0 < gain <= new.gain:
         return Refusal.WEAK_TEST  # the test has not shown how it runs away, and less gain might let it
     costly = found.method == "peak" and "uncertainty" in found.limits and (found.error_ratio or 0.0) ** 2 > _NO_WORSE
     return Refusal.WEAK_TEST if costly and not basis.rings else None

@@ -113,7 +113,7 @@ def test_the_workbench_finds_the_dryers_load_and_what_feedforward_would_win(two_
     site_file, last_day, _ = two_weeks
     with Store(load_site(site_file)) as store:
         assessed = stored_loop(store, store.loop("TIC401", last_day), last_day)
-        basis = open_workbench(assessed, store=store).study.basis
+        basis = open_workbench(assessed, store=store).basis
     load, forward = helps(basis)
     assert load.startswith("AI406 explains") and "off the error" in forward
     assert basis.feedforward[0].gain == pytest.approx(1 / 0.3, rel=0.25)  # 1% of OP for each 0.3% of moisture

@@ -34,7 +34,7 @@ def smooth(process):
 
 def basis_of(trace, record=None, **settings):
     checked = check_loop(record_of(trace, **record or {}), loop := Loop(name="LOOP", **settings))
-    return study_loop(checked.record, checked.checks, loop).basis
+    return study_loop(checked.record, checked.checks, loop)
 
 
 def frame_of(**traces):

@@ -27,7 +27,7 @@ from loopwatch.tuning.results import Fault, Refusal, Settings
 from loopwatch.tuning.step_limits import Barred
 from loopwatch.tuning.suggest import Goal
 from tests.plants.simulator.loop import LoopTrace
-from tests.plants.simulator.signals import drift
+from tests.plants.simulator.signals import drift, swinging_door
 from tests.support.bumps import basis_of, bumped, frame_of, stepped
 from tests.support.loops import STEP_S, codes, diagnose, record_of, run_loop, worded
 
@@ -166,6 +166,13 @@ def test_a_dead_time_shows_without_a_step_and_a_long_lag_is_not_taken_for_one(ki
 
     assert limit(PIPE, WELL_TUNED).time_s == pytest.approx(21, rel=0.15)
     assert limit(ProcessModel(1.0, 24.0, STEP_S), WELL_TUNED) is None
+
+
+@pytest.mark.parametrize("deviation", [0.03, 0.1, 0.3])
+def test_a_compressed_op_feigns_no_dead_time_in_a_sluggish_loop(deviation):
+    upset = drift(np.random.default_rng(1), 8000, 60, smoothing=6)
+    trace = run_loop(ProcessModel(1.0, 20.0, STEP_S), Pid(0.04, 20.0), size=8000, drift=0.0, upset=upset, noise=0.02)
+    assert basis_of(replace(trace, op=swinging_door(trace.op, deviation)), type="pressure").limit is None
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """The workbench of the loop on the page. The latest few are kept, so that the slider never waits for a fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -55,5 +55,5 @@ def _opened(key: _Key) -> tuple[Workbench, AssessedLoop]:
             check_range(window)
     bench = open_workbench(assessed, window=window, store=plant().store if assessed.day else None)
     if key.system:  # the settings in use were read in the site file's terms, and are only stated in these
-        bench = bench.with_basis(system=SYSTEMS[key.system])
+        bench = replace(bench, basis=replace(bench.basis, system=SYSTEMS[key.system]))
     return bench, assessed

@@ -74,7 +74,7 @@ def _choose_range(_range: int, _all: int, start: str, end: str) -> list[str] | N
 )
 def _show(ends: list[str] | None, system: str | None, data: dict[str, str]) -> Part:
     bench, assessed = workbench(data, ends, system)
-    tuning = advise(bench.study.basis, Goal())
+    tuning = advise(bench.basis, Goal())
     origin = notice(f"Fitted from {ends[0]} to {ends[1]}.") if ends else None
     if bench.borrowed_from:
         origin = notice(f"This data holds no test, so the model is that of {day_name(bench.borrowed_from)}.")
@@ -92,14 +92,14 @@ def _refusal(tuning: LoopTuning) -> Part:
 
 
 def _process(bench: Workbench, assessed: AssessedLoop) -> Part:
-    basis, trace = bench.study.basis, bench.study.trace
+    basis, loop = bench.basis, bench.basis.loop
     if (fit := basis.fit) is None:
         return None
-    shown = trace and fit_figure(trace, name=basis.name, unit=basis.unit, zone=assessed.site.zone)
+    shown = basis.trace and fit_figure(basis.trace, name=loop.name, unit=loop.unit, zone=assessed.site.zone)
     on_data = graph(shown, about="model-fit", id="fit") if shown else quiet("That night's trend is no longer kept.")
     header = settings_words.FORMS[fit.form].capitalize(), "Best fit", "95% interval"
-    model = table(header, settings_words.model_rows(fit, basis.unit), numbers={1, 2})
+    model = table(header, settings_words.model_rows(fit, basis.loop.unit), numbers={1, 2})
     fits = [("This test", fit), *((day_name(day), one) for day, one in bench.nights)]
-    gains = figure_card(gain_figure(fits, unit=basis.unit), about="operating-point")
+    gains = figure_card(gain_figure(fits, unit=basis.loop.unit), about="operating-point")
     process = card("The process", model, bullets(list(fit_facts(fit))))
     return [card("The model on the data", on_data), box("two top", process, gains)]

@@ -70,7 +70,7 @@ def settings_cards(tuning: LoopTuning, assessed: AssessedLoop) -> Part:
 
 @on(Output("bench-settings", "children"), *(Input(*one) for one in _CHOICES), *BENCH, at_first=True)
 def _compare(peak: float, derivative: bool, typed: list[str | None], *where: Any) -> Part:
-    basis = workbench(*where)[0].study.basis
+    basis = workbench(*where)[0].basis
     tuning = advise(basis, Goal(peak, derivative=bool(derivative)))
     try:
         yours = _yours(basis, typed)
@@ -92,7 +92,7 @@ def _compare(peak: float, derivative: bool, typed: list[str | None], *where: Any
 
 @on(Output("bench-rules", "children"), Input("derivative", "checked"), *BENCH, at_first=True)
 def _other_rules(derivative: bool, *where: Any) -> Part:
-    rules = rules_table(advise(workbench(*where)[0].study.basis, Goal(derivative=bool(derivative))))
+    rules = rules_table(advise(workbench(*where)[0].basis, Goal(derivative=bool(derivative))))
     if not rules.rows:
         return quiet("No textbook rule covers this process.")
     return table(rules.header, rules.rows, numbers=rules.numbers)
@@ -103,12 +103,11 @@ def _change_sheet(_clicks: int, peak: float, derivative: bool, typed: list[str |
     """For the engineer's own settings if any are typed, else for the suggested ones."""
     trigger()
     bench, assessed = workbench(*where)
-    study = bench.study
-    tuning = advise(study.basis, Goal(peak, derivative=bool(derivative)))
-    if (new := _yours(study.basis, typed) or tuning.suggested) is None:
+    tuning = advise(bench.basis, Goal(peak, derivative=bool(derivative)))
+    if (new := _yours(bench.basis, typed) or tuning.suggested) is None:
         raise InputError(summary(tuning))
-    page = change_sheet_html(tuning, study.trace, new, loop=assessed.loop, site=assessed.site)
-    return {"content": page, "filename": f"{study.basis.name}-tuning.html", "type": "text/html"}
+    page = change_sheet_html(tuning, new, assessed.site)
+    return {"content": page, "filename": f"{bench.basis.loop.name}-tuning.html", "type": "text/html"}
 
 
 def _yours(basis: Basis, typed: list[str | None]) -> Option | None:

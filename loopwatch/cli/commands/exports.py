@@ -70,7 +70,7 @@ def tune(
     exports = read_exports(data, site, **reading)
     with progress_bar("Tuning"):
         tuned = tune_exports(exports, goal, loops=loops, system=system, workers=workers)
-    _put_out(Tuning(tuned, exports), lambda: print_tunings([one.advice for one in tuned]), as_json, html)
+    _put_out(Tuning(tuned, exports), lambda: print_tunings(tuned), as_json, html)
 
 
 @reads_data

@@ -193,8 +193,10 @@ def _assess_control(
     if rings or sluggish or (surge and band is None):
         basis = with_full_fit(basis, checked)
         parts.add(process.fitted(checked, basis.fit))
-    notes.tuning = tuning = tuning_block(basis, checked, notes, oscillation if rings else None)
-    if process.is_limited(tuning, parts, notes, troubled=bool(band or cause)):
+    least_error = None if band or cause else process.standing_limit(parts)
+    notes.tuning = tuning = tuning_block(basis, checked, notes, oscillation if rings else None, least_error)
+    parts.add(process.limited(tuning))
+    if least_error or (tuning and tuning.limit):
         sluggish = None
     if opinion and not (band or cause):
         notes.evidence += opinion.facts[:1]

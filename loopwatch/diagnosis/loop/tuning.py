@@ -28,19 +28,26 @@ def tuning_basis(checked: CheckedLoop, *, linear: bool) -> Basis:
     basis = basis_of(record, checks, checked.loop, shown_law(record, checks) if record.sp is None else checked.law)
     if not linear:
         return basis
-    basis, _ = with_process(basis, record, checks, checked.loop, rough=True)
+    basis, _ = with_process(basis, record, checks, rough=True)
     return with_full_fit(basis, checked) if may_be_limited(basis, record, checks) else basis
 
 
 def with_full_fit(basis: Basis, checked: CheckedLoop) -> Basis:
     """For a loop that may need new settings. One that has had the full fit is left as it is."""
-    return basis if basis.fully_fitted else with_process(basis, checked.record, checked.checks, checked.loop)[0]
+    return basis if basis.fully_fitted else with_process(basis, checked.record, checked.checks)[0]
 
 
 def tuning_block(
-    basis: Basis, checked: CheckedLoop, notes: Notes, ringing: Oscillation | None = None
+    basis: Basis,
+    checked: CheckedLoop,
+    notes: Notes,
+    ringing: Oscillation | None = None,
+    least_error: float | None = None,
 ) -> TuningResult | None:
-    """What `basis` shows, with better settings or else first aid for a cycle that may be the tuning's."""
+    """What `basis` shows, with better settings or else first aid for a cycle that may be the tuning's.
+
+    A loop at its limit gets no settings: `least_error` is that of a limit which stands from an earlier day.
+    """
     fit, result = basis.fit, TuningResult(basis.in_use, basis.in_use_from, basis.fit)
     light = replace(basis, upsets=None)  # facts outlive the record, so they hold no signals
     if basis.in_use or basis.in_use_hidden:
@@ -52,11 +59,13 @@ def tuning_block(
         change = for_ringing(checked.loop, basis.law, error, period_s=ringing.period_s, interval_s=checked.interval_s)
         result = replace(result, first_aid=change)
     if fit:
-        notes.evidence.append(Fact("process", fit=fit, unit=basis.unit))
+        notes.evidence.append(Fact("process", fit=fit, unit=basis.loop.unit))
     if not ringing and (limit := process_limit(basis, checked.record, checked.checks)):
-        notes.find(Fact("process_limited", found=limit, unit=basis.unit))
+        notes.find(Fact("process_limited", found=limit, unit=basis.loop.unit))
         return replace(result, limit=limit)
-    if fit is None or fit.rough:
+    if least_error:
+        notes.find(Fact("was_limited", error=least_error), "process_limited")
+    if fit is None or fit.rough or least_error:
         return result if fit or basis.in_use or result.first_aid else None
     if isinstance(found := suggest(basis, Goal()), Refusal):
         notes.evidence.append(Fact("no_settings", refusal=found, basis=light))

@@ -8,10 +8,8 @@ from ...analysis.series import block_means
 from ...analysis.valve.stem import follower_lag
 from ...conditioning.yardsticks import Samples, Seconds, Share, Times
 from ...identification.loop.results import ProcessFit
-from ..facts import Fact
 from ..figures import Figure, Measure
 from ..loop.checked import CheckedLoop
-from ..loop.claims import Notes
 from ..memory import Parts
 from ..results import TuningResult
 
@@ -49,22 +47,18 @@ def fitted(checked: CheckedLoop, model: ProcessFit | None) -> Iterator[Figure]:
         yield Figure(Measure.DEAD_TIME, model.own_dead_time_s, low_s, high_s)
 
 
-def is_limited(tuning: TuningResult | None, parts: Parts, notes: Notes, *, troubled: bool) -> bool:
-    """Whether no tuning would do much better, as today or an earlier day showed. A `troubled` loop has another fault.
+def limited(tuning: TuningResult | None) -> Iterator[Figure]:
+    """A want of travel or speed is the load's doing, so it is not remembered."""
+    if tuning and tuning.limit and tuning.limit.cause not in ("valve_range", "stroke_time"):
+        yield Figure(Measure.LEAST_ERROR, tuning.limit.least_error)
 
-    The limit of a process stands until the settings change, or a later step times the process and does not show it. A
-    want of travel or speed is the load's doing, so it is not kept.
-    """
-    if tuning and tuning.limit:
-        if tuning.limit.cause not in ("valve_range", "stroke_time"):
-            parts.add([Figure(Measure.LEAST_ERROR, tuning.limit.least_error)])
-        return True
-    if troubled or (least := parts.latest(Measure.LEAST_ERROR)) is None:
-        return False
-    if (timed := parts.latest(Measure.DEAD_TIME)) and timed.age_days < least.age_days:
-        return False
+
+def standing_limit(parts: Parts) -> float | None:
+    """The least error that an earlier day showed, until the settings change or a later step times the process."""
+    least, timed = parts.latest(Measure.LEAST_ERROR), parts.latest(Measure.DEAD_TIME)
+    if least is None or (timed and timed.age_days < least.age_days):
+        return None
     for days, values in map(parts.series, (Measure.GAIN, Measure.INTEGRAL_GAIN)):
         if (since := np.abs(values[days >= -least.age_days])).size and since.max() > Times.DIFFERENT * since.min():
-            return False
-    notes.find(Fact("was_limited", error=least.value), "process_limited")
-    return True
+            return None
+    return least.value

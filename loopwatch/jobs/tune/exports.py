@@ -1,7 +1,7 @@
 """`loopwatch tune`: every loop of some exported files, studied by the workers and then advised together."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ...conditioning.moves import find_moves, stretches_of
 from ...control.systems import SYSTEMS, system_key
@@ -17,7 +17,6 @@ from ...site.pid import SystemSettings
 from ...site.topology import Topology
 from ...tuning.advise import LoopTuning
 from ...tuning.design import DEFAULT_PEAK
-from ...tuning.study import FitTrace
 from ...tuning.suggest import Goal
 from ...tuning.together import advise_together
 from ..assess.loads import nearby_tags
@@ -28,13 +27,6 @@ from .study import LoopData, fault_of
 _MOST_NEIGHBOURS = 4  # whose OPs are allowed for in one loop's fit
 
 _Minutes = set[tuple[str | None, int]]  # each with its clock
-
-
-@dataclass(frozen=True, slots=True)
-class TunedLoop:
-    loop: Loop
-    advice: LoopTuning
-    trace: FitTrace | None
 
 
 def parse_goal(peak: float | None, lambda_time: object, derivative: bool, front: Front) -> Goal:
@@ -65,7 +57,7 @@ def tune_exports(
     system: str | None = None,
     workers: int | None = None,
     front: Front = Front.COMMAND_LINE,
-) -> list[TunedLoop]:
+) -> list[LoopTuning]:
     """The advice for `loops`, by default all. Their inner loops and neighbours count even if they are not chosen.
 
     With `system`, a key of `SYSTEMS`, the settings are stated in its terms.
@@ -96,13 +88,12 @@ def tune_exports(
         results = {one.name: one for one in sorted(plant.loops, key=lambda one: one.name)}
         topology = topology.with_masters({name: one.master for name, one in results.items() if one.master})
         studied = run_in_order(pool, LoopData.study, map(in_full, results.values()))
-        studies = {data.loop.name: result_or(data.unstudied, done) for data, done in studied}
-    bases = {name: replace(study.basis, fault=fault_of(results[name])) for name, study in studies.items()}
-    for name in bases:
-        if system and ((own := every[name].system) is None or own.name != system):
-            bases[name] = replace(bases[name], system=SYSTEMS[system])
-    advice = advise_together(bases, topology, goal)
-    return [TunedLoop(every[name], one, studies[name].trace) for name, one in advice.items() if name in chosen]
+        bases = {data.loop.name: result_or(data.unstudied, done) for data, done in studied}
+    for name, basis in bases.items():
+        if system and (basis.loop.system is None or basis.loop.system.name != system):
+            basis = replace(basis, system=SYSTEMS[system])
+        bases[name] = replace(basis, fault=fault_of(results[name]))
+    return [one for name, one in advise_together(bases, topology, goal).items() if name in chosen]
 
 
 def _typed_on(loop: Loop, system: str | None) -> Loop:

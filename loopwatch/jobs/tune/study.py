@@ -15,7 +15,7 @@ from ...site.loops import Loop
 from ...site.models import Site
 from ...tuning.basis import Basis
 from ...tuning.results import Fault, Refusal
-from ...tuning.study import Study, study_loop
+from ...tuning.study import study_loop
 from ...tuning.together import op_name
 from ..assess.loads import on_grid
 
@@ -39,7 +39,7 @@ class LoopData:
         record = loop_record(self.loop, self.readings, self.site, self.window)
         return record if isinstance(record, CannotTell) else check_loop(record.within(self.window), self.loop)
 
-    def study(self) -> Study:
+    def study(self) -> Basis:
         if isinstance(checked := self.checked(), CannotTell):
             return self.unstudied(checked.reason)
         record, names = checked.record, {one.op: op_name(one.name) for one in self.neighbours if one.op}
@@ -48,8 +48,8 @@ class LoopData:
         with one_thread():
             return study_loop(record, checked.checks, self.loop, self.harris_index, self.masters, nearby, others)
 
-    def unstudied(self, reason: str) -> Study:
-        return Study(Basis(name=self.loop.name, unit=self.loop.unit, system=self.loop.control_system, no_data=reason))
+    def unstudied(self, reason: str) -> Basis:
+        return Basis(loop=self.loop, system=self.loop.control_system, no_data=reason)
 
 
 def fault_of(result: LoopResult) -> Fault | None:

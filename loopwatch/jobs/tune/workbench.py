@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from ...store.store import Store
 from ...tuning.advise import advise
 from ...tuning.basis import Basis, InnerLoop
 from ...tuning.outcome import Outcome, check_prediction
-from ...tuning.study import Study
 from ...tuning.suggest import BAD_BAND_PCT, Goal
 from ...tuning.together import op_name, slowest
 from ...tuning.upsets import Upsets
@@ -30,18 +28,15 @@ from .study import LoopData, fault_of
 _KEPT_DAYS = 180  # an older model says little of today's plant
 _MOST_NIGHTS = 20
 _MOST_REFITS = 3
-_FROM_A_TEST = ("upsets", "limit", "feedforward", "cascade", "analyzer_ratio")
+_FROM_A_TEST = ("trace", "upsets", "limit", "feedforward", "cascade", "analyzer_ratio")
 _RETUNED = 1.15  # inferred settings differ by less than this ratio from night to night
 
 
 @dataclass(frozen=True, slots=True)
 class Workbench:
-    study: Study
+    basis: Basis
     nights: tuple[tuple[date, ProcessFit], ...] = ()  # the other nights' models, latest first
     borrowed_from: date | None = None  # the night whose test it rests on, where the data in hand holds none
-
-    def with_basis(self, **changes: Any) -> "Workbench":
-        return replace(self, study=replace(self.study, basis=replace(self.study.basis, **changes)))
 
 
 def open_workbench(assessed: AssessedLoop, *, window: Window | None = None, store: Store | None = None) -> Workbench:
@@ -51,22 +46,20 @@ def open_workbench(assessed: AssessedLoop, *, window: Window | None = None, stor
     above = Topology.of(layout.loops).with_masters({loop.name: result.master} if result.master else {}).above(loop.name)
     masters = [layout.loops.get(one) or Loop(name=one, type=loop_type(one)) for one in above]
     nearby = nearby_tags(loop, layout, assessed.site, above)
-    bench = Workbench(replace(_read(assessed, window or assessed.window, nearby), masters=masters).study())
-    if store and day:
-        nights = stored_fits(store, loop.name, day)
-        if window is None:
-            bench = bench if bench.study.basis.fit else _borrowed(bench.study, store, loop, nights, nearby)
-            nights = tuple((night, fit) for night, fit in nights if night != (bench.borrowed_from or day))
-        own = bench.study.basis.fit
-        nights = tuple((night, fit) for night, fit in nights if not (own and own.unstable and fit.rough))
-        bench = replace(bench, nights=nights).with_basis(
-            earlier=tuple(fit.as_rival_of(own.model) for _, fit in nights if own),
-            relative_gain=_relative_gain(store, loop.name, day),
-            inner=_inner_loop(store, assessed, day),
-        )
+    basis = replace(_read(assessed, window or assessed.window, nearby), masters=masters).study()
+    basis = replace(basis, fault=fault_of(result))
     if result.tuning and result.tuning.in_use:
-        bench = bench.with_basis(in_use=result.tuning.in_use, in_use_from=result.tuning.in_use_from, in_use_hidden=None)
-    return bench.with_basis(fault=fault_of(result))
+        basis = replace(basis, in_use=result.tuning.in_use, in_use_from=result.tuning.in_use_from, in_use_hidden=None)
+    if not (store and day):
+        return Workbench(basis)
+    nights, borrowed = stored_fits(store, loop.name, day), None
+    if window is None:
+        basis, borrowed = (basis, None) if basis.fit else _borrowed(basis, store, nights, nearby)
+        nights = tuple((night, fit) for night, fit in nights if night != (borrowed or day))
+    nights = tuple((night, fit) for night, fit in nights if basis.fit and not (basis.fit.unstable and fit.rough))
+    earlier = tuple(fit.as_rival_of(basis.model) for _, fit in nights)
+    gain, inner = _relative_gain(store, loop.name, day), _inner_loop(store, assessed, day)
+    return Workbench(replace(basis, earlier=earlier, relative_gain=gain, inner=inner), nights, borrowed)
 
 
 def stored_fits(store: Store, loop: str, day: date) -> tuple[tuple[date, ProcessFit], ...]:
@@ -97,16 +90,16 @@ def retuning_outcome(store: Store, loop: Loop, repair: Repair) -> Outcome | None
 
 
 def _borrowed(
-    study: Study, store: Store, loop: Loop, nights: tuple[tuple[date, ProcessFit], ...], nearby: Sequence[str]
-) -> Workbench:
-    """`study` with the latest night's test that can be fitted again, or whose full fit was stored."""
+    basis: Basis, store: Store, nights: tuple[tuple[date, ProcessFit], ...], nearby: Sequence[str]
+) -> tuple[Basis, date | None]:
+    """`basis` with the latest night's test that can be fitted again, or whose full fit was stored; and that night."""
     for tried, (day, stored) in enumerate(nights):
-        then = stored_loop(store, store.loop(loop.name, day) or loop, day) if tried < _MOST_REFITS else None
-        again = _read(then, then.window, nearby).study() if then else study
-        if fit := again.basis.fit or (None if stored.rough else stored):
-            found = {key: getattr(again.basis, key) or getattr(study.basis, key) for key in _FROM_A_TEST}
-            return Workbench(Study(study.basis, again.trace), borrowed_from=day).with_basis(fit=fit, **found)
-    return Workbench(study)
+        then = stored_loop(store, store.loop(basis.loop.name, day) or basis.loop, day) if tried < _MOST_REFITS else None
+        again = _read(then, then.window, nearby).study() if then else basis
+        if fit := again.fit or (None if stored.rough else stored):
+            found = {key: getattr(again, key) or getattr(basis, key) for key in _FROM_A_TEST}
+            return replace(basis, fit=fit, **found), day
+    return basis, None
 
 
 def _read(assessed: AssessedLoop, window: Window, nearby: Sequence[str] = ()) -> LoopData:
@@ -141,6 +134,8 @@ def _inner_loop(store: Store, assessed: AssessedLoop, day: date) -> InnerLoop | 
     for slave in sorted(declared | {result.name for result in assessed.unit() if result.master == name}):
         if result := store.readable_result(slave, day):
             fits, in_use = stored_fits(store, slave, day), result.tuning.in_use if result.tuning else None
-            basis = Basis(name=slave, fit=fits[0][1] if fits else None, in_use=in_use, fault=fault_of(result))
+            basis = Basis(
+                loop=Loop(name=slave), fit=fits[0][1] if fits else None, in_use=in_use, fault=fault_of(result)
+            )
             inner.append(advise(basis, Goal()).as_inner_loop())
     return slowest(inner)

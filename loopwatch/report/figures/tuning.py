@@ -7,10 +7,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ...identification.loop.results import ProcessFit
-from ...tuning.basis import Basis
+from ...tuning.basis import Basis, FitTrace
 from ...tuning.predict import responses
 from ...tuning.results import Option
-from ...tuning.study import FitTrace
 from .style import (
     ABNORMAL,
     INK,
@@ -55,8 +54,8 @@ def response_figure(basis: Basis, options: Sequence[Option], *, load: bool) -> g
     """The PV above the OP under each option, after a step in the load or else in the setpoint."""
     steps = responses(basis, options, load=load)
     time_name, time_size_s = time_unit(max(float(one.time_s[-1]) for one in steps.values()))
-    title = "After a load step of 1% of the OP" if load else f"After a setpoint step of 1 {basis.unit or 'PV unit'}"
-    figure = pv_over_op(title, {"title": f"Time after the step ({time_name})"}, basis.unit)
+    title = "After a load step of 1% of the OP" if load else f"After a setpoint step of 1 {basis.pv_unit}"
+    figure = pv_over_op(title, {"title": f"Time after the step ({time_name})"}, basis.loop.unit)
     for one in options:
         step, name = steps[one.name], one.name if one.stable else f"{one.name} (unstable)"
         look = {"x": step.time_s / time_size_s, "name": name, "legendgroup": name, "line": _LINES[one.name]}
