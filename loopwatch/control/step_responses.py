@@ -1,7 +1,6 @@
 """A multivariable process model as a matrix of unit step responses, as predictive controllers hold it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -47,11 +46,3 @@ class StepResponses:
         if self.outputs[output] in self.integrating:
             values += self.gain[output, input_] * np.maximum(times_s - self.times_s[-1], 0.0)
         return values
-
-    def part(self, outputs: Sequence[str], inputs: Sequence[str]) -> "StepResponses":
-        """The named outputs and inputs, in that order."""
-        chosen = np.ix_([self.outputs.index(name) for name in outputs], [self.inputs.index(name) for name in inputs])
-        ramps = tuple(name for name in outputs if name in self.integrating)
-        return replace(
-            self, outputs=tuple(outputs), inputs=tuple(inputs), response=self.response[chosen], integrating=ramps
-        )

@@ -48,8 +48,8 @@ def matched(model: StepResponses, settings: MpcSettings, *, place: str) -> StepR
     inputs = [own_name(name, "mvs", model.inputs, "SP") for name in settings.mvs]
     inputs += [own_name(name, "disturbances", model.inputs, "PV") for name in settings.disturbances]
     ramps = tuple(name for name, own in zip(settings.cvs, outputs, strict=True) if own in model.integrating)
-    names = (*settings.mvs, *settings.disturbances)
-    return replace(model.part(outputs, inputs), outputs=tuple(settings.cvs), inputs=names, integrating=ramps)
+    response = model.response[np.ix_([*map(model.outputs.index, outputs)], [*map(model.inputs.index, inputs)])]
+    return StepResponses(tuple(settings.cvs), (*settings.mvs, *settings.disturbances), model.times_s, response, ramps)
 
 
 class ModelCheck:

@@ -13,8 +13,7 @@ from .results import GroupResult
 if TYPE_CHECKING:
     from .advice.combinations import combine_variables, state_drift
     from .advice.variance_benchmark import minimum_variance_benchmark
-    from .advice.what_if import what_if
-    from .checks import check_structure, partial_relative_gains, rga
+    from .checks import check_structure, partial_relative_gains, rga, what_if
     from .nonlinear import check_nonlinear
 
 __all__ = [
@@ -29,7 +28,7 @@ __all__ = [
     "what_if",
 ]
 
-_MODULES = ("checks", "advice.combinations", "advice.variance_benchmark", "advice.what_if", "nonlinear")
+_MODULES = ("checks", "advice.combinations", "advice.variance_benchmark", "nonlinear")
 
 
 def __getattr__(name: str) -> Any:

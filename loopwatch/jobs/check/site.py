@@ -130,7 +130,7 @@ def _check_layout(check: SiteCheck, source: Historian) -> Layout:
         absent = (loop for loop in group.loops if loop not in layout.loops)
         faults += [f"[groups.{name}] names the loop {loop}, which is unknown or excluded." for loop in absent]
         if group.model is not None:
-            from ..structure.prior import read_prior  # slow to import
+            from ..structure.signals import read_prior  # slow to import
 
             if isinstance(prior := read_prior(group, site, layout), CannotTell):
                 faults.append(f"[groups.{name}]: {prior.reason}")
