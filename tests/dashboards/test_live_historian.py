@@ -99,7 +99,7 @@ def test_set_up_says_only_what_it_saved(visit, site_file):
     follow(page, "Close")
     expect(rows).to_have_count(1)
     page.locator("#setup-list .ag-floating-filter input:visible").fill("")
-    expect(site).to_contain_text("Tags: All that a night needs were read.")
+    expect(site).to_contain_text("Tags: All 7 tags that a night needs were read")
     expect(site.get_by_role("alert")).to_have_count(0)
 
     rows.filter(has_text="FIC101").locator("[col-id=loop]").click()
