@@ -66,7 +66,8 @@ def check_record(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACT
     stops = find_stops(pv, sp, op, ~gap & ~down, loop, interval_s=grid.interval_s)
     down |= stops.sure | (stops.doubtful & facts.stops_often)
     live = ~gap & ~down
-    error = np.nan_to_num(pv - (np.median(pv[live]) if live.any() else 0.0) if sp is None else pv - sp)
+    error = pv - (np.median(pv[live]) if live.any() else 0.0) if sp is None else pv - sp
+    error[np.isnan(error)] = 0.0
 
     pv_quantum, still_op = quantum(pv[live]), sensor.still(op)
     stuck = sensor.frozen(pv, error, live, pv_quantum, loop)

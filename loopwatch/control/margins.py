@@ -69,7 +69,8 @@ def _quarter_turns(process: ProcessModel) -> int:
 
 def _is_stable(loop: Complexes, quarter_turns: int | Floats) -> Mask:
     """Nyquist's criterion: 1 + L must turn a quarter to the left for each integrator, and half for an unstable pole."""
-    turned = np.angle((1 + loop[..., 1:]) * (1 + loop[..., :-1]).conj()).sum(axis=-1)
+    turns = np.diff(np.angle(1 + loop))
+    turned = (turns - 2 * np.pi * np.rint(turns / (2 * np.pi))).sum(axis=-1)
     return (np.abs(turned / (np.pi / 2) - quarter_turns) < 1) & (np.abs(loop[..., -1]) < 1)
 
 

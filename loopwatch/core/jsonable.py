@@ -6,14 +6,17 @@ import math
 from collections.abc import Callable, Mapping
 from datetime import date
 from enum import Enum
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+_fields = cache(dataclasses.fields)
+
 
 def field_values(value: Any) -> dict[str, Any]:
     """A dataclass's fields by name. Unlike `dataclasses.asdict`, it copies nothing."""
-    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return {field.name: getattr(value, field.name) for field in _fields(type(value))}
 
 
 def jsonable(value: Any, fields: Callable[[Any], dict[str, Any]] = field_values) -> Any:

@@ -1,5 +1,6 @@
 """What earlier days showed of a loop's five parts, and what is known of them with today's figures added."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -15,6 +16,7 @@ Series = tuple[Floats, Floats]
 """Days, counted from today and so negative, and a figure's values on them."""
 
 REMEMBERED_DAYS = 90
+_NO_DAYS: Series = np.zeros(0), np.zeros(0)
 _COLUMNS = {measure: column for column, measure in enumerate(Measure)}
 _BY_STATE = {Measure.WORKING_POINT, Measure.NOISE, Measure.LEVEL, Measure.LOAD_SWING, Measure.ERROR, Measure.RECOVERY}
 RECENT_DAYS = 5  # whose evidence adds up
@@ -30,6 +32,8 @@ class Memory:
 
     def series(self, measure: Measure) -> Series:
         """On the days that told `measure`."""
+        if not self.ages.size:
+            return _NO_DAYS
         values = self.values[:, _COLUMNS[measure]]
         told = np.isfinite(values)
         return -self.ages[told].astype(float), values[told].astype(float)
@@ -51,7 +55,7 @@ class Parts:
     figures: dict[Measure, Figure] = field(default_factory=dict)
 
     def add(self, figures: Iterable[Figure]) -> None:
-        self.figures |= {one.measure: one for one in figures if np.isfinite(one.value)}
+        self.figures |= {one.measure: one for one in figures if math.isfinite(one.value)}
 
     def today(self, measure: Measure) -> float | None:
         return self.figures[measure].value if measure in self.figures else None

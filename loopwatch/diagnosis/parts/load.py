@@ -31,7 +31,7 @@ def describe(checked: CheckedLoop) -> Iterator[Figure]:
     if judged.sum() < Samples.LEAST:
         return
     yield Figure(Measure.LOAD_SWING, float(checked.op[judged].std()))
-    error = np.nan_to_num(checked.error)
+    error = np.where(judged, checked.error, 0.0)
     sizes = np.abs(smoothed(error, 2 * Samples.GLITCH + 1)[judged])
     yield Figure(Measure.ERROR, 1.4826 * quantile(sizes, Share.HALF))  # a standard deviation that upsets do not swell
     most = Times.CLEARLY * quantile(sizes, Share.NEARLY_ALL)  # one upset must not speak for the whole day
