@@ -8,7 +8,7 @@ import numpy as np
 from ...core.types import CannotTell, Floats, Mask
 from ..series import smoothed
 from .bands import LAGS_PER_CYCLE, LEAST_CYCLES, LEAST_SHARE, Band, Spectrum, same_period
-from .harmonics import HIGHEST_HARMONIC, harmonic_order
+from .harmonics import harmonic_order
 from .methods import DECAY_LIMIT, acf_regularity, decay_ratio
 from .ringing import Ringing, find_ringing
 from .uneven import LEAST_BAND_SHARE, UnevenCycle, uneven_cycle
@@ -28,10 +28,7 @@ _PARTS, _LEAST_PART_SAMPLES = 4, 200
 _PART_STRENGTH, _PART_SHARE, _PART_CYCLES = 1.3, 0.3, 8
 # Bursts. The envelope of noise varies by 0.52, that of the answers to upsets far more: those need more evidence.
 _MOST_SPREAD, _BURST_STRENGTH = 0.65, 1.15
-# Harmonics.
 _TRACED_STRENGTH = 0.8  # from which a peak is traced to its fundamental
-_HARMONIC_TOLERANCE = 0.03  # of the period: about the error of two peaks over ten cycles
-_MOST_HARMONIC_POWER = 1.5  # over the fundamental's: a loop rejects the slower of the two better
 # Day and night, and the shifts, drive a plant; they are no fault of a loop.
 _DAY_S = 86400.0
 _DAILY_TOLERANCES = {1: 0.15, 2: 0.03, 3: 0.02}  # by cycles a day; the last two only in a record of several days
@@ -107,8 +104,7 @@ class Cycles:
             found += _in_parts(signal, self.interval_s, found)
         if not any(one.is_clear for one in found) and (uneven := self._uneven()):
             found = [uneven, *(one for one in found if not same_period(one.period_s, uneven.period_s))]
-        distinct = [one for one in found if not any(_is_harmonic(one, other) for other in found)]
-        return tuple(sorted(distinct, key=lambda one: (not one.is_clear, -one.variance_share)))
+        return tuple(sorted(found, key=lambda one: (not one.is_clear, -one.variance_share)))
 
     def _traced(self, band: Band, least_strength: float = -np.inf) -> Oscillation | None:
         spectrum = self.spectrum
@@ -204,10 +200,3 @@ def _in_parts(signal: Floats, interval_s: float, found: list[Oscillation]) -> li
             elif not any(same_period(one.period_s, other.period_s) for other in found):
                 more.append(replace(one, start_s=one.start_s + shift, end_s=end_s, variance_share=share))
     return more
-
-
-def _is_harmonic(one: Oscillation, fundamental: Oscillation) -> bool:
-    multiple = fundamental.period_s / one.period_s
-    overlap = min(one.end_s, fundamental.end_s) > max(one.start_s, fundamental.start_s)
-    whole = 2 <= round(multiple) <= HIGHEST_HARMONIC and abs(multiple / round(multiple) - 1) < _HARMONIC_TOLERANCE
-    return overlap and whole and one.variance_share < _MOST_HARMONIC_POWER * fundamental.variance_share

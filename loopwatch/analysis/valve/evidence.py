@@ -1,14 +1,14 @@
 """Every valve test, on one stretch of automatic control. Each runs when it is first asked for."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from ...core.types import CannotTell, Floats, Mask
+from ...core.types import CannotTell, Floats
 from ..controller import RoughPi, rough_pi
 from ..oscillation.detect import NOISE_PERIOD, Cycles, Oscillation
-from ..series import autocorrelation, block_means, quantiles, smoothed, without_drift
+from ..series import autocorrelation, block_means, smoothed, without_drift
 from . import nonlinearity, shape, slips
 from .following import setpoint_following
 from .hammerstein import BandScan, scan_bands
@@ -35,7 +35,7 @@ def valve_evidence(
     if pv.size < LEAST_SAMPLES:
         return CannotTell(f"The valve tests need {LEAST_SAMPLES} samples of automatic control in one stretch.")
     error = sp - pv
-    period, cycle = _main_cycle(error, _settled(sp, error), cycles or Cycles(error, interval_s=interval_s))
+    period, cycle = _main_cycle(error, cycles or Cycles(error, interval_s=interval_s))
     every = max(
         min(int(period / _MOST_PER_CYCLE), pv.size // 1000), min(int(period / 50), -(-pv.size // _MOST_SAMPLES)), 1
     )
@@ -114,12 +114,8 @@ class ValveEvidence:
     @cached_property
     def scans(self) -> list[BandScan]:
         """At some hundred samples a cycle, where slips are sharp, and at a dozen, where a slow process shows."""
-        settled = None if (mask := _settled(self.sp, self.error)).all() else mask
-        scans = (
-            scan_bands(self.pv, self.op, period=self.period, width=width, integrating=self.integrating, fitted=settled)
-            for width in dict.fromkeys(self.widths)
-        )
-        return [scan for scan in scans if isinstance(scan, BandScan)]
+        scan = partial(scan_bands, self.pv, self.op, period=self.period, integrating=self.integrating)
+        return [one for width in dict.fromkeys(self.widths) if isinstance(one := scan(width=width), BandScan)]
 
 
 def _hammerstein(scans: list[BandScan]) -> Indication | CannotTell:
@@ -152,30 +148,12 @@ TESTS: dict[str, Callable[[ValveEvidence], Indication | CannotTell]] = {
 }
 
 
-def _settled(sp: Floats, error: Floats) -> Mask:
-    """False during the answer to a setpoint step that dwarfs the usual error, where the fit's errors are its own."""
-    settled = np.ones(sp.size, dtype=bool)
-    if sp.min() == sp.max():
-        return settled
-    (usual,) = quantiles(np.abs(error), 0.75)
-    steps = np.flatnonzero(np.abs(np.diff(sp)) > 5 * usual)
-    if not 0 < steps.size < 0.01 * sp.size:
-        return settled
-    large = np.abs(error) > 3 * usual
-    for step in steps:
-        length = int(np.argmin(np.r_[large[step + 1 :], False]))
-        settled[step : step + 3 * length + 5] = False
-    return settled if settled.mean() > 0.6 else np.ones(sp.size, dtype=bool)
-
-
-def _main_cycle(error: Floats, settled: Mask, cycles: Cycles) -> tuple[float, Oscillation | CannotTell]:
+def _main_cycle(error: Floats, cycles: Cycles) -> tuple[float, Oscillation | CannotTell]:
     """The most telling peak of the spectrum; failing that, four times the lag at which the error forgets itself."""
-    interval_s, peaks = cycles.interval_s, cycles.candidates()
-    if not settled.all() and all(one.strength < 1 for one in peaks):
-        peaks = Cycles(np.where(settled, error, np.nan), interval_s=interval_s).candidates()
-    if peaks := [one for one in peaks if one.period_s >= NOISE_PERIOD * interval_s or one.strength >= 0.9]:
+    noise_s = NOISE_PERIOD * cycles.interval_s
+    if peaks := [one for one in cycles.candidates() if one.period_s >= noise_s or one.strength >= 0.9]:
         best = max(peaks, key=lambda one: min(one.strength, 1.0) ** 2 + 0.7 * one.variance_share)
-        return best.period_s / interval_s, best
+        return best.period_s / cycles.interval_s, best
     forgotten = np.flatnonzero(autocorrelation(error, error.size // 8) <= 0)
     period = 4.0 * max(forgotten[0], 8) if forgotten.size else error.size / 2
     return period, CannotTell("The spectrum has no peak.")

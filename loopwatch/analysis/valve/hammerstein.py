@@ -15,9 +15,9 @@ import numpy as np
 
 from ...control.valve import stem_positions
 from ...core.compiled import compiled
-from ...core.types import CannotTell, Floats, Mask
-from ..series import block_means, lagged_products, quantiles, smoothed
-from .lag_fit import ANY_LAG, INTEGRATING, LagFit, LagFitter, prefiltered
+from ...core.types import CannotTell, Floats
+from ..series import block_means, lagged_products, quantiles
+from .lag_fit import LagFit, LagFitter, prefiltered
 
 _PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
 _SIGNAL, _LAG = np.array([(0, k) for k in range(_PV_LAGS + 1)] + [(1, k + 1) for k in range(_OP_LAGS)]).T  # PV, then OP
@@ -42,17 +42,16 @@ class HammersteinFit:
 
 
 def scan_bands(
-    pv: Floats, op: Floats, *, period: float, width: int = 1, integrating: bool = False, fitted: Mask | None = None
+    pv: Floats, op: Floats, *, period: float, width: int = 1, integrating: bool = False
 ) -> "BandScan | CannotTell":
-    """The fit's first, rough pass over the bands. `op` must raise the PV; means of `width` samples are `fitted`.
+    """The fit's first, rough pass over the bands. `op` must raise the PV; means of `width` samples are fitted.
 
     `period` is the loop's usual cycle in samples, which sets the range of bands to try.
     """
     if pv.size // width < _LEAST_SAMPLES:
         return CannotTell(f"The valve model needs {_LEAST_SAMPLES} samples in one stretch.")
     (usual,), (swing,) = quantiles(_swings(op, period), 0.3), quantiles(_swings(op, 4 * period), 0.75)
-    faded = 1.0 if fitted is None else smoothed(1.0 * (smoothed(block_means(1.0 * fitted, width), 9) > 0.999), 9)
-    fitter = LagFitter(block_means(pv, width), INTEGRATING if integrating else ANY_LAG, faded)
+    fitter = LagFitter(block_means(pv, width), integrating=integrating)
     if swing == 0 or np.ptp(pv) == 0 or not fitter.output.any():
         return CannotTell("The OP or the PV does not move.")
     return BandScan(fitter, op, width, max(0.2 * usual, 0.02 * swing), swing)

@@ -15,8 +15,8 @@ from ..series import ar_model, lagged_products, levinson, lfilter, taper
 
 _ORDER = 10
 _LONGEST_DELAY = 10
-ANY_LAG = (0.3, 0.8, 1.5, 2.7, 5.0, 10.0, 25.0, np.inf)
-INTEGRATING = (8.0, 25.0, np.inf)
+_ANY_LAG = (0.3, 0.8, 1.5, 2.7, 5.0, 10.0, 25.0, np.inf)
+_LONG_LAGS = (8.0, 25.0, np.inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,15 +33,12 @@ class LagFit:
 
 
 class LagFitter:
-    """Fits one PV against any number of candidate inputs, each of which must raise it.
+    """Fits one PV against any number of candidate inputs, each of which must raise it."""
 
-    `lags` are the time constants to try; `weights`, from 0 to 1 and smooth, fade samples out of the fit.
-    """
-
-    def __init__(self, pv: Floats, lags: tuple[float, ...], weights: Floats | float = 1.0) -> None:
+    def __init__(self, pv: Floats, *, integrating: bool) -> None:
         self.size = pv.size
-        self._poles = np.exp(-1 / np.array(lags))
-        self.taper = taper(pv.size, max(0.04 * pv.size, 12)) * weights
+        self._poles = np.exp(-1 / np.array(_LONG_LAGS if integrating else _ANY_LAG))
+        self.taper = taper(pv.size, max(0.04 * pv.size, 12))
         self.output = prefiltered(pv) * self.taper
         self._own = lagged_products(self.output, self.output, 0, _ORDER)
 

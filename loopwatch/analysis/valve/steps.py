@@ -11,7 +11,7 @@ from ..series import centred, regression
 from .direct import MeasuredBand, best_valve
 
 _LEAST_STEPS = 6
-LEAST_HOLD = 6  # samples
+_LEAST_HOLD = 6  # samples
 _LONGEST_HOLD = 5.0  # times the usual one; a longer pause ends the test
 # The longer holds over the shorter, for a staircase and for any other pattern. Moves at random times give 7.
 _LOOSE_PACE, _TIMED_PACE = 3.0, 1.5
@@ -37,10 +37,10 @@ def band_from_steps(op: Floats, pv: Floats, *, integrating: bool) -> StepTest | 
     arriving from the step before is allowed for, so that a slow process does not pass for backlash. A test is a
     staircase that turns, at a steady pace, whose answers stand out from the load's drift; nudges are none of these.
     """
-    if op.size < _LEAST_STEPS * LEAST_HOLD:
+    if op.size < _LEAST_STEPS * _LEAST_HOLD:
         return _FEW
     edges = np.r_[0, np.flatnonzero(np.diff(op)) + 1, op.size]
-    held = np.flatnonzero(np.diff(edges) >= LEAST_HOLD)
+    held = np.flatnonzero(np.diff(edges) >= _LEAST_HOLD)
     if held.size <= _LEAST_STEPS:
         return _FEW
     holds = np.diff(edges[held])[1:]

@@ -8,23 +8,20 @@ from ...analysis.series import block_means, kurtosis
 from ...analysis.valve.direct import MeasuredBand, band_from_position
 from ...analysis.valve.evidence import LEAST_SAMPLES
 from ...analysis.valve.stem import speed_limit
-from ...analysis.valve.steps import LEAST_HOLD, StepTest, band_from_steps
-from ...conditioning.checks import BRIDGED_SAMPLES, bridged
+from ...analysis.valve.steps import StepTest, band_from_steps
+from ...conditioning.checks import bridged
+from ...conditioning.yardsticks import Samples, Share, Times
 from ...core.runs import close_holes, long_runs, longest_run, runs
 from ...core.types import CannotTell
 from ..facts import Fact, MethodFact, because
 from ..results import ValveResult
 from .checked import CheckedLoop
-from .claims import Notes
+from .claims import FOLLOWED_PCT, POSSIBLE, Notes
 from .valve import MOST_SURE, ValveOpinion
 
-_LEAST_BAND = 0.3  # percent: a good valve has as much, and a test that would have shown twice that clears it
-_MOST_MISFIT = 0.7  # of a faulty valve's model, over a healthy one's
-_MOST_UNEXPLAINED = 0.05  # of the variance of a healthy valve's position
 _SLIP_SHARES = (0.07, 0.2)  # jump over band, from backlash to stiction; noise and slow logging alone give the first
-_GUESSED_MISFIT, _GUESSED_STEPS = 0.3, 12  # where no mode is logged
+_GUESSED_STEPS = 12  # that it takes to accuse a valve where no mode is logged
 _POINTS_PER_CYCLE, _JUMPY = 12, 3.3  # kurtosis of the PV's moves: 1.5 for a sine, 3 for noise, 4 or more for a square
-_TO_CONFIRM = 0.7  # the fault probability on a sign that something else can give too
 
 
 def measure_valve(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
@@ -38,7 +35,7 @@ def measure_valve(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
 def _from_position(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
     if (position := checked.record.position) is None:
         return None
-    part = longest_run(close_holes(checked.live & np.isfinite(position), BRIDGED_SAMPLES))
+    part = longest_run(close_holes(checked.live & np.isfinite(position), Samples.GLITCH))
     if speed_limit(checked.op[part], position[part]):  # it trails the OP each way, as behind a wide band
         notes.stem_follows = True
         return None
@@ -49,7 +46,7 @@ def _from_position(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
         return None
     if _is_faulty(found):
         return _accusation(found, "position", Fact("logged_position"), "position", notes)
-    if found.unexplained > _MOST_UNEXPLAINED:
+    if found.unexplained > Share.RARE:
         notes.evidence.append(Fact("position_unclear"))
         return None
     fact, notes.stem_follows = Fact("position_follows", reversals=found.reversals), True
@@ -65,7 +62,7 @@ def _from_steps(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
         return None
     (test, when), measured = found, found[0].measured
     if checked.checks.manual_inferred:
-        if not _is_faulty(measured) or measured.misfit_ratio > _GUESSED_MISFIT or test.steps < _GUESSED_STEPS:
+        if not _is_faulty(measured) or measured.misfit_ratio > 1 / Times.CLEARLY or test.steps < _GUESSED_STEPS:
             return None
         return _accusation(measured, "steps", Fact("staircase", when=when), "model", notes)
     if _is_faulty(measured):
@@ -75,7 +72,7 @@ def _from_steps(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
     fact = Fact("passed_steps", steps=test.steps, when=when, unseen=test.widest_unseen)
     notes.leading.append(fact)
     notes.methods.append(MethodFact("steps", False, test.widest_unseen, fact))
-    return ValveOpinion(ValveResult(1 - MOST_SURE), (fact,)) if test.widest_unseen <= 2 * _LEAST_BAND else None
+    return ValveOpinion(ValveResult(1 - MOST_SURE), (fact,)) if test.widest_unseen <= 2 * FOLLOWED_PCT else None
 
 
 def _from_held_op(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
@@ -94,15 +91,15 @@ def _from_held_op(checked: CheckedLoop, notes: Notes) -> ValveOpinion | None:
     if checked.loop.type != "flow" or not jumps or checked.record.position is not None:
         return None
     fact = Fact("jumps_in_manual", when=when, period_s=cycle.period_s)
-    return ValveOpinion(ValveResult(_TO_CONFIRM), (fact,), MOST_SURE)
+    return ValveOpinion(ValveResult(POSSIBLE), (fact,), MOST_SURE)
 
 
 def _latest_test(checked: CheckedLoop) -> tuple[StepTest, Fact] | None:
     """The last valve test in the record, and its time."""
     held = checked.checks.manual
     if checked.checks.manual_inferred:  # the steps of a test may be too short to be taken for manual
-        held = held | (checked.live & long_runs(np.diff(checked.op, prepend=np.nan) == 0, LEAST_HOLD - 1))
-    for first, after in reversed(runs(close_holes(held, BRIDGED_SAMPLES)).tolist()):
+        held = held | (checked.live & long_runs(np.diff(checked.op, prepend=np.nan) == 0, Samples.HELD))
+    for first, after in reversed(runs(close_holes(held, Samples.GLITCH)).tolist()):
         test = band_from_steps(checked.op[first:after], checked.pv[first:after], integrating=checked.integrating)
         if not isinstance(test, CannotTell):
             return test, checked.when(*((first + at) * checked.interval_s for at in (test.first, test.after)))
@@ -110,12 +107,12 @@ def _latest_test(checked: CheckedLoop) -> tuple[StepTest, Fact] | None:
 
 
 def _is_faulty(found: MeasuredBand) -> bool:
-    return found.log_odds > 0 and found.band >= _LEAST_BAND and found.misfit_ratio < _MOST_MISFIT
+    return found.log_odds > 0 and found.band >= FOLLOWED_PCT and found.misfit_ratio < 1 / Times.DIFFERENT
 
 
 def _accusation(found: MeasuredBand, method: str, source: Fact, origin: str, notes: Notes) -> ValveOpinion:
     fact = Fact("measured_band", source=source, found=found, worse=1 / found.misfit_ratio)
     notes.methods.append(MethodFact(method, True, found.band, fact))
     sticky = float(np.interp(found.jump / found.band, _SLIP_SHARES, [1 - MOST_SURE, MOST_SURE]))
-    probability = min(float(expit(found.log_odds)), _TO_CONFIRM if origin == "model" else MOST_SURE)
+    probability = min(float(expit(found.log_odds)), POSSIBLE if origin == "model" else MOST_SURE)
     return ValveOpinion(ValveResult(probability, found.band, found.jump, origin), (fact,), sticky)
