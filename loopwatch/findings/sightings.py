@@ -1,4 +1,4 @@
-"""The faults of units and of oscillations, read from a night's results."""
+"""The faults of subjects other than loops, read from a night's results."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -6,13 +6,15 @@ from typing import Any
 
 from ..core.durations import format_duration
 from ..diagnosis.results import PlantResult, Verdict
+from ..diagnosis.worth import Yearly
+from ..mpc.results import ApplicationResult
 from ..site.loops import Loop
 from ..site.models import Site
 from ..structure.inventory import check_inventories
 from ..structure.results import Advice, GroupResult, StepReview
-from .group_worth import group_worth
 from .observations import Sighting
 from .subjects import Fault
+from .unit_worth import group_worth
 
 REVIEW_NIGHTS = 7
 
@@ -25,6 +27,22 @@ _OSCILLATION_ACTION = "Look upstream of these loops for a cycle of this period: 
 def advice_of(group: Any) -> dict[Fault, Any]:
     """The two questions of a `GroupResult`, or of a stored night of its gains, by the fault that each can raise."""
     return {Fault.PAIRING: group.pairing, Fault.VARIABLES: group.controlled_variables}
+
+
+def night_sightings(
+    plant: PlantResult,
+    groups: Iterable[GroupResult],
+    mpcs: Iterable[ApplicationResult],
+    loops: Mapping[str, Loop],
+    site: Site,
+) -> list[Sighting]:
+    return [
+        *oscillation_sightings(plant, loops),
+        *(one for group in groups for one in structure_sightings(group, loops, site)),
+        *inventory_sightings(site, loops),
+        *link_sightings(plant, loops),
+        *(one for application in mpcs for one in mpc_sightings(application)),
+    ]
 
 
 def structure_sightings(group: GroupResult, loops: Mapping[str, Loop], site: Site) -> Iterator[Sighting]:
@@ -112,6 +130,27 @@ def link_sightings(plant: PlantResult, loops: Mapping[str, Loop]) -> Iterator[Si
             confidence=0.95,
             severity=0.1 + 0.4 * min(link.duration_s / 86400, 1.0),
             **_weight_of(link.members, loops),
+        )
+
+
+def mpc_sightings(result: ApplicationResult) -> Iterator[Sighting]:
+    """One for each of the application's findings. Its CVs' worth counts once, with the gravest."""
+    own = [one for one in result.findings if one.code in {*Fault}]  # a bad base loop has its own finding
+    yearly = [cv.worth.per_year for cv in result.cvs if cv.worth and cv.worth.per_year]
+    for one in own:
+        yield Sighting(
+            fault=Fault(one.code),
+            name=result.name,
+            part="" if one.subject == result.name else one.subject,
+            summary=one.text,
+            action=one.action,
+            confidence=one.confidence,
+            severity=one.severity,
+            importance=result.importance,
+            loops=len(result.mvs),
+            area=result.area or "",
+            description=result.description,
+            worth=sum(yearly, Yearly(0.0, 0.0)) if yearly and one is own[0] else None,
         )
 
 

@@ -1,7 +1,7 @@
 """What a finding can be about. Its *subject* is a loop, an oscillation, a unit, an MPC or a data link.
 
 A loop's faults are its verdicts. A new fault of another subject is a line in `Fault`, and a function that returns a
-`Sighting` on each night that shows it, listed in `jobs.night.one_night`.
+`Sighting` on each night that shows it, listed in `sightings.night_sightings`.
 """
 
 from enum import StrEnum

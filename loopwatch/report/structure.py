@@ -8,7 +8,7 @@ import numpy as np
 from ..core.durations import format_duration
 from ..core.jsonable import jsonable
 from ..core.text import some
-from ..findings.group_worth import group_worth
+from ..findings.unit_worth import group_worth
 from ..site.models import Site
 from ..structure.inventory import check_inventories
 from ..structure.methods.results import ManualEffect, Upset

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.durations import format_duration
 from ..core.types import Floats
-from ..findings.group_worth import group_worth, yearly_price
+from ..findings.unit_worth import group_worth, yearly_price
 from ..site.models import Site
 from ..structure.inventory import Flaw, InventoryResult
 from ..structure.results import Advice, GroupResult, Label, StepOutcome, StepReview

@@ -5,27 +5,41 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import fields
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from urllib.parse import quote
 
-from sqlalchemy import URL, Connection, Engine, NullPool, Table, create_engine, event, inspect, make_url, select, text
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    MetaData,
+    NullPool,
+    Table,
+    create_engine,
+    event,
+    inspect,
+    make_url,
+    select,
+    text,
+)
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from ..core.errors import InputError, LoopwatchError
+from ..core.files import drafting
 from ..core.jsonable import field_values
 from ..core.tls import postgres_tls
 from ..site.models import Site
-from .copying import replace_rows, snapshot
 from .schema import FORMAT, TABLE_OF, metadata
 
 Record = TypeVar("Record")
 
 SQLITE_FILE = "results.sqlite"
 _BUSY_TIMEOUT_S = 60
+_ROWS_AT_A_TIME = 500
 _DAMAGED = "The file is damaged; put a backup in its place with: loopwatch restore BACKUP --site FILE"
 _WRITE_LOCK, _RUN_LOCK = 0x4C570001, 0x4C570002  # keys of PostgreSQL's advisory locks
 
@@ -117,6 +131,7 @@ class Database:
             connection.execute(table.delete().where(*replacing))
             if rows := list(rows):
                 connection.execute(table.insert(), rows)
+                _continue_ids(connection, table)
 
     @contextmanager
     def run_lock(self) -> Iterator[bool]:
@@ -154,16 +169,22 @@ class Database:
         return self.value(text("PRAGMA quick_check(1)")) == "ok"
 
     def copy_to(self, path: Path) -> None:
-        """Write the whole store to a new SQLite file. Runs and marks may go on meanwhile."""
+        """Write the store as it stands at one instant, in whatever format it has, to a new SQLite file: so both kinds
+        of database have one kind of backup. Runs and marks may go on meanwhile. The file is whole or absent."""
         path.parent.mkdir(exist_ok=True)
-        with self.reading() as connection:
-            snapshot(connection, path)
+        with self.reading() as connection, drafting(path) as draft:
+            if self._is_sqlite:
+                with closing(sqlite3.connect(draft)) as copy:
+                    connection.connection.backup(copy)
+                    copy.execute("PRAGMA journal_mode=DELETE")  # so that reading the copy leaves no files beside it
+            else:
+                _to_sqlite(connection.execution_options(isolation_level="REPEATABLE READ"), draft)
 
     def take_rows_of(self, other: "Database") -> None:
         """Replace every row by those of `other`, which has the same format, in one transaction."""
         with other.reading() as source, self.writing() as target:
             for table in metadata.sorted_tables:
-                replace_rows(source, target, table)
+                _replace_rows(source, target, table)
 
     def migrate(self, *, backups: Path | None = None) -> None:
         """Create or upgrade the tables, in one transaction. An old store is first copied to `backups`."""
@@ -263,3 +284,31 @@ def _postgresql(site: Site) -> Engine:
         return create_engine(url, pool_pre_ping=True, connect_args={"connect_timeout": 15})
     except ImportError:
         raise InputError("A PostgreSQL store needs its driver: pip install 'loopwatch[postgres]'.") from None
+
+
+def _replace_rows(source: Connection, target: Connection, table: Table) -> None:
+    """Give `table` in `target` the rows that it has in `source`."""
+    target.execute(table.delete())
+    for rows in source.execute(select(table).execution_options(yield_per=_ROWS_AT_A_TIME)).mappings().partitions():
+        target.execute(table.insert(), [dict(row) for row in rows])
+    _continue_ids(target, table)
+
+
+def _continue_ids(connection: Connection, table: Table) -> None:
+    """PostgreSQL's counter does not follow ids that were inserted with their rows."""
+    if connection.dialect.name == "postgresql" and "id" in table.c:
+        connection.exec_driver_sql(
+            f"SELECT setval(pg_get_serial_sequence('{table.name}', 'id'), max(id)) FROM {table.name}"
+        )
+
+
+def _to_sqlite(source: Connection, path: Path) -> None:
+    tables, ours = MetaData(), {*metadata.tables, "loop_nights", "alembic_version"}
+    tables.reflect(source, only=lambda name, _: name in ours)
+    for column in (column for table in tables.sorted_tables for column in table.c):
+        column.type = column.type.as_generic()
+        column.server_default = None  # such as PostgreSQL's counter; the rows bring every value
+    with create_engine(URL.create("sqlite", database=str(path)), poolclass=NullPool).begin() as target:
+        tables.create_all(target)
+        for table in tables.sorted_tables:
+            _replace_rows(source, target, table)

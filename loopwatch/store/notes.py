@@ -11,7 +11,6 @@ from ..core.files import replace_file
 from ..core.jsonable import jsonable
 from ..findings.marks import Mark
 from . import schema
-from .copying import continue_ids
 from .database import Database
 from .facts import Origin, origin
 from .packing import DamagedDocument, rebuild
@@ -55,7 +54,7 @@ def read_notes(path: Path) -> tuple[Origin, Sequence[Mark]]:
 def merge_marks(database: Database, marks: Iterable[Mark]) -> int:
     """Add those that the store lacks, and return how many. Marks act in the order of their ids, so they are numbered
     anew by when they were made, and the nights that they bear on become stale."""
-    with database.writing() as connection:
+    with database.writing():
         stored = all_marks(database)
         known = {replace(mark, id=0) for mark in stored}
         added = [mark for mark in dict.fromkeys(replace(mark, id=0) for mark in marks) if mark not in known]
@@ -63,6 +62,5 @@ def merge_marks(database: Database, marks: Iterable[Mark]) -> int:
             ordered = sorted([*stored, *added], key=lambda mark: mark.made_at)
             numbered = [replace(mark, id=number) for number, mark in enumerate(ordered, start=1)]
             database.put(schema.marks, map(asdict, numbered))
-            continue_ids(connection, schema.marks)
             mark_stale(database, Stale.FINDINGS, first=min(mark.night for mark in {*numbered} - {*stored}))
     return len(added)

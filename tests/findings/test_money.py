@@ -8,8 +8,8 @@ import pytest
 
 import loopwatch
 from loopwatch.core.types import CannotTell
-from loopwatch.findings.group_worth import group_worth
 from loopwatch.findings.money import worth_of, yearly_saving
+from loopwatch.findings.unit_worth import group_worth
 from loopwatch.site.loops import Priced
 from loopwatch.site.models import Site
 from loopwatch.structure.results import Advice, ControlledVariables, GroupResult, RankedVariables

@@ -9,7 +9,7 @@ from ...control.step_responses import StepResponses
 from ...core.errors import InputError
 from ...core.types import CannotTell
 from ...core.window import Window
-from ...findings.mpc import with_worth
+from ...findings.unit_worth import with_worth
 from ...historian.files import FileOptions
 from ...historian.protocol import Historian
 from ...mpc.assess import assess_application, not_assessed

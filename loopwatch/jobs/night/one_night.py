@@ -9,8 +9,7 @@ from pathlib import Path
 
 from ...core.errors import LoopwatchError
 from ...diagnosis.windows import WINDOWS_DAYS
-from ...findings.mpc import mpc_sightings
-from ...findings.sightings import inventory_sightings, link_sightings, oscillation_sightings, structure_sightings
+from ...findings.sightings import night_sightings
 from ...historian.splice import Spliced
 from ...store.documents import Document
 from ...store.memory import memories
@@ -79,13 +78,6 @@ def _assess(run: RunContext, day: date, folder: Path) -> NightResults:
     fitted_groups = past.start_groups()
     plant, window_days = past.with_slow_loops(plant, remembered)
     applications, groups = past.applications(plant), fitted_groups(plant)
-    sightings = [
-        *oscillation_sightings(plant, layout.loops),
-        *(one for group in groups for one in structure_sightings(group, layout.loops, site)),
-        *inventory_sightings(site, layout.loops),
-        *link_sightings(plant, layout.loops),
-        *(one for application in applications for one in mpc_sightings(application)),
-    ]
     return NightResults(
         day=day,
         plant=plant,
@@ -93,7 +85,7 @@ def _assess(run: RunContext, day: date, folder: Path) -> NightResults:
         window_days=window_days,
         groups=groups,
         applications=applications,
-        sightings=sightings,
+        sightings=night_sightings(plant, groups, applications, layout.loops, site),
         trends=folder,
         coverage=coverage,
         checksum=fetch.checksum,

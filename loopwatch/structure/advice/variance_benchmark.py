@@ -103,7 +103,8 @@ def _beyond_reach(markov: Floats) -> Floats:
     count, loops, inputs = markov.shape
     basis = np.eye(loops)  # at the shock's own sample nothing can act yet
     reach = np.zeros((loops, 0))
-    for horizon in range(1, count + 1):
+    dead = not markov.any(axis=(0, 2)).all()  # an output that no input moves: no horizon would be long enough
+    for horizon in () if dead else range(1, count + 1):
         newest = np.hstack(list(markov[:horizon][::-1]))
         reach = np.block([[reach, np.zeros((len(reach), inputs))], [newest]])
         sizes = np.abs(reach).max(axis=0)

@@ -1,6 +1,6 @@
-"""A predictive controller's faults as findings, and its CVs' worth."""
+"""The money rules, applied to a predictive controller's CVs and to a group's advice."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,34 +10,10 @@ from ..diagnosis.worth import Worth, Yearly
 from ..mpc.record import ApplicationRecord, Cv
 from ..mpc.results import ApplicationResult
 from ..mpc.use import control_error
-from ..site.models import SiteSettings
+from ..site.models import Site, SiteSettings
 from ..site.mpc import CvSettings, MpcSettings
-from .money import worth_of
-from .observations import Sighting
-from .subjects import Fault
-
-_FAULTS = {fault.value: fault for fault in Fault}  # a bad base loop is not among them: that is the loop's own finding
-
-
-def mpc_sightings(result: ApplicationResult) -> Iterator[Sighting]:
-    """One for each of the application's findings. Its CVs' worth counts once, with the gravest."""
-    own = [one for one in result.findings if one.code in _FAULTS]
-    yearly = [cv.worth.per_year for cv in result.cvs if cv.worth and cv.worth.per_year]
-    for one in own:
-        yield Sighting(
-            fault=_FAULTS[one.code],
-            name=result.name,
-            part="" if one.subject == result.name else one.subject,
-            summary=one.text,
-            action=one.action,
-            confidence=one.confidence,
-            severity=one.severity,
-            importance=result.importance,
-            loops=len(result.mvs),
-            area=result.area or "",
-            description=result.description,
-            worth=sum(yearly, Yearly(0.0, 0.0)) if yearly and one is own[0] else None,
-        )
+from ..structure.results import Advice, GroupResult
+from .money import SURE_SHARE, worth_of
 
 
 def with_worth(
@@ -45,13 +21,13 @@ def with_worth(
 ) -> ApplicationResult:
     """`result` with the worth of each CV that has a tolerance, a limit or a price, over the whole record."""
     cvs = [
-        replace(cv, worth=_worth(record.cvs[cv.name], settings.cvs[cv.name], cv.reachable_deviation, site))
+        replace(cv, worth=_cv_worth(record.cvs[cv.name], settings.cvs[cv.name], cv.reachable_deviation, site))
         for cv in result.cvs
     ]
     return replace(result, cvs=tuple(cvs))
 
 
-def _worth(cv: Cv, terms: CvSettings, reachable_std: float | None, site: SiteSettings) -> Worth | None:
+def _cv_worth(cv: Cv, terms: CvSettings, reachable_std: float | None, site: SiteSettings) -> Worth | None:
     """A CV with no target and no `limit` is valued against the nearer of the controller's own limits."""
     if not terms.is_valued or np.isnan(cv.value).all():
         return None
@@ -70,3 +46,18 @@ def _worth(cv: Cv, terms: CvSettings, reachable_std: float | None, site: SiteSet
         currency=site.currency,
     )
     return None if isinstance(worth, CannotTell) else worth
+
+
+def yearly_price(group: str, site: Site) -> float | None:
+    """Money a year for one unit of the group's loss; None if its cost has no price."""
+    price = site.groups[group].price if group in site.groups else None
+    return price and price * site.site.hours_per_year
+
+
+def group_worth(group: GroupResult, site: Site) -> Yearly | None:
+    """What holding the advised variables in place of today's is worth, by their average losses."""
+    variables, price = group.controlled_variables, yearly_price(group.name, site)
+    if not (price and variables.advice is Advice.CHANGE and variables.current and variables.ranking):
+        return None
+    saved = variables.current.average_loss - variables.ranking[0].average_loss
+    return Yearly(SURE_SHARE * saved * price, saved * price) if 0 < saved < math.inf else None
