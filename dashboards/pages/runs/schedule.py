@@ -8,7 +8,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, dcc, html
 
 from loopwatch.core.window import parse_day
-from loopwatch.jobs.setup.save_schedule import Plan, plan_of, save_plan
+from loopwatch.jobs.setup.forms import Plan, plan_of, save_plan
 from loopwatch.report import wording
 from loopwatch.runtime.schedule import next_start
 from loopwatch.site.edit import ChangedMeanwhileError, edited

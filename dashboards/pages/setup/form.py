@@ -7,9 +7,8 @@ from dash import ALL, Input, State, dcc, html
 
 from loopwatch.control.systems import SYSTEMS
 from loopwatch.core.text import some
-from loopwatch.jobs.check.logging_list import advice_in_words
 from loopwatch.jobs.check.site import SiteCheck
-from loopwatch.jobs.setup.correct import correct_loop, written_cells
+from loopwatch.jobs.setup.forms import correct_loop, written_cells
 from loopwatch.site.conventions import ROLES
 from loopwatch.site.load import load_site
 from loopwatch.site.loop_cells import cell_of, choices_of
@@ -65,7 +64,7 @@ class Remarks(NamedTuple):
             return cls(name, None, "Warning" if notes else state, [], notes, guessed)
         errors = [problem.text for problem in found.problems if problem.is_error]
         notes += [problem.text for problem in found.problems if not problem.is_error]
-        notes += map(advice_in_words, found.advice)
+        notes += [f"{one.tag} is {one.problem}. {one.setting}" for one in found.advice]
         states = (("Error", errors), ("Warning", notes), ("Guessed", guessed))
         state = next((state for state, holds in states if holds), "Ready")
         return cls(name, found.loop, state, errors, notes, guessed)

@@ -5,7 +5,7 @@ from datetime import date
 from dash import Input, Output, State, dcc, html
 
 from loopwatch.findings.subjects import Kind
-from loopwatch.jobs.setup.adopt_group import is_proposed
+from loopwatch.jobs.setup.forms import is_proposed
 from loopwatch.report.structure_sections import ADVICE, inventory_section
 from loopwatch.structure.inventory import check_inventories
 from loopwatch.structure.results import Advice, GroupResult

@@ -10,7 +10,7 @@ from loopwatch.findings.periods import Period, dates, day_name
 from loopwatch.findings.repairs import sides_of
 from loopwatch.findings.sightings import REVIEW_NIGHTS, reviews_to_tell
 from loopwatch.findings.subjects import Fault
-from loopwatch.jobs.setup.adopt_group import adopt_group, is_proposed
+from loopwatch.jobs.setup.forms import adopt_group, is_proposed
 from loopwatch.report import structure as wording
 from loopwatch.report.structure_sections import Description, review_section
 from loopwatch.report.tables import Cell

@@ -93,7 +93,7 @@ def check(
 
     Also lists the tags that the historian logs too slowly or compresses too hard, with the settings they should have.
     """
-    from ...jobs.check.logging_list import DEFAULT_NAME, check_list_path, write_list
+    from ...jobs.check.logging import DEFAULT_NAME, check_list_path, write_list
     from ...jobs.check.site import check_site
 
     if (wanted := parse_day(day, "--date")) and not 1971 <= wanted.year < 2200:

@@ -14,7 +14,7 @@ from ...site.loops import Layout, Loop
 from ...site.models import Site
 from ...tuning.loads import find_loads
 from ...tuning.results import Load
-from .first_pass import Batch
+from .passes import Batch
 
 _MOST_NEARBY = 30
 

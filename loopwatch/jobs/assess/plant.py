@@ -29,9 +29,8 @@ from ...site.loops import Layout, Loop
 from ...site.models import Site
 from ...site.topology import Topology
 from .conclusion import Studies, conclude
-from .first_pass import Batch, Summary, summarize
-from .group_pass import study
 from .loads import loads_of, nearby_tags
+from .passes import Batch, Summary, study, summarize
 
 Progress = Callable[[int, int], None]
 """Told how many loops and plain measurements are done, and of how many."""

@@ -1,7 +1,9 @@
-"""Whether the historian keeps enough of a loop's signals, and the settings that it should have if not."""
+"""Whether the historian keeps enough of a loop's signals, and the list of better settings for its administrator."""
 
-from collections.abc import Iterator, Mapping
+import csv
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from ...conditioning.compression import (
 )
 from ...conditioning.record import LoopRecord
 from ...core.durations import NS_PER_S
+from ...core.errors import InputError
+from ...core.files import writing
+from ...core.text import csv_cell
 from ...core.types import CannotTell, Floats, Ints, Mask
 from ...core.window import Window
 from ...historian.protocol import RawSeries, Reading
@@ -26,6 +31,22 @@ DEVIATION_SHARE = 0.1
 _FEWEST_EVENTS = 10
 _LEAST_USABLE_SHARE = 0.1
 _JITTER = 1.1
+DEFAULT_NAME = "historian-settings.csv"
+_COLUMNS: dict[str, Callable[["LoggingAdvice"], object]] = {
+    "tag": lambda one: one.tag,
+    "loop": lambda one: one.loop.name,
+    "signal": lambda one: one.role.upper(),
+    "loop_type": lambda one: one.loop.type,
+    "area": lambda one: one.loop.area,
+    "problem": lambda one: one.problem,
+    "interval_now_s": lambda one: round(one.interval_s, 1),
+    "interval_needed_s": lambda one: one.needed_interval_s,
+    "compression_factor": lambda one: one.compression and round(one.compression, 1),
+    "deviation_at_most": lambda one: one.largest_deviation,
+    "unit": lambda one: one.unit,
+    "max_time_s": lambda one: one.compression and one.longest_silence_s,
+    "setting": lambda one: one.setting,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +67,19 @@ class LoggingAdvice:
     def longest_silence_s(self) -> float:
         """A value stored this often keeps the compression factor acceptable, whatever the deviation."""
         return TRUSTED_COMPRESSION * self.needed_interval_s
+
+    @property
+    def problem(self) -> str:
+        return " and ".join(["logged too slowly"] * self.too_slow + ["compressed too hard"] * bool(self.compression))
+
+    @property
+    def setting(self) -> str:
+        scan = f"Log it every {self.needed_interval_s:g} s or faster."
+        if not self.compression:
+            return scan
+        size = f"{self.largest_deviation:g} {self.unit}".strip() if self.largest_deviation else None
+        deviation = f"set the exception and compression deviations to at most {size} and " if size else ""
+        return f"{scan} Turn compression off, or {deviation}store a value at least every {self.longest_silence_s:g} s."
 
 
 def logging_advice(
@@ -130,3 +164,25 @@ def _largest_deviation(role: str, record: LoopRecord, usable: Mask) -> float | N
         return None
     spread = np.median([block.std() for block in np.array_split(values, max(values.size // 300, 1))])
     return float(f"{DEVIATION_SHARE * spread:.2g}") or None
+
+
+def check_list_path(path: Path) -> None:
+    """Fail before the work, and write over nothing but an earlier list."""
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"--out: cannot write {path}; name a file in a folder that exists.")
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            heading = file.readline(1000)
+    except OSError:
+        return
+    if heading and not (heading.startswith("tag") and "interval_needed_s" in heading):
+        raise InputError(f"{path} exists and is not a list of historian settings; name another file with --out.")
+
+
+def write_list(path: Path, advice: Sequence[LoggingAdvice]) -> None:
+    """The most important loops first, and among them the tags that lose most."""
+    ranked = sorted(advice, key=lambda one: (-one.loop.importance, -one.interval_s / one.needed_interval_s, one.tag))
+    rows = ([csv_cell(cell(one)) for cell in _COLUMNS.values()] for one in ranked)
+    # Excel needs the byte-order mark.
+    with writing(path), path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+        csv.writer(file).writerows([_COLUMNS, *rows])

@@ -9,7 +9,7 @@ from loopwatch.core.errors import InputError, LoopwatchError
 from loopwatch.core.window import Window
 from loopwatch.historian.files import folder
 from loopwatch.historian.files.folder import folder_historian
-from loopwatch.jobs.check.logging_list import DEFAULT_NAME
+from loopwatch.jobs.check.logging import DEFAULT_NAME
 from loopwatch.runtime.pool import worker_pool
 from loopwatch.site.load import load_site
 

@@ -60,6 +60,7 @@ def test_compression_is_measured_and_the_advised_deviation_cures_it(pv):
     assert set(found) == {"PV"}
     assert found["PV"].compression == pytest.approx(SIZE / KEPT.size, rel=0.1)
     assert not found["PV"].too_slow
+    assert f"at most {found['PV'].largest_deviation:g} and store a value at least every 15 s" in found["PV"].setting
     assert np.var(swinging_door(PV, found["PV"].largest_deviation) - PV) < 0.01 * np.var(PV)
 
 

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from loopwatch.core.errors import InputError
-from loopwatch.jobs.setup.correct import correct_loop, written_cells
+from loopwatch.jobs.setup.forms import correct_loop, written_cells
 from loopwatch.site.load import load_site
 
 SITE = '[site]\nloop_list = "loops.csv"\n\n[loops."A.1"]\nimportance = 5  # mine\nunit = "t/h"\n'

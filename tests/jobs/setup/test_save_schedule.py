@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from loopwatch.core.errors import InputError
-from loopwatch.jobs.setup.save_schedule import plan_of, save_plan
+from loopwatch.jobs.setup.forms import plan_of, save_plan
 from loopwatch.site.edit import ChangedMeanwhileError
 from loopwatch.site.load import load_site
 

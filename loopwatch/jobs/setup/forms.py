@@ -1,13 +1,17 @@
-"""Correcting one loop, in the loop list or the site file, wherever that key is written."""
+"""Saving what the dashboard's forms change in a site: a loop's keys, the schedule, and a proposed group."""
 
 import tomllib
+from collections import defaultdict
 from collections.abc import Collection, Mapping
+from datetime import date
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
 from ...core.errors import InputError
 from ...site.edit import change_site, edited, not_saved, saving
+from ...site.groups import proposed_name
 from ...site.load import load_site, read_site_text
 from ...site.loop_cells import cell_of, value_of
 from ...site.loop_list import LoopRow, loop_list_of, write_rows
@@ -16,6 +20,10 @@ from ...site.models import Site
 from ...site.problems import Problem, explain, nearest
 from ...site.references import check_references
 from ...site.spreadsheet import WouldDamageError
+from ...structure.results import GroupResult
+
+Plan = dict[str, Any]
+"""When the run starts and who hears of it: texts and lists of addresses, by their dotted keys in the site file."""
 
 
 def written_cells(site: Site, name: str, keys: Collection[str]) -> dict[str, str]:
@@ -29,6 +37,7 @@ def correct_loop(
 ) -> list[Path]:
     """Save the `cells` that differ from those that were `shown`, and return the files that changed.
 
+    Each goes to the loop list or the site file, wherever its key is written.
     The guesses among `cells` count as confirmed. `found` names the loops that only the tags show. An invalid value, or
     one that someone else has changed meanwhile, leaves every file as it was.
     """
@@ -77,3 +86,40 @@ def _validated(site: Site, name: str, cells: Mapping[str, str], *, known: Collec
     if problems := {*check_references(site.with_loops(site.loops | {name: settings}))} - {*check_references(site)}:
         raise not_saved(problems)
     return values
+
+
+def plan_of(site: Site) -> Plan:
+    return {
+        "schedule.at": f"{site.schedule.at:%H:%M}",
+        "mail.weekly": site.mail.weekly,
+        "schedule.turnaround": str(site.schedule.turnaround or ""),
+        "mail.to": [*site.mail.to],
+    } | {f"mail.areas.{area}": [*site.mail.areas.get(area, ())] for area in (*site.mail.areas, *site.areas)}
+
+
+def save_plan(path: Path, plan: Plan, *, shown: Plan) -> Plan:
+    """Write what differs between `plan` and the one that was `shown` for editing, and return that."""
+    if not plan["schedule.at"]:
+        raise InputError('Give the time at which the run starts, such as "05:30".')
+    with saving:
+        changes = edited(plan, shown, now=defaultdict(list, plan_of(load_site(path))))
+        values = {tuple(key.split(".", 2)): None if value == "" else value for key, value in changes.items()}
+        if day := changes.get("schedule.turnaround"):
+            values["schedule", "turnaround"] = date.fromisoformat(day)
+        if values:
+            change_site(path, values)
+    return changes
+
+
+def is_proposed(group: GroupResult, site: Site) -> bool:
+    """Whether a night found the group by itself, and the site file has no group of that name or of those loops."""
+    known = any(set(settings.loops) == set(group.loops) for settings in site.groups.values())
+    return group.name == proposed_name(group.loops) and group.name not in site.groups and not known
+
+
+def adopt_group(path: Path, group: GroupResult) -> bool:
+    """False if the site file has it already. It keeps its name, and so what it has learnt."""
+    with saving:
+        if is_new := is_proposed(group, load_site(path)):
+            change_site(path, {("groups", group.name, "loops"): list(group.loops)})
+    return is_new
