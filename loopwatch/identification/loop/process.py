@@ -39,15 +39,16 @@ def _figures(fit: Fit, column: int) -> Floats:
     """The gain, minus the lead, the dead time, the log of the lags, their likeness and the mode's rate, in steps."""
     gain, lead, _, _, delay, log_lag, likeness, _ = fit.elements[:, column].tolist()
     inverse = -lead * fit.data.response / gain if fit.structure.lead and gain else 0.0
+    # A sampled lag answers up to half a step sooner than a continuous one, and the hold adds half a step.
+    lags = fit.structure.lags_of(log_lag, likeness)
+    sooner = sum(lag - 1 / math.expm1(1 / lag) if lag > 0.01 else lag for lag in lags)
+    delay = max(delay - sooner + 0.5 * (not fit.structure.mode_order), 0.0)
     return np.array([gain, inverse, delay, log_lag, likeness, fit.values[MODE[0]] - 1])
 
 
 def _process(fit: Fit, figures: Floats) -> ProcessModel:
     (gain, inverse, delay, log_lag, likeness, rate), step_s = figures.tolist(), fit.data.step_s
-    first, second = fit.structure.lags_of(log_lag, likeness)
-    # A sampled lag answers up to half a step sooner than a continuous one, and the hold adds half a step.
-    sooner = sum(lag - 1 / math.expm1(1 / lag) if lag > 0.01 else lag for lag in (first, second))
-    dead_time_s = max(delay - sooner + 0.5 * (not fit.structure.mode_order), 0.0) * step_s
+    (first, second), dead_time_s = fit.structure.lags_of(log_lag, likeness), delay * step_s
     if not fit.structure.mode_order:
         return ProcessModel(gain, first * step_s, dead_time_s, second * step_s, 0.0 - inverse * step_s)
     if fit.structure.mode_fixed:
@@ -93,15 +94,18 @@ class ConfidenceRegion:
         return changes.real, changes.imag
 
     def _toward(self, direction: Floats, errors: float) -> ProcessModel:
-        """The point that lies furthest in `direction`, drawn back to where no time is negative."""
+        """The point that lies furthest in `direction`, so many standard `errors` away."""
         move = self._covariance @ direction
         move *= errors / math.sqrt(max(direction @ move, 1e-300))
-        times = zip(self._figures[[1, 2, 4]].tolist(), move[[1, 2, 4]].tolist(), strict=True)
-        # From a bound itself, the other figures still move.
-        return self._moved(move * min([1.0, *(value / -step for value, step in times if 0 < -0.1 * step < value)]))
+        for at in (1, 2, 4):  # a time stops at zero, and the figures that trade with it stop too
+            if (beyond := self._figures[at] + move[at]) < 0:
+                move -= self._covariance[at] / self._covariance[at, at] * beyond
+        return self._moved(move)
 
     def _moved(self, move: Floats) -> ProcessModel:
         figures = self._figures + move.clip(None, [0, np.inf, np.inf, 5, 1, 0])
+        if self._fit.structure.mode_order:  # the lag is then a short one, which trades linearly with the dead time
+            figures[3] = self._figures[3] + math.log1p(max(move[3], -0.99))
         figures[[0, 5]] = self._figures[[0, 5]] * np.exp(move[[0, 5]].clip(-5, 5))
         return _process(self._fit, np.maximum(figures, [-np.inf, 0, 0, LEAST_LOG_LAG, 0, 0]))
 

@@ -161,7 +161,7 @@ def with_second_lag(fit: Fit) -> Fit:
     """A second-order fit, started by the half rule in reverse: a first-order `fit` hides a lag in its dead time."""
     start = fit.values.copy()
     own = elements(start)
-    own[LIKENESS] = np.clip(2 * np.maximum(own[DELAY], 0.5) / np.exp(own[LOG_LAG]), 0.1, 0.9)
+    own[LIKENESS] = np.minimum(2 * own[DELAY].clip(0.5 + 0.05 * fit.data.response) / np.exp(own[LOG_LAG]), 0.9)
     own[DELAY] *= 0.6
     return search(fit.data, Structure(lags=2), start, steps=15)
 
