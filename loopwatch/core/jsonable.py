@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-_fields = cache(dataclasses.fields)
+_fields: Callable[[Any], tuple[dataclasses.Field[Any], ...]] = cache(dataclasses.fields)
 
 
 def field_values(value: Any) -> dict[str, Any]:
