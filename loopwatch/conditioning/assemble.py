@@ -48,14 +48,19 @@ def loop_record(
             return None
         return values
 
-    def running_values(condition: Running) -> Floats | None:
+    def running(condition: Running) -> Mask | None:
+        """An unknown value does not stop the unit; with no bound, any value above zero runs."""
         series = readings.get(condition.tag)
-        if not isinstance(series, RawSeries) or not (series.words or condition.on_values):
-            return optional("running", condition.tag, hold=True)
-        states, strange = switch_states(series, chosen, condition.on_values)
-        if strange:
-            notes.append(unknown_states(condition.tag, strange))
-        return states
+        if isinstance(series, RawSeries) and (series.words or condition.on_values):
+            values, strange = switch_states(series, chosen, condition.on_values)
+            notes.extend([unknown_states(condition.tag, strange)] if strange else [])
+        elif (numbers := optional("running", condition.tag, hold=True)) is not None:
+            values = numbers
+        else:
+            return None
+        above = 0.0 if condition.above is None and condition.below is None else condition.above
+        low, high = (np.nan if bound is None else bound for bound in (above, condition.below))
+        return ~((values <= low) | (values >= high))
 
     mode = None
     if isinstance(logged := readings.get(loop.mode or ""), RawSeries):
@@ -78,7 +83,7 @@ def loop_record(
         sp=None if sp is None else _from_the_start(sp, readings[loop.sp or ""], measured, chosen),
         mode=mode,
         position=optional("position", loop.position),
-        running=_running(loop.running, running_values(loop.running)) if loop.running else None,
+        running=running(loop.running) if loop.running else None,
         state=state_codes(state, chosen) if isinstance(state := readings.get(loop.state or ""), RawSeries) else None,
         disturbances={tag: found for tag in loop.disturbances if (found := optional("disturbance", tag)) is not None},
         settings={
@@ -190,16 +195,3 @@ def _steady_through(series: RawSeries, grid: Grid, alone: Mask, manual: Mask | N
         if resumed or at_stop or series.stepped:
             values[first:after] = held[first:after]
     return values
-
-
-def _running(condition: Running, values: Floats | None) -> Mask | None:
-    """Where the unit runs. An unknown value does not stop it; with no bound, any value above zero runs."""
-    if values is None:
-        return None
-    above = 0.0 if condition.above is None and condition.below is None else condition.above
-    down = np.zeros(values.size, dtype=bool)
-    if above is not None:
-        down |= values <= above
-    if condition.below is not None:
-        down |= values >= condition.below
-    return ~down

@@ -63,8 +63,8 @@ def check_record(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACT
     mode = np.zeros(grid.size, dtype=np.int8) if record.mode is None else record.mode
     in_manual = mode == Mode.MANUAL
     down = on_grid(facts.stops, grid) if record.running is None else ~record.running
-    stops = find_stops(pv, sp, op, ~gap & ~down, loop, interval_s=grid.interval_s)
-    down |= stops.sure | (stops.doubtful & facts.stops_often)
+    stopped, no_flow = find_stops(pv, sp, op, ~gap & ~down, loop, grid.interval_s)
+    down |= stopped | (no_flow & facts.stops_often)
     live = ~gap & ~down
     error = pv - (np.median(pv[live]) if live.any() else 0.0) if sp is None else pv - sp
     error[np.isnan(error)] = 0.0
@@ -120,7 +120,7 @@ def check_record(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACT
         limited=limited & ~masks["manual"] & ~down,
         shut=shut & ~masks["manual"] & ~down,
         stale=stale | link_down,
-        no_flow=stops.doubtful & ~down,
+        no_flow=no_flow & ~down,
         manual_inferred=bool(inferred.any()),
         pv_quantum=pv_quantum,
         noise=noise_level(np.where(live & ~stuck & ~spike, pv, np.nan)),

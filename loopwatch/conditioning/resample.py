@@ -10,6 +10,7 @@ from ..core.runs import long_runs, mask_of, runs
 from ..core.types import CannotTell, Floats, Ints, Mask
 from ..core.window import ALL_TIME, Window
 from ..historian.protocol import RawSeries
+from ..historian.quality import HUGE
 from .record import Grid
 from .yardsticks import Events, Samples, Share, Times
 
@@ -19,7 +20,6 @@ MAX_SAMPLES = 5_000_000
 _JITTER_SHARE = 0.1  # of the spacing, by which even logging may vary
 _SCANS_S = [seconds for seconds in range(60, 1, -1) if 60 % seconds == 0]  # a scan divides the minute
 _MOST_SAMPLES_PER_EVENT = 15
-_HUGE = 1e30
 _FOREVER_NS = 2**63 - 1
 
 
@@ -124,8 +124,8 @@ def _sound(values: Floats) -> Floats:
     """A copy without what no instrument gives: a huge value is unknown, and a filter's dying tail is zero."""
     sizes = np.abs(values)
     sound = values.copy()
-    sound[sizes >= _HUGE] = np.nan
-    sound[sizes < 1 / _HUGE] = 0.0
+    sound[sizes >= HUGE] = np.nan
+    sound[sizes < 1 / HUGE] = 0.0
     return sound
 
 

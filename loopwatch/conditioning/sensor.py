@@ -27,8 +27,7 @@ def frozen(pv: Floats, error: Floats, live: Mask, pv_quantum: float, loop: Loop)
     """Runs of one PV value that are too long for this sensor's resolution, its noise and its sample time."""
     if (loop.type == "analyzer" or loop.sample_time) and (stalls := _stalled(pv, live)) is not None:
         return stalls
-    resting = still(pv) & live
-    if not resting.any():
+    if not (resting := still(pv) & live).any():
         return resting
     if pv_quantum == 0:
         return live.copy()
@@ -37,11 +36,8 @@ def frozen(pv: Floats, error: Floats, live: Mask, pv_quantum: float, loop: Loop)
     if not len(spans := spans[~_over_range(pv, spans[:, 0], lively)]):
         return np.zeros_like(resting)
     lengths = spans[:, 1] - spans[:, 0]
-    if (
-        lively.any()
-        and np.std(error[lively]) < Times.DIFFERENT * pv_quantum
-        and np.unique(pv[live]).size <= Samples.RUN
-    ):
+    within_a_step = lively.any() and np.std(error[lively]) < Times.DIFFERENT * pv_quantum
+    if within_a_step and np.unique(pv[live]).size <= Samples.RUN:
         # A coarse sensor rests on the level next to the setpoint; resting elsewhere for long is a fault all the same.
         far = np.abs(error[spans[:, 0]]) > Times.DIFFERENT * pv_quantum
         return mask_of(spans[far & (lengths > Share.NOTABLE * live.sum())], pv.size)
@@ -67,9 +63,7 @@ def _stalled(pv: Floats, live: Mask) -> Mask | None:
     if holds.size < Samples.RUN:
         return None
     usual = float(np.median(holds))
-    repeats = (
-        np.count_nonzero(holds > Times.DIFFERENT * usual) + 1 / 2
-    ) / holds.size  # the chance of the same result twice
+    repeats = (np.count_nonzero(holds > Times.DIFFERENT * usual) + 1 / 2) / holds.size  # the same result twice
     if repeats > Share.DOMINANT:
         return None
     missed = max(Samples.HELD, math.log(_BY_CHANCE) / math.log(repeats))  # a calibration costs two or three results
@@ -96,10 +90,8 @@ def spikes(pv: Floats, error: Floats, op: Floats, live: Mask) -> Mask:
             continue
         moved = op[max(out - 2, 0) : back + Samples.RUN] - op[max(out - 2, 0)]
         reach = np.abs(moved).max()
-        if (
-            not max(np.abs(moved[: Samples.GLITCH]).max(), abs(moved[-1]) if reach > 1 else 0.0)
-            > reach / Times.DIFFERENT
-        ):
+        before_or_after = max(np.abs(moved[: Samples.GLITCH]).max(), abs(moved[-1]) if reach > 1 else 0.0)
+        if not before_or_after > reach / Times.DIFFERENT:
             found[out + 1 : back + 1] = True
     return found
 

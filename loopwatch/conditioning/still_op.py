@@ -96,4 +96,4 @@ def _is_rounded_control(op: Floats, error: Floats, pv: Floats) -> bool:
         return False
     terms = np.column_stack([error, np.cumsum(error), np.ones(op.size)])
     residual = op - terms @ np.linalg.lstsq(terms, op)[0]
-    return bool(np.std(residual) < max(min(quantum(op), np.std(op)) / 2, Share.NOTABLE * np.std(op)))
+    return bool(np.std(residual) < max(min(quantum(op), float(np.std(op))) / 2, Share.NOTABLE * np.std(op)))

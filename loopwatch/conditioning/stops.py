@@ -1,7 +1,5 @@
 """Stops that no `running` tag tells: a fan at night, the time between batches, a shutdown."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
@@ -15,29 +13,24 @@ _NOTHING = 0.03  # of the working level: what a flow meter shows of no flow
 _LET_GO = 100.0  # times the usual error: no load takes a loop in manual so far
 
 
-@dataclass(frozen=True, slots=True)
-class Stops:
-    sure: Mask
-    doubtful: Mask  # nothing flows though it is asked for, and it never resumes: a fault, unless neighbours share it
-
-
-def find_stops(pv: Floats, sp: Floats | None, op: Floats, live: Mask, loop: Loop, *, interval_s: float) -> Stops:
-    """Where a flow or a pressure is gone. `op` is in percent.
+def find_stops(pv: Floats, sp: Floats | None, op: Floats, live: Mask, loop: Loop, step_s: float) -> tuple[Mask, Mask]:
+    """Where a flow or a pressure is gone for a sure stop, and where it is gone otherwise. `op` is in percent.
 
     It is a stop if none is asked for, or if it comes back; and where one such stop ends, the last one counts too.
+    What never resumes is a fault, unless neighbours share it.
     """
     nowhere = np.zeros(pv.size, dtype=bool)
     if loop.type not in ("flow", "pressure") or not live.any():
-        return Stops(nowhere, nowhere)
+        return nowhere, nowhere
     values = pv[live]
     wanted = np.full(pv.size, np.median(values[values >= min(values.mean(), values.max())])) if sp is None else sp
     if values.min() > wanted[live].max() / Times.DIFFERENT > 0:
-        return Stops(nowhere, nowhere)
+        return nowhere, nowhere
     top = quantile(values, 1 - Share.STRAY)
     working = max(top, quantile(wanted[live], 1 - Share.STRAY))
     if quantile(values, Share.STRAY) < -Share.NOTABLE * working:  # a PV with both signs has no zero that means a stop
-        return Stops(nowhere, nowhere)
-    least = max(round(Seconds.SPELL / interval_s), Samples.HELD)
+        return nowhere, nowhere
+    least = max(round(Seconds.SPELL / step_s), Samples.HELD)
     unasked = nowhere
     if loop.type == "flow":
         none = pv <= max(_NOTHING * working, 0.0)
@@ -50,11 +43,11 @@ def find_stops(pv: Floats, sp: Floats | None, op: Floats, live: Mask, loop: Loop
         gone = pv < Share.NOTABLE * wanted
     gone = long_runs(close_holes(gone & live & ~unasked, Samples.GLITCH), least)
     if loop.role == "continuous" or loop.running:
-        return Stops(unasked, nowhere)
+        return unasked, nowhere
     flows = live & ~gone & ~unasked & (pv > Share.DOMINANT * np.minimum(wanted, working))
     flowing = np.flatnonzero(long_runs(flows, Samples.GLITCH))
     resumes = gone.any() and flowing.size >= least and flowing[-1] > gone.argmax()
-    return Stops(unasked | gone, nowhere) if resumes or loop.role == "intermittent" else Stops(unasked, gone)
+    return (unasked | gone, nowhere) if resumes or loop.role == "intermittent" else (unasked, gone)
 
 
 def _passed_per_percent(pv: Floats, wanted: Floats, op: Floats, live: Mask, top: float) -> float:

@@ -6,7 +6,7 @@ from ..site.loops import Loop
 from ..tuning import first_aid
 from .blame import Blame
 from .facts import Fact
-from .field_tests import WATCH_STEM, WORK_ORDER_FROM, for_fight, for_oscillation, for_valve
+from .field_tests import WATCH_STEM, WORK_ORDER_FROM, for_oscillation, for_valve
 from .figures import Part
 from .loop.claims import LISTED_FROM, Diagnosis
 from .results import FieldTest, TuningResult, Verdict
@@ -27,8 +27,10 @@ def advise(one: Diagnosis, blame: Blame, wiring: Wiring) -> Advice:
     usual, is_tuning = Fact("usual_action", verdict=verdict), verdict.row.cause == "tuning"
     if verdict.is_valve_fault:
         return Advice(*for_valve(one, sure, wiring))
+    if verdict is Verdict.OSCILLATION and blame.cause and blame.cause.code == "fighting":
+        return Advice(Fact("test_each_in_turn"), FieldTest("setpoint_steps", 0.0, 0.0))
     if verdict is Verdict.OSCILLATION:
-        return Advice(*for_fight() if blame.cause and blame.cause.code == "fighting" else for_oscillation(one, wiring))
+        return Advice(*for_oscillation(one, wiring))
     if verdict.row.part is Part.VALVE and not verdict.row.lost_control and sure < WORK_ORDER_FROM:
         return Advice(Fact("confirm_at_valve", action=usual), WATCH_STEM)
     if is_tuning and one.retuning:

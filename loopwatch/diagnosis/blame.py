@@ -93,15 +93,11 @@ def assign_blame(
 
 def _alone(loop: Diagnosis, claim: Claim, wiring: Wiring) -> Blame:
     frozen = [link.fact for link in wiring.frozen_links if loop.name in link.members]
-    return Blame(
-        claim,
-        claim.verdict,
-        None if claim.confidence is None else round(float(claim.confidence), 3),
-        round(float(claim.severity), 3),
-        loop.valve,
-        action=Fact("see_to_link") if frozen and claim.verdict is Verdict.NOT_ASSESSED else None,
-        findings=[*frozen, *wiring.findings.get(loop.name, ())],
-    )
+    confidence = None if claim.confidence is None else round(float(claim.confidence), 3)
+    blame = Blame(claim, claim.verdict, confidence, round(float(claim.severity), 3), loop.valve)
+    blame.findings += [*frozen, *wiring.findings.get(loop.name, ())]
+    blame.action = Fact("see_to_link") if frozen and claim.verdict is Verdict.NOT_ASSESSED else None
+    return blame
 
 
 def _despite_the_cycle(own: Blame, victim: Blame) -> Blame:
@@ -123,9 +119,8 @@ def _is_victim(loop: Diagnosis, verdict: Verdict, traced: TracedGroup, loops: Ma
         return False
     peak, suspect = traced.members[loop.name].peak, traced.suspects.get(loop.name)
     if verdict in (Verdict.OK, Verdict.SLUGGISH_TUNING):
-        return (
-            traced.group.root_cause is not None and (suspect.purity if suspect else peak.variance_share) >= Share.HALF
-        )
+        purity = suspect.purity if suspect else peak.variance_share
+        return traced.group.root_cause is not None and purity >= Share.HALF
     if verdict not in CYCLE_VERDICTS:
         return False
     if not loop.periods_s:
@@ -176,7 +171,7 @@ def _as_victim(name: str, blame: Blame, traced: TracedGroup, others: list[str]) 
     sure = traced.group.confidence if fights else MOST_SURE * (1 - traced.blame.get(name, 0.0))
     if (valve := blame.valve) and not valve.is_measured:
         blame.valve = ValveResult(min(valve.fault_probability, max(1 - sure, Share.NOTABLE * valve.fault_probability)))
-    if blame.verdict.is_fault and blame.verdict is not Verdict.EXTERNAL_OSCILLATION:
+    if blame.verdict.is_own_fault:
         blame.evidence = (Fact("judged_alone", verdict=blame.verdict),)
     blame.evidence = (*traced.grounds, *blame.evidence)
     blame.severity = _as_a_symptom(blame.severity)

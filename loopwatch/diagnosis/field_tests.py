@@ -5,7 +5,7 @@ A loop goes to manual only as `step_limits` allows, and then with small steps. A
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..conditioning.yardsticks import Share
 from ..tuning.step_limits import OP_MOVE_PCT, step_limits
@@ -47,10 +47,6 @@ def for_valve(one: Diagnosis, confidence: float, wiring: Wiring) -> tuple[Fact, 
     return Fact("until_repair", order=order, remedy=_meanwhile(one, band)) if band else order, test
 
 
-def for_fight() -> tuple[Fact, FieldTest]:
-    return Fact("test_each_in_turn"), FieldTest("setpoint_steps", 0.0, 0.0)
-
-
 def for_oscillation(one: Diagnosis, wiring: Wiring) -> tuple[Fact, FieldTest]:
     watch_s = 3 * one.periods_s[0] if one.periods_s else None
     has_valve = wiring.loops[one.name].final_element in ("valve", "split_range")
@@ -59,9 +55,7 @@ def for_oscillation(one: Diagnosis, wiring: Wiring) -> tuple[Fact, FieldTest]:
         test = WATCH_STEM if has_valve else FieldTest("watch_slave", 0.0, 0.0)
         return Fact("watch_in_automatic", stem=has_valve, watch=watch), test
     then, test = Fact("then_check_slave"), FieldTest("manual_watch", 0.0, watch_s)
-    if has_valve and (
-        found := _small_steps(one, _USUAL_STEP_PCT, replace(manual, longest_s=manual.longest_s - watch_s))
-    ):
+    if has_valve and (found := _small_steps(one, _USUAL_STEP_PCT, manual, after_s=watch_s)):
         then = Fact("then_step", steps=found[0])
         test = FieldTest("manual_watch", found[1].travel_pct, watch_s + found[1].manual_s)
     return Fact("watch_in_manual", time_s=watch_s, unattended=manual.unattended, then=then), test
@@ -81,18 +75,14 @@ def _in_manual(one: Diagnosis, wiring: Wiring) -> _Manual | None:
     return _Manual(limits.manual_s, max(_SETTLING_S[loop.type], 10 * math.ceil(own_s / 10)), limits.unattended)
 
 
-def _small_steps(one: Diagnosis, step: float, manual: _Manual) -> tuple[Fact, FieldTest] | None:
+def _small_steps(one: Diagnosis, step: float, manual: _Manual, after_s: float = 0.0) -> tuple[Fact, FieldTest] | None:
     """If the test is short enough and the OP's span is known. The steps start the way in which the OP has room."""
-    if one.data.op_span is None or (test_s := 2 * _STEPS * manual.settling_s) > manual.longest_s:
+    if one.data.op_span is None or (test_s := 2 * _STEPS * manual.settling_s) > manual.longest_s - after_s:
         return None
     usual = one.statistics.op_median if one.statistics else None
     standing = _in_percent(one, usual and usual - one.data.op_span[0]) or 0.0
-    steps = Fact(
-        "small_steps",
-        step=step,
-        down_first=standing + _STEPS * step > 100 * (1 - Share.RARE),
-        apart_s=manual.settling_s,
-    )
+    down_first = standing + _STEPS * step > 100 * (1 - Share.RARE)
+    steps = Fact("small_steps", step=step, down_first=down_first, apart_s=manual.settling_s)
     return steps, FieldTest("small_steps", round(_STEPS * step, 1), test_s)
 
 

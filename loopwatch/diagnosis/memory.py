@@ -118,10 +118,8 @@ class Parts:
 
     def described(self, out_of_range: Iterable[Measure]) -> tuple[Figure, ...]:
         """Every figure that is known, part by part."""
-        flagged, measures = (
-            set(out_of_range),
-            Measure if self.memory.ages.size else sorted(self.figures, key=_COLUMNS.__getitem__),
-        )
+        flagged = set(out_of_range)
+        measures = Measure if self.memory.ages.size else sorted(self.figures, key=_COLUMNS.__getitem__)
         return tuple(
             Figure(one.measure, one.value, one.low, one.high, one.age_days, self._shown(one), one.measure in flagged)
             for one in map(self.latest, measures)

@@ -1,12 +1,12 @@
 """The table of verdicts, which the diagnosis, the reports, the terminal and the dashboard all read.
 
-A new verdict is a name and a row here, a rule in `parts/` that claims it, that rule's place in `loop/diagnose.py`,
+A new verdict is a row here, a rule in `parts/` that claims it, that rule's place in `loop/diagnose.py`,
 and the sentences for its facts in `report/sentences.py`.
 """
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Literal
+from typing import Any, Literal
 
 from .figures import Part
 
@@ -19,7 +19,7 @@ _SERIOUS, _MODERATE, _MILD = (0.5, 1.0), (0.2, 0.65), (0.15, 0.4)  # hardware to
 
 @dataclass(frozen=True, slots=True)
 class VerdictRow:
-    label: str  # as a heading
+    code: str  # as it is stored
     action: str  # unless the diagnosis has a more exact one
     cause: Cause | None = None  # None if it is no fault
     severity: tuple[float, float] = (0.0, 0.0)  # of its mildest and its worst form, from 0 to 1
@@ -31,38 +31,17 @@ class VerdictRow:
 
 
 class Verdict(StrEnum):
-    OK = "ok"
-    STICTION = "stiction"
-    BACKLASH = "backlash"
-    AGGRESSIVE_TUNING = "aggressive_tuning"
-    SLUGGISH_TUNING = "sluggish_tuning"
-    EXTERNAL_OSCILLATION = "external_oscillation"
-    OSCILLATION = "oscillation"
-    SATURATION = "saturation"
-    QUANTIZATION = "quantization"
-    SENSOR_FAULT = "sensor_fault"
-    MANUAL = "manual"
-    STUCK_VALVE = "stuck_valve"
-    PASSING_VALVE = "passing_valve"
-    HUNTING_POSITIONER = "hunting_positioner"
-    SLOW_ACTUATOR = "slow_actuator"
-    OVERSIZED_VALVE = "oversized_valve"
-    NOISY_PV = "noisy_pv"
-    OVERFILTERED_PV = "overfiltered_pv"
-    EXCESS_DERIVATIVE = "excess_derivative"
-    WINDUP = "windup"
-    WRONG_ACTION = "wrong_action"
-    CREEP = "creep"
-    POOR_CONTROL = "poor_control"
-    NOT_ASSESSED = "not_assessed"
+    row: VerdictRow
 
-    @property
-    def row(self) -> VerdictRow:
-        return _TABLE[self]
+    def __new__(cls, row: Any) -> "Verdict":
+        member = str.__new__(cls, row.code)
+        member._value_, member.row = row.code, row
+        return member
 
     @property
     def label(self) -> str:
-        return self.row.label
+        """As a heading."""
+        return self.replace("_", " ").capitalize().replace("Ok", "OK").replace(" pv", " PV")
 
     @property
     def plain(self) -> str:
@@ -73,14 +52,16 @@ class Verdict(StrEnum):
         return self.row.cause is not None
 
     @property
+    def is_own_fault(self) -> bool:
+        return self.is_fault and self is not Verdict.EXTERNAL_OSCILLATION
+
+    @property
     def is_valve_fault(self) -> bool:
         return self.row.cause == "valve"
 
-
-_TABLE = {
-    Verdict.OK: VerdictRow("OK", "Nothing to do.", colour="ok"),
-    Verdict.STICTION: VerdictRow(
-        "Stiction",
+    OK = VerdictRow("ok", "Nothing to do.", colour="ok")
+    STICTION = VerdictRow(
+        "stiction",
         "Have the packing, actuator and positioner serviced.",
         "valve",
         _SERIOUS,
@@ -88,9 +69,9 @@ _TABLE = {
         "the positioner.",
         plain="Valve sticks",
         part=Part.VALVE,
-    ),
-    Verdict.BACKLASH: VerdictRow(
-        "Backlash",
+    )
+    BACKLASH = VerdictRow(
+        "backlash",
         "Have the linkage and the positioner's feedback tightened.",
         "valve",
         _SERIOUS,
@@ -98,66 +79,66 @@ _TABLE = {
         "positioner's feedback arm.",
         plain="Valve is loose",
         part=Part.VALVE,
-    ),
-    Verdict.AGGRESSIVE_TUNING: VerdictRow(
-        "Aggressive tuning",
+    )
+    AGGRESSIVE_TUNING = VerdictRow(
+        "aggressive_tuning",
         "Change nothing yet: the record does not show which change is safe. Run the test that `loopwatch tune` asks "
         "for, in automatic, and it will give settings.",
         "tuning",
         _MODERATE,
         plain="Controller overreacts",
         part=Part.CONTROLLER,
-    ),
-    Verdict.SLUGGISH_TUNING: VerdictRow(
-        "Sluggish tuning",
+    )
+    SLUGGISH_TUNING = VerdictRow(
+        "sluggish_tuning",
         "Run the test that `loopwatch tune` asks for, in automatic, and it will give settings. Leave it if the loop is "
         "slow on purpose.",
         "tuning",
         _MILD,
         plain="Controller is too slow",
         part=Part.CONTROLLER,
-    ),
-    Verdict.EXTERNAL_OSCILLATION: VerdictRow(
-        "External oscillation", "Look upstream.", "cycle", _MILD, plain="Upset from elsewhere"
-    ),
-    Verdict.OSCILLATION: VerdictRow(
-        "Oscillation", "Do the field test that tells its cause.", "cycle", _MODERATE, plain="Swings, cause not known"
-    ),
-    Verdict.SATURATION: VerdictRow(
-        "Saturation",
+    )
+    EXTERNAL_OSCILLATION = VerdictRow(
+        "external_oscillation", "Look upstream.", "cycle", _MILD, plain="Upset from elsewhere"
+    )
+    OSCILLATION = VerdictRow(
+        "oscillation", "Do the field test that tells its cause.", "cycle", _MODERATE, plain="Swings, cause not known"
+    )
+    SATURATION = VerdictRow(
+        "saturation",
         "Check that the setpoint can be reached.",
         "data",
         _MODERATE,
         plain="Valve at the end of its range",
-    ),
-    Verdict.QUANTIZATION: VerdictRow(
-        "Quantization",
+    )
+    QUANTIZATION = VerdictRow(
+        "quantization",
         "Compare the live PV with the logged one. If it steps too, narrow the transmitter's range or raise the input's "
         "resolution; if not, store more digits in the historian.",
         "data",
         _MILD,
         plain="Measurement too coarse",
         part=Part.SENSOR,
-    ),
-    Verdict.SENSOR_FAULT: VerdictRow(
-        "Sensor fault",
+    )
+    SENSOR_FAULT = VerdictRow(
+        "sensor_fault",
         "Tell the board operator now, since the controller is working blind. Then check the transmitter, its impulse "
         "lines and its input channel.",
         "data",
         _SERIOUS,
         plain="Measurement faulty",
         part=Part.SENSOR,
-    ),
-    Verdict.MANUAL: VerdictRow(
-        "Manual",
+    )
+    MANUAL = VerdictRow(
+        "manual",
         "Ask the operators why it is in manual, put that right, and return it to automatic. If manual is its normal "
         'state, set normal_mode = "manual" in the site file.',
         "data",
         _MODERATE,
         plain="Run by hand",
-    ),
-    Verdict.STUCK_VALVE: VerdictRow(
-        "Stuck valve",
+    )
+    STUCK_VALVE = VerdictRow(
+        "stuck_valve",
         "Tell the board operator now: the loop has no control. Look at the valve: its air supply, positioner, "
         "handwheel and stem. Have the OP set back to where the stem stands before it is freed, or it will jump.",
         "part",
@@ -165,78 +146,78 @@ _TABLE = {
         plain="Valve does not move",
         part=Part.VALVE,
         lost_control=True,
-    ),
-    Verdict.PASSING_VALVE: VerdictRow(
-        "Passing valve",
+    )
+    PASSING_VALVE = VerdictRow(
+        "passing_valve",
         "Check that its bypass is shut and that the demand has not gone. Then test the seat for leakage, and order new "
         "trim. Tuning will not help.",
         "part",
         _SERIOUS,
         plain="Valve leaks when shut",
         part=Part.VALVE,
-    ),
-    Verdict.HUNTING_POSITIONER: VerdictRow(
-        "Hunting positioner",
+    )
+    HUNTING_POSITIONER = VerdictRow(
+        "hunting_positioner",
         "Have the positioner retuned, and its booster and feedback linkage checked. Leave the controller as it is.",
         "part",
         _SERIOUS,
         plain="Valve will not stand still",
         part=Part.VALVE,
-    ),
-    Verdict.SLOW_ACTUATOR: VerdictRow(
-        "Slow actuator",
+    )
+    SLOW_ACTUATOR = VerdictRow(
+        "slow_actuator",
         "Check the air supply, its filter, the tubing and the diaphragm for a leak or a restriction, and time a "
         "stroke. Do not tune around it.",
         "part",
         _SERIOUS,
         plain="Valve is slow",
         part=Part.VALVE,
-    ),
-    Verdict.OVERSIZED_VALVE: VerdictRow(
-        "Oversized valve",
+    )
+    OVERSIZED_VALVE = VerdictRow(
+        "oversized_valve",
         "Order a smaller trim, or lower the pressure across the valve so that it works further open. Tuning will not "
         "cure it.",
         "part",
         _MODERATE,
         plain="Valve is too large",
         part=Part.VALVE,
-    ),
-    Verdict.NOISY_PV: VerdictRow(
-        "Noisy PV",
+    )
+    NOISY_PV = VerdictRow(
+        "noisy_pv",
         "Check the transmitter, its wiring and shield, and its impulse lines. The noise wears the valve; a filter "
         "would only hide the cause.",
         "part",
         _MODERATE,
         plain="Measurement is noisy",
         part=Part.SENSOR,
-    ),
-    Verdict.OVERFILTERED_PV: VerdictRow(
-        "Overfiltered PV",
+    )
+    OVERFILTERED_PV = VerdictRow(
+        "overfiltered_pv",
         "Find the filter, in the transmitter's damping or the controller's input, and shorten it in steps to a few "
         "seconds. Do not tune around it.",
         "part",
         _MODERATE,
         plain="Measurement is too slow",
         part=Part.SENSOR,
-    ),
-    Verdict.EXCESS_DERIVATIVE: VerdictRow(
-        "Excess derivative",
+    )
+    EXCESS_DERIVATIVE = VerdictRow(
+        "excess_derivative",
         "Review the derivative action: it passes the PV's noise on to the valve.",
         "part",
         _MODERATE,
         plain="Controller thrashes the valve",
         part=Part.CONTROLLER,
-    ),
-    Verdict.WINDUP: VerdictRow(
-        "Windup",
+    )
+    WINDUP = VerdictRow(
+        "windup",
         "Turn on the controller's anti-windup, and set its integral limits to the limits of the OP.",
         "part",
         _MODERATE,
         plain="Controller lets go too late",
         part=Part.CONTROLLER,
-    ),
-    Verdict.WRONG_ACTION: VerdictRow(
-        "Wrong action",
+    )
+    WRONG_ACTION = VerdictRow(
+        "wrong_action",
         "Tell the board operator now: the controller drives the PV away from its SP. Compare its action, direct or "
         "reverse, with the last good configuration, and bring the PV back by hand before it returns to automatic.",
         "part",
@@ -244,25 +225,22 @@ _TABLE = {
         plain="Controller acts the wrong way",
         part=Part.CONTROLLER,
         lost_control=True,
-    ),
-    Verdict.CREEP: VerdictRow(
-        "Creep",
+    )
+    CREEP = VerdictRow(
+        "creep",
         "Find what is changing before the OP runs out: fouling, a blocked strainer, a worn pump or seat, or a failing "
         "supply. Tuning will not help.",
         "part",
         _MODERATE,
         plain="Running out of range",
         part=Part.PROCESS,
-    ),
-    Verdict.POOR_CONTROL: VerdictRow(
-        "Poor control",
+    )
+    POOR_CONTROL = VerdictRow(
+        "poor_control",
         "Look at the trend with the operator, and check that the valve follows the OP. Then run the test that "
         "`loopwatch tune` asks for.",
         "part",
         _MODERATE,
         plain="Controls badly, cause not known",
-    ),
-    Verdict.NOT_ASSESSED: VerdictRow(
-        "Not assessed", "Check its tags in the site file and in the historian.", colour="none"
-    ),
-}
+    )
+    NOT_ASSESSED = VerdictRow("not_assessed", "Check its tags in the site file and in the historian.", colour="none")

@@ -21,12 +21,8 @@ _SLOW_TYPES = ("level", "temperature", "analyzer", "other")
 def needed_s(result: LoopResult, loop: Loop) -> float | None:
     """The seconds that hold 12 cycles, 100 dead times and 700 samples; None where more days would not help."""
     data = result.data
-    if (
-        result.verdict.row.cause in ("data", "part")
-        or result.source
-        or not data.interval_s
-        or data.usable_share < Share.HALF
-    ):
+    is_settled = result.verdict.row.cause in ("data", "part") or result.source
+    if is_settled or not data.interval_s or data.usable_share < Share.HALF:
         return None
     dead_time_s = max(loop.dead_time or 0.0, loop.sample_time or 0.0)
     period_s = _period_s(result) or _unseen_period_s(result, loop)
@@ -65,7 +61,7 @@ def merged(night: PlantResult, longer: PlantResult) -> tuple[PlantResult, list[s
     taken = {
         one.name: replace(with_wiring_of(one, own), parts=own.parts, forecast=own.forecast)
         for one in longer.loops
-        if _improves_on(own := results[one.name], one) and (one.name not in sources or _has_own_fault(one))
+        if _improves_on(own := results[one.name], one) and (one.name not in sources or one.verdict.is_own_fault)
     }
     groups = list(night.oscillation_groups)
     for group in longer.oscillation_groups:
@@ -80,12 +76,7 @@ def _improves_on(one_day: LoopResult, longer: LoopResult) -> bool:
     if longer.verdict is Verdict.NOT_ASSESSED or longer.verdict.row.cause in ("data", "part"):
         return False
     period_s = _period_s(longer)
-    ended = period_s is not None and _CYCLES * period_s <= DAY_S and one_day.verdict is Verdict.OK
-    return not ended
-
-
-def _has_own_fault(result: LoopResult) -> bool:
-    return result.verdict.is_fault and result.verdict is not Verdict.EXTERNAL_OSCILLATION
+    return period_s is None or _CYCLES * period_s > DAY_S or one_day.verdict is not Verdict.OK
 
 
 def _same_oscillation(one: OscillationGroup, other: OscillationGroup) -> bool:

@@ -98,7 +98,6 @@ FORMATS: dict[str, Callable[[Any], str]] = {
     "1 digit": lambda value: format_number(value, 1),
     "3 digits": lambda value: format_number(value, 3),
     "6 digits": lambda value: format_number(value, 6),
-    "range": lambda ends: " to ".join(dict.fromkeys(map(format_number, ends))),
     "times": lambda count: "once" if count == 1 else f"{count} times",
     "s": lambda count: "s" * (count > 1),
     "names": some,

@@ -25,6 +25,7 @@ from ...site.loops import Algorithm, Loop
 from ..facts import Fact
 
 TIMED_SAMPLES = 4000  # the latest, on which a lag is timed
+_ACCURACY = 0.002  # of an instrument's span
 
 
 @dataclass(frozen=True)
@@ -126,13 +127,12 @@ class CheckedLoop:
         """The controller's law: as declared, or else as its error and its output show it."""
         if self.loop.algorithm or self.checks.on_off:
             return self.loop.algorithm or "on_off"
-        part = self.stretch()
-        error, op = self.sp[part] - self.pv[part], self.op[part]
         if self.record.sp is None or self.checks.controller_gap:
             return "pid"
         if self.law and self.law.integral_gain == 0:
             return "proportional"
-        return "error_squared" if squares_the_error(error, op) else "pid"
+        part = self.stretch()
+        return "error_squared" if squares_the_error(self.error[part], self.op[part]) else "pid"
 
     @cached_property
     def law(self) -> ControllerLaw | None:
@@ -183,6 +183,11 @@ class CheckedLoop:
         loop = self.loop
         return loop.span[1] - loop.span[0] if loop.span else 100.0 if loop.unit == "%" else None
 
+    @property
+    def least_error(self) -> float:
+        """A smaller error is within an instrument's accuracy, and no fault."""
+        return _ACCURACY * (self.span or 0.0)
+
     @cached_property
     def effort(self) -> ValveEffort | None:
         return valve_effort(np.where(self.live, self.record.op, np.nan), interval_s=self.interval_s)
@@ -224,9 +229,8 @@ class CheckedLoop:
 
     @cached_property
     def compression(self) -> float:
-        if self.checks.usable.all():
-            return compression_factor(self.record.pv, step=self.checks.pv_quantum)
-        return compression_factor(np.where(self.checks.usable, self.record.pv, np.nan))
+        step = self.checks.pv_quantum if self.checks.usable.all() else None
+        return compression_factor(np.where(self.checks.usable, self.record.pv, np.nan), step=step)
 
     @cached_property
     def _longest_stretch(self) -> slice:
@@ -267,11 +271,7 @@ def check_loop(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACTS)
         record = thinned(record, length)
     checks = check_record(record, loop, facts)
     op, position = checks.op_scale.percent(record.op), record.position
-    if (
-        op is not record.op
-        and position is not None
-        and np.nanmax(np.abs(position)) <= Times.DIFFERENT * checks.op_scale.high
-    ):
+    if position is not None and np.fmax.reduce(np.abs(position)) <= Times.DIFFERENT * checks.op_scale.high:
         position = checks.op_scale.percent(position)
     pv = np.where(checks.spike, np.nan, record.pv) if checks.spike.any() else record.pv
     if checks.gap.any():

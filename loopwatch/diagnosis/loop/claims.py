@@ -19,9 +19,6 @@ usual for the kind of loop; or it needs more nights before it is listed."""
 LISTED_FROM = 0.8
 """The confidence from which a verdict is listed without waiting for more nights."""
 
-NOTABLE_SPAN_SHARE = 0.002
-"""Of the PV's span: a smaller error is within an instrument's accuracy, and no fault."""
-
 SLOW_FLOW_S = 30.0
 """A flow follows its OP within seconds, and behind the largest sound actuator within this."""
 

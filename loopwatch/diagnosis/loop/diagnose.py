@@ -7,24 +7,22 @@ from ...analysis.oscillation.detect import Oscillation
 from ...conditioning.neighbours import NO_FACTS, NeighbourFacts
 from ...conditioning.record import LoopRecord
 from ...conditioning.yardsticks import Samples, Share, Times
+from ...core.durations import DAY_NS
 from ...core.jsonable import field_values
 from ...core.types import CannotTell
+from ...core.window import Window
 from ...site.loops import Loop
 from ..facts import Fact, Remark, because
 from ..figures import Figure, Measure
-from ..memory import NO_MEMORY, Memory, Parts
+from ..memory import NO_MEMORY, REMEMBERED_DAYS, Memory, Parts
 from ..parts import controller, limits, load, operators, process, sensor, valve, wear
-from ..parts.days import day_by_day, describe
-from ..parts.limits import with_habits
-from ..parts.ringing import ringing_claim
-from ..parts.sluggish import sluggish_claim
+from ..parts.tuning import ringing_claim, sluggish_claim
 from ..results import DataSummary, Verdict
 from . import data, performance
 from .cause import oscillation_claim
 from .checked import CheckedLoop, check_loop, moment
-from .claims import LIKELY, NOTABLE_SPAN_SHARE, POSSIBLE, SURE, Claim, Diagnosis, Notes
+from .claims import LIKELY, POSSIBLE, SURE, Claim, Diagnosis, Notes
 from .oscillation import assess_oscillation, note_no_peak
-from .traits import declared_traits, own_traits
 from .tuning import by_benchmark, tuning_basis, tuning_block, with_full_fit
 from .valve import ACCUSED_FROM, SUSPECT_FROM, ValveOpinion, valve_claim, weigh_valve
 from .valve_measured import measure_valve
@@ -46,9 +44,9 @@ def examine_loop(
     """
     today = None
     if memory is None:
-        today, memory = day_by_day(record, loop, facts) or (None, NO_MEMORY)
-    checked = check_loop(record, loop, with_habits(facts, memory))
-    parts = describe(today or checked, memory)
+        today, memory = _day_by_day(record, loop, facts) or (None, NO_MEMORY)
+    checked = check_loop(record, loop, limits.with_habits(facts, memory))
+    parts = _described(today or checked, memory)
     notes = Notes()
     data.note_data(checked, notes)
     claims = _claims(checked, today or checked, parts, notes)
@@ -57,8 +55,37 @@ def examine_loop(
         band, jump = (size and size * checked.op_scale for size in (found.band, found.jump))
         notes.valve = replace(found, band=band, jump=jump)
     diagnosis = _concluded(loop, _summary(checked), claims, notes, parts)
-    diagnosis.traits += tuple(own_traits(checked))
+    diagnosis.traits += tuple(data.own_traits(checked))
     return Examined(checked, parts, diagnosis)
+
+
+def _described(checked: CheckedLoop, memory: Memory) -> Parts:
+    """A day's figures. Each part may use the figures of those before it."""
+    parts = Parts(memory)
+    if checked.live.any():
+        parts.add(load.describe(checked))
+        parts.add(controller.describe(checked, parts))
+        parts.add(operators.describe(checked))
+        parts.add(valve.describe(checked, parts))
+        parts.add(process.describe(checked))
+        parts.add(sensor.describe(checked))
+    return parts
+
+
+def _day_by_day(record: LoopRecord, loop: Loop, facts: NeighbourFacts) -> tuple[CheckedLoop, Memory] | None:
+    """The record's last day, and the memory of the days before it; None if it is too short or too sparse for that."""
+    grid = record.grid
+    days = (grid.end_ns - grid.start_ns) / DAY_NS
+    if days < 1 + Share.NEARLY_ALL or grid.size < Samples.AMPLE * days / 2:
+        return None
+    memory = NO_MEMORY
+    for age in reversed(range(min(round(days), REMEMBERED_DAYS + 1))):
+        end_ns = grid.end_ns - age * DAY_NS
+        window = Window(max(end_ns - DAY_NS, grid.start_ns), end_ns)
+        day = check_loop(record.within(window), loop, limits.with_habits(facts, memory))
+        if age:
+            memory = _described(day, memory).tomorrow()
+    return day, memory
 
 
 def _claims(checked: CheckedLoop, today: CheckedLoop, parts: Parts, notes: Notes) -> list[Claim | None]:
@@ -119,9 +146,8 @@ def _claims(checked: CheckedLoop, today: CheckedLoop, parts: Parts, notes: Notes
         order.insert(0 if windup.confidence == SURE and not own_cycle else len(order), windup)
     claims = [*first, *order, *lesser, creep, *tuned, outside]
     if not any(claims):
-        claims.append(
-            load.hunting_claim(today, parts) or load.poor_control_claim(today, parts) or _healthy(checked, notes, parts)
-        )
+        troubled = load.hunting_claim(today, parts) or load.poor_control_claim(today, parts)
+        return [troubled or _healthy(checked, notes, parts)]
     return claims
 
 
@@ -217,9 +243,7 @@ def _mimics_a_bad_valve(checked: CheckedLoop) -> str | None:
 
 def _is_harmless(checked: CheckedLoop, oscillation: Oscillation) -> bool:
     """Whether it is the cycle of an on-off controller, a drift between the edges of a gap, or too small to matter."""
-    least = max(
-        Times.DIFFERENT * (checked.checks.controller_gap or 0.0), NOTABLE_SPAN_SHARE / 2 * (checked.span or 0.0)
-    )
+    least = max(Times.DIFFERENT * (checked.checks.controller_gap or 0.0), checked.least_error / 2)
     return checked.algorithm == "on_off" or oscillation.amplitude < least
 
 
@@ -265,9 +289,7 @@ def _unassessable(checked: CheckedLoop) -> Claim:
 def _concluded(loop: Loop, summary: DataSummary, claims: list[Claim | None], notes: Notes, parts: Parts) -> Diagnosis:
     """The first claim is the verdict, and the other faults are findings."""
     main, *others = (claim for claim in claims if claim is not None)
-    listed = [
-        claim for claim in (main, *others) if claim.verdict.is_fault or (claim is main and claim.confidence is None)
-    ]
+    listed = [one for one in (main, *others) if one.verdict.is_fault or (one is main and one.confidence is None)]
     notes.findings[:0] = [Remark(claim.verdict.value, claim.summary) for claim in listed]
     return Diagnosis(
         **field_values(notes),
@@ -276,5 +298,5 @@ def _concluded(loop: Loop, summary: DataSummary, claims: list[Claim | None], not
         runners_up=tuple(others),
         data=summary,
         parts=parts.described(measure for claim in listed for measure in claim.rests_on),
-        traits=tuple(declared_traits(loop)),
+        traits=tuple(data.declared_traits(loop)),
     )

@@ -28,12 +28,8 @@ def assess_oscillation(checked: CheckedLoop, notes: Notes) -> Oscillation | None
         notes.find(Fact("loose_swings", period_s=main.period_s))
     notes.methods += _classic_methods(checked, main)
     if (samples := main.period_s / checked.interval_s) < FEWEST_SAMPLES_A_CYCLE:
-        notes.find(
-            Fact(
-                "cycle_undersampled", samples=samples, wanted_s=main.period_s / (Times.CLEARLY * FEWEST_SAMPLES_A_CYCLE)
-            ),
-            "slow_sampling",
-        )
+        wanted_s = main.period_s / (Times.CLEARLY * FEWEST_SAMPLES_A_CYCLE)
+        notes.find(Fact("cycle_undersampled", samples=samples, wanted_s=wanted_s), "slow_sampling")
     return main if main.is_clear else None
 
 

@@ -34,10 +34,8 @@ def describe(checked: CheckedLoop, parts: Parts) -> Iterator[Figure]:
         yield from _roughly(Measure.INTEGRAL_GAIN, integral, integral_error)
         if integral:
             yield from _roughly(Measure.INTEGRAL_TIME, gain / integral, max(gain_error, integral_error))
-    if (
-        checked.loop.master
-        and (lag_s := checked.lag_s(checked.sp, checked.pv, checked.stretch(), Share.NOTABLE)) is not None
-    ):
+    lag_s = checked.lag_s(checked.sp, checked.pv, checked.stretch(), Share.NOTABLE) if checked.loop.master else None
+    if lag_s is not None:
         yield Figure(Measure.SETPOINT_LAG, lag_s)
     if spells and checked.record.sp is not None and not checked.clipped_cycle and not checked.checks.on_off:
         yield from _windup(checked, parts)
@@ -103,9 +101,7 @@ def action_claim(checked: CheckedLoop, parts: Parts) -> Claim | None:
 
 def derivative_claim(parts: Parts) -> Claim | None:
     gain, on_op = parts.today(Measure.NOISE_GAIN) or 0.0, parts.today(Measure.OP_NOISE) or 0.0
-    if (
-        gain < Times.CLEARLY or on_op < SHAKES_PCT
-    ):  # a PI controller has a gain of 1, and a derivative filter allows about 10
+    if gain < Times.CLEARLY or on_op < SHAKES_PCT:  # a PI controller has 1, and a derivative filter allows about 10
         return None
     summary, fact = Fact("derivative_thrashes", on_op=on_op), Fact("noise_gain", times=gain)
     rests_on = Measure.NOISE_GAIN, Measure.OP_NOISE
@@ -125,9 +121,7 @@ def departure(checked: CheckedLoop) -> Mask:
     normal, mode, manual = checked.loop.normal_mode, checked.record.mode, checked.checks.manual
     if normal == "manual":
         return checked.live & ~manual & ~checked.checks.frozen
-    if normal is None or mode is None:
-        return manual | off_cascade(checked)
-    return manual | off_cascade(checked) | (mode == (Mode.AUTO if normal == "cascade" else Mode.CASCADE))
+    return manual | off_cascade(checked) | ((mode == Mode.CASCADE) & (normal == "auto"))
 
 
 def off_cascade(checked: CheckedLoop) -> Mask:

@@ -10,10 +10,10 @@ from ...conditioning.yardsticks import Events, Samples, Share, Times, quantile
 from ..facts import Fact
 from ..figures import Figure, Measure
 from ..loop.checked import CheckedLoop
-from ..loop.claims import NOTABLE_SPAN_SHARE, POSSIBLE, Claim, extent_of
+from ..loop.claims import POSSIBLE, Claim, extent_of
 from ..memory import Parts
 from ..verdicts import Verdict
-from .ringing import CALM, RINGS
+from .tuning import CALM, RINGS
 
 _STROKE_PCT = 15.0  # between reversals, on average; a sound OP moves by under 2%
 
@@ -23,10 +23,8 @@ def describe(checked: CheckedLoop) -> Iterator[Figure]:
     yield Figure(Measure.STOPPED, float(checks.shutdown.mean()) if checked.loop.running is None else 0.0)
     if (state := checked.record.state) is not None and (known := state[checked.live & np.isfinite(state)]).size:
         codes, counts = np.unique(known, return_counts=True)
-        one_state = counts.max() > known.size / Times.DIFFERENT
-        yield Figure(
-            Measure.STATE, float(codes[counts.argmax()]) if one_state else -1.0
-        )  # mixed days are compared with each other
+        one_state = counts.max() > known.size / Times.DIFFERENT  # mixed days are compared with each other
+        yield Figure(Measure.STATE, float(codes[counts.argmax()]) if one_state else -1.0)
     yield Figure(Measure.LEVEL, float(checked.pv[checked.live].mean()))
     if judged.sum() < Samples.LEAST:
         return
@@ -69,23 +67,20 @@ def poor_control_claim(checked: CheckedLoop, parts: Parts) -> Claim | None:
     """A PV that does not keep to its SP, though it is meant to: by its span, or by its own past."""
     error, usual, loop = parts.today(Measure.ERROR), parts.usual(Measure.ERROR), checked.loop
     meant_to_wander = loop.surge or checked.checks.protective or not checked.is_plain_pid
-    if error is None or meant_to_wander or error < 2 * checked.checks.noise:
+    if error is None or meant_to_wander or error < 2 * max(checked.checks.noise, checked.least_error):
         return None
     if checked.trails_setpoint(error) and not checked.has_offset:
         return None
-    share = error / checked.span if checked.span else None
-    if share is not None and share < 2 * NOTABLE_SPAN_SHARE:
-        return None
+    share = error / checked.span if checked.span else 0.0
     if checked.has_offset:
         offset = float(np.nanmean(checked.error))
         summary = Fact("offset", off=abs(offset), below=offset > 0)
     elif usual and error > Times.DIFFERENT * Times.CLEARLY * usual and not checked.integrating:
         summary = Fact("error_grown", error=error, usual=usual)
-    elif share is not None and share > Share.RARE and not checked.integrating:  # that is plain on any trend
+    elif share > Share.RARE and not checked.integrating:  # that is plain on any trend
         summary = Fact("wanders", error=error, share=share)
     else:
         return None
-    extent = extent_of(share or 0.0, Share.RARE / Times.CLEARLY)
-    return Claim(
-        Verdict.POOR_CONTROL, POSSIBLE, summary, (Fact("no_part_at_fault"),), extent, rests_on=(Measure.ERROR,)
-    )
+    extent = extent_of(share, Share.RARE / Times.CLEARLY)
+    fact = Fact("no_part_at_fault")
+    return Claim(Verdict.POOR_CONTROL, POSSIBLE, summary, (fact,), extent, rests_on=(Measure.ERROR,))

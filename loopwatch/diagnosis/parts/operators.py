@@ -21,13 +21,11 @@ _BUMP_PCT = 2.0  # of the OP at a change of mode
 
 def by_hour(checked: CheckedLoop) -> tuple[int, ByHour | None]:
     """The count of interventions; and they and the time in manual by hour of the day, if there is any of either."""
-    record, manual = checked.record, checked.checks.manual
+    record, manual, by_hand = checked.record, checked.checks.manual, np.flatnonzero(checked.checks.manual)
     visits = interventions(record.sp, record.op, record.mode, manual, interval_s=checked.interval_s)
-    if record.grid.clock is not None or not (visits.size or manual.any()):
+    if record.grid.clock is not None or not (visits.size or by_hand.size):
         return visits.size, None
-    in_manual, made = (
-        np.bincount(_hours(checked, at).astype(int), minlength=24) for at in (manual.nonzero()[0], visits)
-    )
+    in_manual, made = (np.bincount(_hours(checked, at).astype(int), minlength=24) for at in (by_hand, visits))
     return visits.size, ByHour(tuple((in_manual * checked.interval_s).tolist()), tuple(made.tolist()))
 
 

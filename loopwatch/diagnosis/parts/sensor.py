@@ -15,7 +15,7 @@ from ..loop.oscillation import FEWEST_SAMPLES_A_CYCLE
 from ..memory import Parts
 from ..verdicts import Verdict
 from .controller import SHAKES_PCT
-from .ringing import RINGS, lasting_swing
+from .tuning import RINGS, lasting_swing
 
 _BLOCKS = 6  # in which the noise is taken
 _NOISY_SPAN_SHARE = 0.03  # no sound transmitter has more, whatever its past

@@ -25,7 +25,7 @@ from ..loop.valve import SUSPECT_FROM, ValveOpinion
 from ..memory import Parts
 from ..results import ValveResult
 from ..verdicts import Verdict
-from .ringing import RINGS
+from .tuning import RINGS
 
 SEAT_PCT = 10.0  # below this a plug has little control of the flow
 _STUCK_TRAVEL_PCT = 2 * PLAIN_MOVE_PCT
@@ -78,10 +78,8 @@ def with_earlier_days(opinion: ValveOpinion, parts: Parts) -> ValveOpinion:
     Only a day that clears the valve outweighs those before it.
     """
     today = opinion.result.fault_probability
-    chance = (
-        parts.pooled(Measure.FAULT_PROBABILITY, neutral=SUSPECT_FROM) if today > SUSPECT_FROM / Times.CLEARLY else 0.0
-    )
-    if round(chance, 2) <= round(today, 2):
+    chance = parts.pooled(Measure.FAULT_PROBABILITY, neutral=SUSPECT_FROM)
+    if today <= SUSPECT_FROM / Times.CLEARLY or round(chance, 2) <= round(today, 2):
         return opinion
     result = replace(opinion.result, fault_probability=min(chance, 1 - Share.STRAY))
     return replace(opinion, result=result, facts=(*opinion.facts, Fact("earlier_days_agree", today=today)))
@@ -134,22 +132,15 @@ def _unanswered(checked: CheckedLoop, parts: Parts, *, sweeps: bool) -> RunUp | 
     if process_gain := parts.typical(Measure.PROCESS_GAIN):
         least = abs(process_gain) / Times.CLEARLY
     free = close_holes(checked.judged | checks.limited, Samples.GLITCH)
+    pv, op, reset = checked.pv, checked.op, reset_s / checked.interval_s
     for spell in checked.longest_spells:
         if checks.idle[spell.first] or (checks.limited[spell.first :].mean() < Share.DOMINANT and not sweeps):
             continue
-        run = unanswered_run_up(
-            checked.pv,
-            error,
-            checked.op,
-            free,
-            spell,
-            integral_time=reset_s / checked.interval_s,
-            least_travel=_STUCK_TRAVEL_PCT,
-        )
-        stands = run and position is not None and np.ptp(position[run.start : run.first]) < run.travel / Times.FAR
-        usual = run and (parts.usual(Measure.LOAD_SWING) or checked.op[: run.start + 1].std())
-        if run and (stands or (run.most_gain < least and run.travel > Times.FAR / 2 * (usual or 0.0))):
-            return run
+        if run := unanswered_run_up(pv, error, op, free, spell, integral_time=reset, least_travel=_STUCK_TRAVEL_PCT):
+            stands = position is not None and np.ptp(position[run.start : run.first]) < run.travel / Times.FAR
+            usual = parts.usual(Measure.LOAD_SWING) or op[: run.start + 1].std()
+            if stands or (run.most_gain < least and run.travel > Times.FAR / 2 * usual):
+                return run
     return None
 
 
@@ -171,10 +162,8 @@ def stem_claim(checked: CheckedLoop, parts: Parts) -> Claim | None:
     lag_s, usual_s = parts.known(Measure.STEM_LAG, STANDS_DAYS), parts.usual(Measure.STEM_LAG)
     if lag_s is None or lag_s < max(SLOW_FLOW_S, 2 * checked.interval_s):
         return None
-    grown, reset_s = (
-        usual_s is not None and lag_s > Times.CLEARLY * usual_s,
-        parts.known(Measure.INTEGRAL_TIME) or np.inf,
-    )
+    grown = usual_s is not None and lag_s > Times.CLEARLY * usual_s
+    reset_s = parts.known(Measure.INTEGRAL_TIME) or np.inf
     if lag_s < reset_s * (1 / Times.CLEARLY if grown else Times.DIFFERENT):
         return None
     return Claim(

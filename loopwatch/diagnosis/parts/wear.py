@@ -24,9 +24,7 @@ def creep(checked: CheckedLoop, parts: Parts) -> Trend | None:
     points = _at_todays_setpoint(parts)
     if (trend := steady_trend(*points, least_change=PLAIN_MOVE_PCT)) is None:
         return None
-    moved = Times.CLEARLY * max(
-        parts.known(Measure.ERROR) or 0.0, checked.checks.noise
-    )  # the PV's daily mean, if its SP has
+    moved = Times.CLEARLY * max(parts.known(Measure.ERROR) or 0.0, checked.checks.noise)  # as with a new SP
     return None if goes_with(points, parts.series(Measure.LEVEL), since=trend.days, least_change=moved) else trend
 
 

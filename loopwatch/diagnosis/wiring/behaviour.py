@@ -47,7 +47,7 @@ def behaviour(record: LoopRecord, checked: CheckedLoop, parts: Parts | None = No
 
     pv, op, sp = record.pv, record.op, record.sp
     if (unknown := checked.as_logged(checks.shutdown | checks.stale)).any():
-        pv, op, sp = np.where(unknown, np.nan, pv), np.where(unknown, np.nan, op), sp
+        pv, op = np.where(unknown, np.nan, pv), np.where(unknown, np.nan, op)
         sp = None if sp is None else np.where(unknown, np.nan, sp)
     shape = outline(record.grid, pv, op, sp)
     varied = sp is not None and shape.sp is not None and _has_many_levels(sp)

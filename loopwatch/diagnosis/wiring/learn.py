@@ -1,7 +1,7 @@
 """From every loop's behaviour to the plant's topology, and to what each loop's neighbours tell about it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -14,12 +14,12 @@ from ...core.text import some
 from ...site.loops import Loop
 from ...site.topology import Topology
 from ..facts import Fact, TraitFact
+from ..figures import Measure
 from ..loop.claims import Diagnosis
 from ..results import LoopResult, Verdict
 from ..trends import goes_with, moving_days
 from .behaviour import Behaviour
-from .scheme import scheme_findings
-from .spells import Freeze, shared_freezes, shared_stops
+from .spells import shared_freezes, shared_stops
 
 _AT_LIMIT = (Verdict.SATURATION, Verdict.STUCK_VALVE, Verdict.PASSING_VALVE, Verdict.WRONG_ACTION)
 
@@ -29,12 +29,15 @@ class SharedFreeze:
     """Loops whose values stopped and resumed together, however often."""
 
     members: tuple[str, ...]
-    count: int
-    duration_s: float
+    spans: list[Span]
+
+    @property
+    def duration_s(self) -> float:
+        return sum(end_s - start_s for start_s, end_s in self.spans)
 
     @property
     def fact(self) -> Fact:
-        count = self.count if self.count > 1 else None
+        count = len(self.spans) if len(self.spans) > 1 else None
         return Fact("data_link_frozen", members=self.members, count=count, time_s=self.duration_s)
 
 
@@ -45,7 +48,7 @@ class Wiring:
     facts: dict[str, NeighbourFacts] = field(default_factory=dict)
     traits: dict[str, list[TraitFact]] = field(default_factory=lambda: defaultdict(list))
     findings: dict[str, list[Fact]] = field(default_factory=lambda: defaultdict(list))  # of the scheme
-    frozen_links: tuple[SharedFreeze, ...] = ()
+    frozen_links: list[SharedFreeze] = field(default_factory=list)
     upset_by: dict[str, str] = field(default_factory=dict)  # the neighbour whose loss of control a loop's PV follows
     to_reassess: set[str] = field(default_factory=set)  # with what is now known
 
@@ -63,11 +66,19 @@ class Wiring:
     def link(self, name: str, key: str, others: Sequence[str], origin: Literal["site", "data"], fact: Fact) -> None:
         self.traits[name].append(TraitFact(key, ", ".join(others), origin, fact, tuple(others)))
 
+    def add_freeze(self, members: Sequence[str], span: Span) -> None:
+        """Loops that froze together at any time are on one link."""
+        same = [link for link in self.frozen_links if {*link.members} & {*members}]
+        self.frozen_links = [link for link in self.frozen_links if link not in same]
+        names = sorted({*members, *(name for link in same for name in link.members)})
+        self.frozen_links.append(SharedFreeze(tuple(names), [span, *(one for link in same for one in link.spans)]))
+
     def change(self, name: str, **settings: object) -> None:
         self.loops[name] = self.loops[name].model_copy(update=settings)
 
-    def tell(self, name: str, **facts: Any) -> None:
+    def tell(self, name: str, *, reassess: bool = True, **facts: Any) -> None:
         self.facts[name] = replace(self.facts.get(name, NO_FACTS), **facts)
+        self.to_reassess.update([name] if reassess else [])
 
 
 def learn_wiring(
@@ -83,21 +94,17 @@ def learn_wiring(
     wiring = Wiring.declared(loops)
     _learn_cascades(wiring, results, seen, former_masters or {})
     _learn_overrides(wiring, seen)
-    holding_one_pv = _learn_partners(wiring, seen)
-    for name, finding in scheme_findings(results, wiring.topology, holding_one_pv):
-        wiring.findings[name].append(finding)
+    _note_scheme(wiring, results, _learn_partners(wiring, seen))
     _learn_throughputs(wiring, results, seen)
     wiring.upset_by = _upset_by_neighbours(loops, results, seen)
     stops = shared_stops(loops, seen)
     for name, spans in stops.items():
         wiring.tell(name, stops=spans)
-        wiring.to_reassess.add(name)
-    freezes = shared_freezes(seen, stops)
-    for freeze in freezes:
-        for name in freeze.members:
-            wiring.tell(name, link_down=(*wiring.facts.get(name, NO_FACTS).link_down, freeze.span))
-            wiring.to_reassess.update([name] if seen[name].frozen else [])
-    wiring.frozen_links = _frozen_links(freezes)
+    for members, span in shared_freezes(seen, stops):
+        for name in members:
+            known = wiring.facts.get(name, NO_FACTS)
+            wiring.tell(name, reassess=bool(seen[name].frozen), link_down=(*known.link_down, span))
+        wiring.add_freeze(members, span)
     for master in {master for _, master in wiring.topology.cascades} & seen.keys():
         _follow_cascade(wiring, master, results, seen)
     return wiring
@@ -122,9 +129,7 @@ def with_wiring_of(result: LoopResult, earlier: LoopResult | None) -> LoopResult
         return result
     wired = [trait for trait in earlier.traits if trait.loops or trait.value == "protective"]
     keys = {trait.key for trait in wired}
-    own = (
-        trait for trait in result.traits if trait.key not in keys and not (trait.value == "slave" and "slaves" in keys)
-    )
+    own = (one for one in result.traits if one.key not in keys and not (one.value == "slave" and "slaves" in keys))
     return replace(result, traits=(*wired, *own))
 
 
@@ -162,9 +167,7 @@ def _learn_cascades(
 def _learn_overrides(wiring: Wiring, seen: Mapping[str, Behaviour]) -> None:
     """A loop that keeps clear of its SP while its OP is, or tracks, another loop's OP is an override."""
     loops = wiring.loops
-    clear = [
-        name for name, one in seen.items() if loops[name].role == "protective" or (one.offset and not loops[name].role)
-    ]
+    clear = [name for name in seen if loops[name].role == "protective" or (seen[name].offset and not loops[name].role)]
     selected = find_tracked({name: one.outline for name, one in seen.items()}, clear)
     for name in clear:
         sharing = [other for other in wiring.topology.sharing_valve(name) if other not in clear]
@@ -191,7 +194,6 @@ def _learn_partners(wiring: Wiring, seen: Mapping[str, Behaviour]) -> list[list[
             others = [other for other in names if other != name]
             wiring.traits[name].append(TraitFact("partner", some(others), "data", Fact("partner", others=others)))
             wiring.tell(name, rests_shut=True, has_partner=True)
-            wiring.to_reassess.add(name)
     return shared
 
 
@@ -206,7 +208,6 @@ def _learn_throughputs(wiring: Wiring, results: Mapping[str, Diagnosis], seen: M
             near = other not in kin and wiring.loops[other].area == wiring.loops[name].area
             if near and one.flows and goes_with(points, one.flows, since=moving_days(*points)):
                 wiring.tell(name, throughput=other)
-                wiring.to_reassess.add(name)
                 break
 
 
@@ -247,26 +248,26 @@ def _follow_cascade(
             opened[:] = False
         else:
             wiring.tell(name, cascade_open=spans_of(opened, top.grid))
-            wiring.to_reassess.add(name)
         limited = slave.saturated if results[name].verdict in _AT_LIMIT else ()
         stopped = (*slave.stopped, *wiring.facts.get(name, NO_FACTS).stops)
         away &= opened | on_grid((*slave.manual, *slave.frozen, *limited, *stopped), top.grid)
     if slaves and away.mean() >= Share.NOTABLE and all(seen[name].grid.clock == top.grid.clock for name in slaves):
         wiring.tell(master, slave_away=spans_of(away, top.grid))
-        wiring.to_reassess.add(master)
 
 
-def _frozen_links(freezes: Iterable[Freeze]) -> tuple[SharedFreeze, ...]:
-    """One for each set of loops that froze together, however often."""
-    sets: list[tuple[set[str], list[Span]]] = []
-    for freeze in freezes:
-        joined = [one for one in sets if one[0].intersection(freeze.members)]
-        members = set(freeze.members).union(*(names for names, _ in joined))
-        sets = [
-            *(one for one in sets if one not in joined),
-            (members, [freeze.span, *(s for _, x in joined for s in x)]),
-        ]
-    return tuple(
-        SharedFreeze(tuple(sorted(members)), len(spans), sum(end_s - start_s for start_s, end_s in spans))
-        for members, spans in sets
-    )
+def _note_scheme(wiring: Wiring, results: Mapping[str, Diagnosis], holding_one_pv: list[list[str]]) -> None:
+    """Faults of a scheme, in which each loop may be sound: a slave too slow for its master, two integrators on a PV."""
+    for name, master in wiring.topology.masters.items():
+        lag_s = _figure(results.get(name), Measure.SETPOINT_LAG)
+        pace_s = [_figure(results.get(master), one) for one in (Measure.INTEGRAL_TIME, Measure.RECOVERY)]
+        if all(pace_s) and lag_s > max(pace_s) / Times.CLEARLY:  # three times as quick is the rule of the trade
+            wiring.findings[name].append(Fact("slow_slave", lag_s=lag_s, master=master, pace_s=max(pace_s)))
+    for names in holding_one_pv:
+        both = [name for name in names if _figure(results[name], Measure.INTEGRAL_GAIN)]
+        both = [name for name in both if results[name].data.usable_share > Share.HALF]  # and so at once
+        for name in both if len(both) > 1 else ():
+            wiring.findings[name].append(Fact("parallel_integrators", others=[one for one in both if one != name]))
+
+
+def _figure(result: Diagnosis | None, measure: Measure) -> float:
+    return next((one.value for one in result.parts if one.measure is measure), 0.0) if result else 0.0

@@ -1,8 +1,7 @@
 """Spells that loops share: a stop of their unit, or a freeze of the link that carries their values."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -13,12 +12,6 @@ from ...site.loops import Loop
 from .behaviour import Behaviour
 
 _SMALL_PLANT = 30  # loops that, with no area named, are taken for one unit
-
-
-@dataclass(frozen=True, slots=True)
-class Freeze:
-    members: tuple[str, ...]
-    span: Span
 
 
 def shared_stops(loops: Mapping[str, Loop], seen: Mapping[str, Behaviour]) -> dict[str, tuple[Span, ...]]:
@@ -41,10 +34,7 @@ def shared_stops(loops: Mapping[str, Loop], seen: Mapping[str, Behaviour]) -> di
         for name in unsure if stops else ():
             one = seen[name]
             lag_s = Seconds.SETTLING if one_unit and loops[name].type != "flow" else 2 * Seconds.SPELL
-            troubles = _joined(
-                [*one.saturated, *one.manual, *one.frozen, *one.stale], Samples.GLITCH * one.grid.interval_s
-            )
-            for span in (span for span in troubles if not _throughout(span, one)):
+            for span in (span for span in _troubles(one) if not _throughout(span, one)):
                 if len(alike := _matching(span, known, lag_s + 2 * one.grid.interval_s)) >= (1 if one_unit else 2):
                     found[name] = (*found.get(name, ()), (min(span[0], alike[0, 0]), max(span[1], alike[0, 1])))
     return found
@@ -70,17 +60,19 @@ def _matching(span: Span, stops: np.ndarray, lag_s: float) -> np.ndarray:
     return stops[((after_s <= allowed_s) & (after_s >= -np.minimum(allowed_s, 2 * Seconds.SPELL))).all(axis=1)]
 
 
-def _joined(spans: Sequence[Span], slack_s: float) -> list[Span]:
+def _troubles(one: Behaviour) -> list[Span]:
     joined: list[Span] = []
-    for start_s, end_s in sorted(spans):
-        if joined and start_s <= joined[-1][1] + slack_s:
+    for start_s, end_s in sorted([*one.saturated, *one.manual, *one.frozen, *one.stale]):
+        if joined and start_s <= joined[-1][1] + Samples.GLITCH * one.grid.interval_s:
             joined[-1] = joined[-1][0], max(end_s, joined[-1][1])
         else:
             joined.append((start_s, end_s))
     return joined
 
 
-def shared_freezes(seen: Mapping[str, Behaviour], stopped: Mapping[str, Sequence[Span]]) -> list[Freeze]:
+def shared_freezes(
+    seen: Mapping[str, Behaviour], stopped: Mapping[str, Sequence[Span]]
+) -> Iterator[tuple[list[str], Span]]:
     """Spells in which several loops' values stand still from the same moment to the same moment.
 
     Two loops are enough if their OPs stop too; of PVs alone it takes three. A spell within a stop does not count.
@@ -91,7 +83,7 @@ def shared_freezes(seen: Mapping[str, Behaviour], stopped: Mapping[str, Sequence
         for span in (*one.stale, *one.frozen)
         if not any(start < sum(span) / 2 < end for start, end in (*one.no_flow, *stopped.get(name, ())))
     )
-    freezes, taken = [], set()
+    taken = set()
     for first, (clock, span, name, _) in enumerate(spells):
         if first in taken:
             continue
@@ -106,5 +98,4 @@ def shared_freezes(seen: Mapping[str, Behaviour], stopped: Mapping[str, Sequence
                 taken.add(place)
         needed = 2 if all(stale for _, stale in together) and not _throughout(span, seen[name]) else 3
         if len(together) >= needed:
-            freezes.append(Freeze(tuple(sorted(other for other, _ in together)), span))
-    return freezes
+            yield [other for other, _ in together], span
