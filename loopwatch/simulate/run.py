@@ -146,18 +146,19 @@ def _with_fault(
 ) -> ControlLoop:
     """Of its sensor or its valve."""
     wear = np.clip(0.5 + 0.5 * (fault.starts - days_left) / fault.grows_for, 0.0, 1.0) if fault.grows_for else 1.0
+    band = np.where(active, fault.size * wear, 0.0)
     match fault.kind:
         case "quantization":
             return replace(loop, quantum=0.5)
         case "sensor_fault":
-            return replace(loop, frozen=1.0 * active)
+            return replace(loop, frozen=np.where(active, 1.0, 0.0))
         case "slow_actuator":
             return replace(loop, stem_speed=100 / fault.size)
         case "backlash":
-            return replace(loop, band=fault.size * wear * active)
+            return replace(loop, band=band)
         case "stiction":
             grip = 1 + 0.04 * np.clip(rng.standard_normal(active.size), -2, 2)
-            return replace(loop, band=fault.size * wear * active, jump_share=0.5, grip=grip, stem_lag_s=25.0)
+            return replace(loop, band=band, jump_share=0.5, grip=grip, stem_lag_s=25.0)
     return loop
 
 

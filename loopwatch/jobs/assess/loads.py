@@ -1,5 +1,6 @@
 """The search of a loop's area for the tag that upsets it."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 
 from ...conditioning.assemble import loop_record
@@ -20,12 +21,20 @@ _MOST_NEARBY = 30
 
 
 def nearby_tags(loop: Loop, layout: Layout, site: Site, masters: Collection[str]) -> tuple[str, ...]:
-    """The PVs of its area, bar those of its own cascade, and the plain measurements, bar those that its OP moves."""
+    """The PVs of its area, bar those of its own cascade, and the plain measurements, bar those that its OP moves.
+
+    A measurement has no area, so those whose tag numbers are nearest to the loop's come first.
+    """
     groups = [group for group in site.groups.values() if loop.name in group.loops]
     moved = {signal_tag(name, layout) for one in groups for name in (*one.loops, *one.measurements, *one.primary)}
     others = [one for one in layout.loops.values() if one.area == loop.area and one.name not in (loop.name, *masters)]
     tags = [one.pv for one in others if one.pv and one.pv != loop.pv and one.master != loop.name]
-    return tuple(tag for tag in (*tags, *layout.measurements) if tag not in moved)[:_MOST_NEARBY]
+    tags += sorted(layout.measurements, key=lambda tag: abs(_number(tag) - _number(loop.name)))
+    return tuple(tag for tag in tags if tag not in moved)[:_MOST_NEARBY]
+
+
+def _number(tag: str) -> int:
+    return int(re.sub("[^0-9]", "", tag) or 0)
 
 
 def on_grid(readings: Mapping[str, Reading], tags: Iterable[str], grid: Grid) -> dict[str, Floats]:
