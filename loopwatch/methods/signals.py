@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..conditioning.checks import BRIDGED_SAMPLES, bridged
+from ..conditioning.checks import bridged
 from ..conditioning.record import Grid
 from ..conditioning.resample import choose_grid, resample
+from ..conditioning.yardsticks import Samples
 from ..core.durations import NS_PER_S, parse_duration
 from ..core.errors import InputError
 from ..core.runs import close_holes, longest_run
@@ -38,7 +39,7 @@ class Sampled:
 
     def unbroken(self) -> dict[str, Floats]:
         """The longest stretch in which every signal is known, but for holes of a few samples."""
-        part = longest_run(close_holes(np.isfinite(list(self.values.values())).all(axis=0), BRIDGED_SAMPLES))
+        part = longest_run(close_holes(np.isfinite(np.sum(list(self.values.values()), axis=0)), Samples.GLITCH))
         return {name: bridged(one[part]) if one[part].size else one[part] for name, one in self.values.items()}
 
 

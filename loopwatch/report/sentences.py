@@ -178,8 +178,8 @@ _VALVE_TESTS = {
     "better than a healthy one ({value:.1f} standard errors)|a band predicts the PV no better than a healthy one, "
     "beyond chance}.",
     "slips_test": "{value} of the PV's {jumps} sudden jumps end a ramp of the OP, in its direction, as a slip does.",
-    "swings_test": "The OP's usual swings are {low:number} to {high:number}%: {fires:alike, as when it crosses a fixed "
-    "band|no fixed band shows}.",
+    "swings_test": "The OP's usual swings are {size:number}%, give or take {value:.0%} of that: {fires:alike, as when "
+    "it crosses a fixed band|no fixed band shows}.",
     "flat_test": "The PV rests during {value:.0%} of the OP's travel (sticky above 50%).",
     "backlash_test": "{detections} slow half-cycles give a dead band of {value:number} ± {scatter:1 digit}%.",
     "cross_correlation_test": "The OP lags the error by {value:.0f}°, {fires:near a quarter cycle, as with stiction|"

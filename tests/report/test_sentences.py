@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import get_args
 
 import loopwatch
+from loopwatch.analysis.valve.evidence import TESTS
 from loopwatch.diagnosis.facts import Fact
 from loopwatch.report.diagnosis import FORMATS, words
 from loopwatch.report.sentences import METHODS, SENTENCES
@@ -38,6 +39,7 @@ def test_each_sentence_has_a_fact():
     traits |= {f"sets_{one}" for one in get_args(FinalElement)} | {"op_span", "op_span_guessed", "op_span_centred"}
     indices = {method for method, (topic, _) in METHODS.items() if topic == "oscillation" and "spectrum" not in method}
     stated = {code for code, _ in stated_facts()} | traits | indices | {"hurts_mpc"}
+    stated |= {f"{test}_test" for test in TESTS}
     assert set(SENTENCES) == stated - {"algorithm_pid", "sets_valve"}
 
 

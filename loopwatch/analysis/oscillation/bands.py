@@ -67,7 +67,7 @@ class Spectrum:
         (times,) = self.known.nonzero()
         if times.size < 24:
             return
-        self.clean = detrended(1.0 * times, signal[times])  # the known samples, without their trend and their spikes
+        self.clean = detrended(times.astype(float), signal[times])  # the known samples, without trend and spikes
         low, high = quantiles(self.clean, 0.01, 0.99)
         if high - low <= 1e-12 * abs(signal[times[0]]) + 1e-12 * abs(signal[times[-1]]):  # a straight line
             return

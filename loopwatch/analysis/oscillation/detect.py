@@ -52,11 +52,16 @@ class Oscillation:
     ringing: Ringing | None = None  # if it comes after each upset, and dies away
 
     @property
+    def is_noise_like(self) -> bool:
+        """Whether its amplitude comes and goes as that of filtered noise does, and so that of a loop's own ringing."""
+        return self.envelope_spread > _NOISE_SPREAD
+
+    @property
     def is_clear(self) -> bool:
         """Whether it is a fault beyond doubt. A healthy loop may swing a few times, or loosely, with its load."""
         lasts = self.end_s - self.start_s >= _CLEAR_CYCLES * self.period_s
-        noise_like = self.strength < _CLEAR_STRENGTH and self.envelope_spread > _NOISE_SPREAD
-        return bool(self.ringing) or (lasts and (self.uneven.is_clear if self.uneven else not noise_like))
+        faint = self.strength < _CLEAR_STRENGTH and self.is_noise_like
+        return bool(self.ringing) or (lasts and (self.uneven.is_clear if self.uneven else not faint))
 
 
 def find_oscillations(signal: Floats, *, interval_s: float) -> tuple[Oscillation, ...]:

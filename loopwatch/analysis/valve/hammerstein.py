@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...control.valve import stem_positions
+from ...control.valve import next_position, stem_positions
 from ...core.compiled import compiled
 from ...core.types import CannotTell, Floats
 from ..series import block_means, lagged_products, quantiles
@@ -21,7 +21,7 @@ from .lag_fit import LagFit, LagFitter, prefiltered
 
 _PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
 _SIGNAL, _LAG = np.array([(0, k) for k in range(_PV_LAGS + 1)] + [(1, k + 1) for k in range(_OP_LAGS)]).T  # PV, then OP
-_LEAST_SAMPLES, _MANY_SAMPLES = 100, 1000
+_LEAST_SAMPLES = 100
 _BANDS = 14  # that are scanned, each without a jump and with one
 _WORTH_REFINING = 60.0  # twice the log likelihood ratio; a search over healthy loops gains about 30
 _KINDS = [(0.0, 0.0), *((share, slides) for share in (0.25, 0.5, 0.75, 1.0) for slides in (0.0, 1.0))]
@@ -68,16 +68,9 @@ class BandScan:
         self._linear = max(float(pv @ pv - self._target @ self._target), 1e-10 * float(pv @ pv))
         self._step = (1.02 * swing / narrowest) ** (1 / (_BANDS - 1))
         self._valves = _valves(narrowest * self._step ** np.arange(_BANDS), [(0.0, 0.0), (0.6, 0.0)])
-        self.samples = fitter.size
-
-    @cached_property
-    def _scanned(self) -> Floats:
-        return self._scores(self._valves)
-
-    def gain(self, *, quick: bool = False) -> float:
-        """As in `HammersteinFit`. To screen a calm loop, a `quick` scan of many samples tries one valve in three."""
-        scores = self._scores(self._valves[1::3]) if quick and self.samples > _MANY_SAMPLES else self._scanned
-        return float(np.log(self._linear / scores.min()))
+        self._scanned = self._scores(self._valves)
+        self.gain = float(np.log(self._linear / self._scanned.min()))  # as in `HammersteinFit`
+        self.log_odds = self.gain * fitter.size / 2
 
     @cached_property
     def fit(self) -> HammersteinFit:
@@ -137,7 +130,7 @@ class BandScan:
     def _settled(self, start: Floats, others: Floats) -> tuple[Floats, LagFit]:
         """The best valve and process: the process for `start`, then the best valve near that process, and again."""
         fit = self._fitter.best(self._opening(start))
-        fits = [self._fitter.near(self._opening(valve), fit) for valve in others]
+        fits = [self._fitter.near(opening, fit) for opening in _openings(self._op, others, self.width).T.copy()]
         best = int(np.argmin([one.variance for one in fits]))
         if fits[best].variance >= fit.variance:
             return start, fit
@@ -169,15 +162,27 @@ def _linear_predictor(pv: Floats, op: Floats) -> tuple[Floats, Floats]:
 @compiled
 def _products(op: Floats, valves: Floats, width: int, pv: Floats, linear_op: Floats, taper: Floats) -> Floats:
     """For each valve, its opening's lagged products with the PV and the OP, from lag -`_PV_LAGS`, and with itself."""
-    products, opening = np.zeros((len(valves), 3, 2 * _PV_LAGS)), np.empty(pv.size)
-    for index, (band, jump, slides) in enumerate(valves):
-        stem = stem_positions(op, band, jump, slides)
-        for k in range(pv.size if width > 1 else 0):
-            opening[k] = stem[k * width : (k + 1) * width].sum() / width
-        moved = prefiltered(opening if width > 1 else stem)
+    products, openings = np.zeros((len(valves), 3, 2 * _PV_LAGS)), _openings(op, valves, width)
+    for index in range(len(valves)):
+        moved = prefiltered(openings[:, index])
         moved *= taper
         with_pv, with_op, own = products[index, 0], products[index, 1, _PV_LAGS + 1 - _OP_LAGS : -1], products[index, 2]
         with_pv[:] = lagged_products(pv, moved, np.int64(-_PV_LAGS), np.int64(_VALVE_LAGS))
         with_op[:] = lagged_products(linear_op, moved, 1 - _OP_LAGS, _VALVE_LAGS - 1)
         own[:_VALVE_LAGS] = lagged_products(moved, moved, np.int64(0), _VALVE_LAGS - 1)
     return products
+
+
+@compiled
+def _openings(op: Floats, valves: Floats, width: int) -> Floats:
+    """The block means of `stem_positions`, a column for each valve. Side by side they take a third of the time."""
+    band, jump, slides = valves[:, 0].copy(), valves[:, 1].copy(), valves[:, 2].copy()
+    stem, heading, means = np.full(band.size, op[0]), np.zeros(band.size), np.zeros((op.size // width, band.size))
+    for t in range(len(means) * width):
+        mean, asked = means[t // width], op[t]
+        for k in range(band.size):
+            moved = next_position(stem[k], asked, band[k], jump[k], heading[k])
+            heading[k] = slides[k] * ((moved > stem[k]) - (moved < stem[k]))
+            stem[k] = moved
+            mean[k] += moved * (1 / width)
+    return means

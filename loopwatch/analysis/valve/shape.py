@@ -77,7 +77,7 @@ def op_swings(op: Floats, steady_op: Floats, *, period: float) -> Indication | C
         return CannotTell("The OP turns fewer than four times.")
     low, size, high = quantiles(large, 0.25, 0.5, 0.75)
     scatter, fullness = (high - low) / (2 * size), quantiles(every, 0.5)[0] / spread
-    return Indication(scatter, scatter < 0.15, {"size": size, "low": low, "high": high, "fullness": fullness})
+    return Indication(scatter, scatter < 0.15, {"size": size, "fullness": fullness})
 
 
 _CLASSES = np.linspace(-2.875, 2.875, 24)  # of the histogram, in standard deviations

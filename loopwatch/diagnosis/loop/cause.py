@@ -12,7 +12,7 @@ from ..results import Verdict
 from .checked import CheckedLoop
 from .claims import LIKELY, POSSIBLE, Claim
 from .oscillation import describe
-from .valve import ACCUSED_FROM, MOST_SURE, Weighed
+from .valve import ACCUSED_FROM, MOST_SURE, SUSPECT_FROM, Weighed
 
 _FEWEST_SAMPLES = 6  # a cycle; with fewer its shape and its envelope are hidden
 
@@ -43,7 +43,7 @@ def oscillation_claim(checked: CheckedLoop, one: Oscillation, weighed: Weighed |
     if own >= ACCUSED_FROM:
         shown = Fact("amplitude_of_ringing", spread=one.envelope_spread), *facts
         return claim(Verdict.AGGRESSIVE_TUNING, min(own, MOST_SURE), Fact("rings", period_s=period_s), shown)
-    if outside >= ACCUSED_FROM:
+    if outside >= ACCUSED_FROM and not (one.is_noise_like and weighed.tuning_probability >= SUSPECT_FROM):
         shown = Fact("amplitude_of_outside_cycle", spread=one.envelope_spread), *facts
         summary, action = Fact("outside_cycle", period_s=period_s), Fact("look_upstream", period_s=period_s)
         return claim(Verdict.EXTERNAL_OSCILLATION, min(outside, MOST_SURE), summary, shown, action=action)

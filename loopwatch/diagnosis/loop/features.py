@@ -39,7 +39,8 @@ def quick_features(evidence: ValveEvidence, checked: CheckedLoop) -> dict[str, f
         "flow": float(checked.loop.type == "flow"),
         "level": float(level),
         "fitted": 0.0,
-        "scan_gain": _mean(scan.gain(quick=True) for scan in evidence.scans),
+        "scan_gain": _mean(scan.gain for scan in evidence.scans),
+        "scan_odds": _mean(scan.log_odds for scan in evidence.scans),
         "following": 0.0 if level or math.isnan(figure("following")) else figure("following", "trusted_gain"),
         "pace_correlation": figure("flat", "pace_correlation"),
         "stall": 0.0 if level else stalled_share(*signals),
@@ -64,8 +65,6 @@ def all_features(evidence: ValveEvidence, quick: dict[str, float]) -> dict[str, 
     open_loops = [controller * scan.fit.process.response(period / scan.width) for scan in evidence.scans]
     return quick | {
         "fitted": 1.0,
-        "scan_gain": _mean(scan.gain() for scan in evidence.scans),
-        "scan_odds": _mean(scan.gain() * scan.samples / 2 for scan in evidence.scans),
         "fit_odds": _mean(fit.gain * fit.samples / 2 for fit in fits),
         "backlash_gain": _mean(fit.backlash_gain for fit in fits),
         "band_share": _mean(fit.band_share for fit in fits),

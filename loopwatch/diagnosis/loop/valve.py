@@ -11,7 +11,7 @@ from ...analysis.series import smoothed
 from ...analysis.valve.evidence import TESTS, ValveEvidence, valve_evidence
 from ...analysis.valve.indication import Indication
 from ...conditioning.compression import TRUSTED_COMPRESSION
-from ...conditioning.yardsticks import Samples, Times
+from ...conditioning.yardsticks import Samples, Share, Times
 from ...core.types import CannotTell
 from ..facts import Fact, MethodFact, because
 from ..results import ValveResult, Verdict
@@ -26,7 +26,7 @@ ACCUSED_FROM = 0.6
 SUSPECT_FROM = 0.25
 MOST_SURE = 0.97  # the models learnt from simulated plants, and real ones hold surprises
 
-_SCREENED_BELOW = 0.08  # the fault probability of a calm loop, on the quick tests, below which the others are not run
+_SCREENED_BELOW = 0.1  # the fault probability of a calm loop, on the quick tests, below which the others are not run
 _SELDOM = 2.0  # off the log odds, for a sign that a bad valve seldom gives
 _CLOSE_CALL, _TRIMMED = 2.0, 0.12  # in log odds; and the share of the stretch that a second look leaves out
 _QUICKEST_LOG_S = 0.2
@@ -42,7 +42,7 @@ and other trouble in one loop in four, a sixth do."""
 class ValveOpinion:
     result: ValveResult
     facts: tuple[Fact, ...]  # those that weighed most, for or against
-    stiction_probability: float = 1 / 2  # against backlash, given a fault
+    stiction_probability: float = Share.HALF  # against backlash, given a fault
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +51,7 @@ class Weighed:
 
     evidence: ValveEvidence
     opinion: ValveOpinion
-    tuning_probability: float = 1 / 2  # against an outside cause, given an oscillation and a good valve
+    tuning_probability: float = Share.HALF  # against an outside cause, given an oscillation and a good valve
 
 
 def gather_evidence(checked: CheckedLoop, trimmed: tuple[float, float] = (0.0, 0.0)) -> ValveEvidence | CannotTell:
@@ -77,7 +77,7 @@ def weigh_valve(checked: CheckedLoop, oscillation: Oscillation | None, notes: No
     plain = not compressed and _has_plain_band(checked, evidence)
     discount = _SELDOM * notes.stem_follows  # few faults lie between the position sensor and the plug
     probability = float(expit(model.log_odds(quick) - discount))
-    if probability < _SCREENED_BELOW and not (checked.cycles.oscillations or plain):
+    if probability < _SCREENED_BELOW and not (oscillation or plain):
         fact = Fact("passes_quick_tests")
         if checked.has_valve:
             notes.methods.append(MethodFact("screening", False, probability, fact))
@@ -140,7 +140,7 @@ def _with_band(probability: float, evidence: ValveEvidence, sticks: float, *, pl
     if plain or evidence.figure("fit") > _BEYOND_CHANCE:
         test = "following" if plain and not evidence.fires("fit") else "fit"
         band, jump = evidence.figure(test, "band"), evidence.figure(test, "jump")
-        untold = jump == 0 and sticks > 1 / 2  # slips that come at uneven forces fit best as backlash
+        untold = jump == 0 and sticks >= Share.HALF  # slips that come at uneven forces fit best as backlash
         return ValveResult(probability, band, None if untold else jump, "model")
     size = evidence.figure("swings", "size")
     return ValveResult(probability, size, None, "cycle") if size > 0 else ValveResult(probability)
@@ -165,10 +165,10 @@ def valve_claim(opinion: ValveOpinion, oscillation: Oscillation | None) -> Claim
     result, sticks = opinion.result, opinion.stiction_probability
     if result.fault_probability < ACCUSED_FROM:
         return None
-    kinds = (sticks, Verdict.STICTION, "sticks"), (1 - sticks, Verdict.BACKLASH, "has_backlash")
-    chance, verdict, code = max(kinds)
+    sticky = sticks >= Share.HALF
+    verdict, chance = (Verdict.STICTION, sticks) if sticky else (Verdict.BACKLASH, 1 - sticks)
     faulty = float(expit(logit(result.fault_probability) - _RARER * (not result.is_measured)))
-    period_s = oscillation and oscillation.period_s
-    summary = Fact(code, band=result.band, at_most=result.band_from == "cycle", period_s=period_s)
-    width = min(result.band / _WORST_BAND_PCT, 1.0) if result.band else 1 / 2
+    period_s, at_most = oscillation and oscillation.period_s, result.band_from == "cycle"
+    summary = Fact("sticks" if sticky else "has_backlash", band=result.band, at_most=at_most, period_s=period_s)
+    width = min(result.band / _WORST_BAND_PCT, 1.0) if result.band else Share.HALF
     return Claim(verdict, faulty * chance, summary, opinion.facts, (2 * width + (oscillation is not None)) / 3)

@@ -98,8 +98,8 @@ def _trace(members: Sequence[Member], study: Study | CannotTell, loops: Mapping[
     leads = dict(zip(suspects, study.precedence.lead.mean(axis=1), strict=True))
     order = sorted(by_name, key=lambda name: (-round(blame.get(name, -1.0), 2), -leads.get(name, 0.0), name))
     likeliest = max(chances, key=lambda hypothesis: chances[hypothesis])
-    fighting = likeliest if len(likeliest) == 2 and chances[likeliest] >= Share.HALF else ()
-    fighting = tuple(sorted(fighting, key=lambda name: (loops[name].loop.importance, -blame[name])))
+    pair = likeliest if len(likeliest) == 2 and chances[likeliest] >= Share.HALF else ()
+    fighting = tuple(sorted(pair, key=lambda name: (loops[name].loop.importance, -blame[name])))
     order = list(dict.fromkeys([*fighting, *order]))
     chance = chances[likeliest] if fighting else blame.get(order[0], 0.0)
     if not any(loops[name].verdict.is_fault for name in by_name if name in loops):

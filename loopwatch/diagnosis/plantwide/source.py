@@ -53,7 +53,7 @@ def hypotheses(study: Study, results: Mapping[str, Diagnosis]) -> dict[Hypothesi
     """Every hypothesis that the group allows, with its facts. A master and its slave do not fight."""
     suspects = study.suspects
     singles = {k: _loop_facts(study, k, results[one.name]) for k, one in enumerate(suspects) if one.acts}
-    pairs = {
+    pairs: dict[Hypothesis, dict[str, float]] = {
         (suspects[a].name, suspects[b].name): _pair_facts(study, a, b, singles)
         for a, b in combinations(singles, 2)
         if suspects[a].master != suspects[b].name and suspects[b].master != suspects[a].name
