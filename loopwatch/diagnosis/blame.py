@@ -15,6 +15,7 @@ from .results import ValveResult, Verdict
 from .wiring.learn import Wiring
 
 HURTS_MPC = "hurts_mpc"  # the code of the finding that says so
+_CLEARED_BELOW = 0.3  # a member less likely than this to be the source is a victim
 
 _CYCLING = (Verdict.AGGRESSIVE_TUNING, Verdict.OSCILLATION, Verdict.EXTERNAL_OSCILLATION)
 CYCLE_VERDICTS = (Verdict.STICTION, Verdict.BACKLASH, *_CYCLING)
@@ -111,7 +112,7 @@ def _is_victim(loop: Diagnosis, verdict: Verdict, traced: TracedGroup, loops: Ma
     """Whether the group's oscillation, and nothing of the loop's own, is the loop's main trouble."""
     if loop.name in traced.group.fighting:
         return verdict in (*CYCLE_VERDICTS, Verdict.OK)
-    is_cleared = traced.blame and traced.blame.get(loop.name, 0.0) < Share.DOMINANT
+    is_cleared = traced.blame and traced.blame.get(loop.name, 0.0) < _CLEARED_BELOW
     if not is_cleared or (verdict.is_valve_fault and _has_own_valve_fault(loop, traced, loops)):
         return False
     by_its_settings = any(one.measure is Measure.SWING_BACK and one.out_of_range for one in loop.parts)

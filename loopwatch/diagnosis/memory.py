@@ -72,8 +72,8 @@ class Parts:
         return figure.value if (figure := self.latest(measure, within_days)) else None
 
     def typical(self, measure: Measure) -> float | None:
-        """The middle one of its latest values, for a figure that one poor test may get wrong."""
-        values = np.sort(self.series(measure)[1][-RECENT_DAYS:])
+        """The middle one of its last three values: one poor test does not move it, and two that agree do."""
+        values = np.sort(self.series(measure)[1][-3:])
         return float(values[(values.size - 1) // 2]) if values.size else None
 
     def usual(self, measure: Measure) -> float | None:

@@ -25,6 +25,8 @@ def creep(checked: CheckedLoop, parts: Parts) -> Trend | None:
     if (trend := steady_trend(*points, least_change=PLAIN_MOVE_PCT)) is None:
         return None
     moved = Times.CLEARLY * max(parts.known(Measure.ERROR) or 0.0, checked.checks.noise)  # as with a new SP
+    if gain := parts.typical(Measure.PROCESS_GAIN):  # and so far that an error in the gain could leave this trend
+        moved = max(moved, abs(gain * (trend.now - trend.start)) / Times.CLEARLY)
     return None if goes_with(points, parts.series(Measure.LEVEL), since=trend.days, least_change=moved) else trend
 
 
