@@ -54,7 +54,7 @@ def horizons(unit: ClosedLoop) -> list[Horizon]:
     others = np.setdiff1d(np.arange(2 * unit.loops, len(signals)), own)
     primary = held(unit.outputs[list(unit.signals.primary)])  # operators answer these
     steps = np.diff(filled(np.vstack([signals, primary, unit.targets])), prepend=0.0)
-    steps *= good * np.r_[False, good[:-1]]  # as if nothing moved in a gap
+    steps *= good * shifted(np.asarray(good), 1)  # as if nothing moved in a gap
     levels = np.cumsum(steps, axis=1)
     before = shifted(levels, 1)
     past = np.vstack([lag_bank(before, _MEMORIES) - np.tile(before, (len(_MEMORIES), 1)), np.ones(good.size)])

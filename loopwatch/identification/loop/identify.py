@@ -48,6 +48,7 @@ class _Found:
     valve: Valve
     suspects: tuple[ValveFit, ...] = ()
     others: tuple[str, ...] = ()  # the names of the further inputs
+    instrumented: bool = False
     weak: WeakFit | None = None
 
     @property
@@ -77,16 +78,13 @@ def identify_process(
         return NoModel.NO_TEST
     if (data := test.dataset(record.pv, record.op, interval_s)) is None:
         return NoModel.WEAK_TEST
+    setpoint = test.joined(record.sp) if in_automatic and record.sp is not None and not rough else None
     inputs = {name: test.joined(one) for name, one in {**record.disturbances, **(others or {})}.items() if not rough}
-    found: _Found | None = _roughly(data, loop) if rough else _directly(data, inputs, loop, faint)
-    instrumented = False
-    if found and not rough and in_automatic and record.sp is not None:
-        instrument, share = setpoint_part(found.measured, test.joined(record.sp))
-        found = _by_instrument(found, instrument, loop, faint) if (instrumented := share < _STRONG_TEST) else found
+    found = _roughly(data, loop) if rough else _fully(data, inputs, setpoint, loop, faint)
     if found is None or process_of(found.best).gain * controller_sign(moves, record.op) < 0:  # that fits the controller
         return NoModel.WEAK_TEST
     errors, explained = _simulated(found)
-    if not instrumented and not (explained >= _LEAST_EXPLAINED and found.region.response_error <= _LARGEST_ERROR):
+    if not (found.instrumented or (explained >= _LEAST_EXPLAINED and found.region.response_error <= _LARGEST_ERROR)):
         return NoModel.WEAK_TEST
     if [move.kind for move in moves] == ["bump"] and hides_load(found.best):
         return NoModel.UPSET_TEST
@@ -101,6 +99,7 @@ def identify_process(
     allowed += [worst_case.times(end.gain / model.gain) for end in local[1:]]
     allowed += [worst_case.times(1 / margin**2)] * model.unstable  # there less gain is a danger too
     low, high = map(stated, found.weak.bounds if found.weak else found.region.bounds())
+    tested = [np.r_[record.pv[max(part.start, 0) : part.stop], np.nan] for part in test.parts]
     fit = ProcessFit(
         **field_values(model),
         form=FORMS[found.best.structure],
@@ -111,9 +110,7 @@ def identify_process(
         allowed=tuple(allowed),
         bic={} if found.weak else {FORMS[one.structure].value: round(bic, 1) for bic, one in found.ranked},
         explained=max(explained, 0.0),
-        noise=noise_level(
-            np.concatenate([np.r_[record.pv[max(one.start, 0) : one.stop], np.nan] for one in test.parts])
-        ),
+        noise=noise_level(np.concatenate(tested)),
         interval_s=interval_s,
         tests=tuple(_described(part, moves, interval_s) for part in test.parts),
         gains=tuple(sorted(local, key=lambda one: one.op_pct)),
@@ -132,7 +129,7 @@ def _roughly(data: Dataset, loop: Loop) -> _Found:
     return _Found(data, [(0.0, fit)], ConfidenceRegion(fit), Valve(middle=float(data.inputs.mean())))
 
 
-def _directly(data: Dataset, inputs: Mapping[str, Floats], loop: Loop, faint: bool) -> _Found:
+def _fully(data: Dataset, inputs: dict[str, Floats], setpoint: Floats | None, loop: Loop, faint: bool) -> _Found | None:
     """The PV fitted to the OP and the other `inputs`, through the valve's band or curve if the test proves one."""
     first, names = with_other_inputs(first_fit(data), inputs)
     ranked = ranked_forms(first, loop, faint=faint)
@@ -140,7 +137,11 @@ def _directly(data: Dataset, inputs: Mapping[str, Floats], loop: Loop, faint: bo
     if proved:
         ranked = ranked_forms(first.refitted(proved.fit.data), loop, faint=faint)
     best, valve = ranked[0][1], proved.valve if proved else Valve(middle=float(data.inputs.mean()))
-    return _Found(best.data, ranked, ConfidenceRegion(best), valve, tuple(suspects), tuple(names))
+    found = _Found(best.data, ranked, ConfidenceRegion(best), valve, tuple(suspects), tuple(names))
+    if setpoint is None:
+        return found
+    instrument, share = setpoint_part(best.data, setpoint)
+    return _by_instrument(found, instrument, loop, faint) if share < _STRONG_TEST else found
 
 
 def _by_instrument(found: _Found, instrument: Floats, loop: Loop, faint: bool) -> _Found | None:
@@ -148,7 +149,7 @@ def _by_instrument(found: _Found, instrument: Floats, loop: Loop, faint: bool) -
     for _ in range(_REFINEMENTS):
         data = without_feedback(found.measured, instrument, found.region.model)
         ranked = ranked_forms(first_fit(data, found.best.values), loop, faint=faint, instrumented=True)
-        found = replace(found, ranked=ranked, region=ConfidenceRegion(ranked[0][1]))
+        found = replace(found, ranked=ranked, region=ConfidenceRegion(ranked[0][1]), instrumented=True)
     level = loop.type == "level"  # an integrator's short dead time is always vague against itself, which does no harm
     if found.region.response_error <= _LARGEST_ERROR * (1 + level) and is_timed(found.best):
         return found
