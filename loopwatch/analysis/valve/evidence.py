@@ -5,10 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...core.types import CannotTell, Floats
+from ...core.types import CannotTell, Floats, Mask
 from ..controller import RoughPi, rough_pi
 from ..oscillation.detect import NOISE_PERIOD, Cycles, Oscillation
-from ..series import autocorrelation, block_means, smoothed, without_drift
+from ..series import autocorrelation, block_means, quantiles, smoothed, without_drift
 from . import nonlinearity, shape, slips
 from .following import setpoint_following
 from .hammerstein import BandScan, scan_bands
@@ -35,7 +35,7 @@ def valve_evidence(
     if pv.size < LEAST_SAMPLES:
         return CannotTell(f"The valve tests need {LEAST_SAMPLES} samples of automatic control in one stretch.")
     error = sp - pv
-    period, cycle = _main_cycle(error, cycles or Cycles(error, interval_s=interval_s))
+    period, cycle = _main_cycle(error, _settled(sp, error), cycles or Cycles(error, interval_s=interval_s))
     every = max(
         min(int(period / _MOST_PER_CYCLE), pv.size // 1000), min(int(period / 50), -(-pv.size // _MOST_SAMPLES)), 1
     )
@@ -114,7 +114,8 @@ class ValveEvidence:
     @cached_property
     def scans(self) -> list[BandScan]:
         """At some hundred samples a cycle, where slips are sharp, and at a dozen, where a slow process shows."""
-        scan = partial(scan_bands, self.pv, self.op, period=self.period, integrating=self.integrating)
+        settled = _settled(self.sp, self.error)
+        scan = partial(scan_bands, self.pv, self.op, period=self.period, integrating=self.integrating, fitted=settled)
         return [one for width in dict.fromkeys(self.widths) if isinstance(one := scan(width=width), BandScan)]
 
 
@@ -148,8 +149,26 @@ TESTS: dict[str, Callable[[ValveEvidence], Indication | CannotTell]] = {
 }
 
 
-def _main_cycle(error: Floats, cycles: Cycles) -> tuple[float, Oscillation | CannotTell]:
+def _settled(sp: Floats, error: Floats) -> Mask:
+    """False during the answer to a setpoint step that dwarfs the usual error, where the fit's errors are its own."""
+    settled = np.ones(sp.size, dtype=bool)
+    if sp.min() == sp.max():
+        return settled
+    (usual,) = quantiles(np.abs(error), 0.75)
+    steps = np.flatnonzero(np.abs(np.diff(sp)) > 5 * usual)
+    if not 0 < steps.size < 0.01 * sp.size:
+        return settled
+    large = np.abs(error) > 3 * usual
+    for step in steps:
+        length = int(np.argmin(np.r_[large[step + 1 :], False]))
+        settled[step : step + 3 * length + 5] = False
+    return settled if settled.mean() > 0.6 else np.ones(sp.size, dtype=bool)
+
+
+def _main_cycle(error: Floats, settled: Mask, cycles: Cycles) -> tuple[float, Oscillation | CannotTell]:
     """The most telling peak of the spectrum; failing that, four times the lag at which the error forgets itself."""
+    if not settled.all() and not cycles.candidates(1.0):
+        cycles = Cycles(np.where(settled, error, np.nan), interval_s=cycles.interval_s)
     noise_s = NOISE_PERIOD * cycles.interval_s
     if peaks := [one for one in cycles.candidates() if one.period_s >= noise_s or one.strength >= 0.9]:
         best = max(peaks, key=lambda one: min(one.strength, 1.0) ** 2 + 0.7 * one.variance_share)

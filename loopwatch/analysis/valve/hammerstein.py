@@ -15,8 +15,8 @@ import numpy as np
 
 from ...control.valve import next_position, stem_positions
 from ...core.compiled import compiled
-from ...core.types import CannotTell, Floats
-from ..series import block_means, lagged_products, quantiles
+from ...core.types import CannotTell, Floats, Mask
+from ..series import block_means, lagged_products, quantiles, smoothed
 from .lag_fit import LagFit, LagFitter, prefiltered
 
 _PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
@@ -42,16 +42,19 @@ class HammersteinFit:
 
 
 def scan_bands(
-    pv: Floats, op: Floats, *, period: float, width: int = 1, integrating: bool = False
+    pv: Floats, op: Floats, *, period: float, width: int = 1, integrating: bool = False, fitted: Mask | None = None
 ) -> "BandScan | CannotTell":
-    """The fit's first, rough pass over the bands. `op` must raise the PV; means of `width` samples are fitted.
+    """The fit's first, rough pass over the bands. `op` must raise the PV; means of `width` samples are `fitted`.
 
     `period` is the loop's usual cycle in samples, which sets the range of bands to try.
     """
     if pv.size // width < _LEAST_SAMPLES:
         return CannotTell(f"The valve model needs {_LEAST_SAMPLES} samples in one stretch.")
     (usual,), (swing,) = quantiles(_swings(op, period), 0.3), quantiles(_swings(op, 4 * period), 0.75)
-    fitter = LagFitter(block_means(pv, width), integrating=integrating)
+    faded: Floats | float = 1.0
+    if fitted is not None and not fitted.all():
+        faded = smoothed(np.where(smoothed(block_means(fitted.astype(float), width), 9) > 0.999, 1.0, 0.0), 9)
+    fitter = LagFitter(block_means(pv, width), faded, integrating=integrating)
     if swing == 0 or np.ptp(pv) == 0 or not fitter.output.any():
         return CannotTell("The OP or the PV does not move.")
     return BandScan(fitter, op, width, max(0.2 * usual, 0.02 * swing), swing)

@@ -33,12 +33,15 @@ class LagFit:
 
 
 class LagFitter:
-    """Fits one PV against any number of candidate inputs, each of which must raise it."""
+    """Fits one PV against any number of candidate inputs, each of which must raise it.
 
-    def __init__(self, pv: Floats, *, integrating: bool) -> None:
+    `weights`, from 0 to 1 and smooth, fade samples out of the fit.
+    """
+
+    def __init__(self, pv: Floats, weights: Floats | float, *, integrating: bool) -> None:
         self.size = pv.size
         self._poles = np.exp(-1 / np.array(_LONG_LAGS if integrating else _ANY_LAG))
-        self.taper = taper(pv.size, max(0.04 * pv.size, 12))
+        self.taper = taper(pv.size, max(0.04 * pv.size, 12)) * weights
         self.output = prefiltered(pv) * self.taper
         self._own = lagged_products(self.output, self.output, 0, _ORDER)
 
