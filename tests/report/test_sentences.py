@@ -18,7 +18,11 @@ PACKAGE = Path(loopwatch.__file__).parent
 
 def stated_facts():
     """The codes and the names of the values in each call of `Fact` that spells out its code."""
-    for path in (*(PACKAGE / "diagnosis").rglob("*.py"), PACKAGE / "report" / "diagnosis.py"):
+    for path in (
+        *(PACKAGE / "diagnosis").rglob("*.py"),
+        *(PACKAGE / "jobs").rglob("*.py"),
+        PACKAGE / "report/diagnosis.py",
+    ):
         for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Fact":
                 first = call.args[0]
