@@ -62,7 +62,8 @@ def _dynamic_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> Proc
     """Dead time, an inverse response, an unstable pole or the stem's lag, if the best PI would win little."""
     if not _has_notable_error(basis, record, checks):
         return None
-    model = basis.model if basis.fit and not basis.fit.weak else _echo(basis, record, checks)
+    timed = (fit := basis.fit) and not (fit.weak and fit.bounds[0].delay_s < fit.delay_s / 2)
+    model = basis.model if timed else _echo(basis, record, checks)
     if model is None or (cause := _cause(model, _stem_lag_s(record, checks))) is None:
         return None
     if (upsets := Upsets.of(record, checks, model)) is None:

@@ -11,10 +11,12 @@ from loopwatch.jobs.assess.assessed_loop import stored_loop
 from loopwatch.jobs.demo import build_demo
 from loopwatch.jobs.night.catch_up import Listener
 from loopwatch.jobs.tune.workbench import open_workbench
-from loopwatch.report.tuning_words import helps
+from loopwatch.report.tuning_words import helps, summary
 from loopwatch.simulate.loops import LOOPS, SHUTDOWN_AREA, SHUTDOWN_DAYS
 from loopwatch.site.load import load_site
 from loopwatch.store.store import Store
+from loopwatch.tuning.advise import advise
+from loopwatch.tuning.suggest import Goal
 
 MISSED = {
     "LIC105": "its share of FIC101's irregular cycle makes no peak of its own",
@@ -117,6 +119,14 @@ def test_the_workbench_finds_the_dryers_load_and_what_feedforward_would_win(two_
     load, forward = helps(basis)
     assert load.startswith("AI406 explains") and "off the error" in forward
     assert basis.feedforward[0].gain == pytest.approx(1 / 0.3, rel=0.25)  # 1% of OP for each 0.3% of moisture
+
+
+@pytest.mark.parametrize("days_before", range(3))
+def test_the_workbench_leaves_a_loop_that_the_night_found_at_its_limit(two_weeks, days_before):
+    site_file, day = two_weeks[0], two_weeks[1] - timedelta(days=days_before)
+    with Store(load_site(site_file)) as store:
+        basis = open_workbench(stored_loop(store, store.loop("AIC209", day), day), store=store).basis
+    assert summary(advise(basis, Goal())).startswith("Leave it. No tuning would do much better: with a dead time")
 
 
 def test_one_valve_starts_to_stick_and_worsens_and_another_is_repaired(two_weeks):

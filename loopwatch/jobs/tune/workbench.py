@@ -18,6 +18,7 @@ from ...store.store import Store
 from ...tuning.advise import advise
 from ...tuning.basis import Basis, InnerLoop
 from ...tuning.outcome import Outcome, check_prediction
+from ...tuning.results import ProcessLimit
 from ...tuning.suggest import BAD_BAND_PCT, Goal
 from ...tuning.together import op_name, slowest
 from ...tuning.upsets import Upsets
@@ -56,6 +57,8 @@ def open_workbench(assessed: AssessedLoop, *, window: Window | None = None, stor
     if window is None:
         basis, borrowed = (basis, None) if basis.fit else _borrowed(basis, store, nights, nearby)
         nights = tuple((night, fit) for night, fit in nights if night != (borrowed or day))
+        if any(one.code == "process_limited" for one in result.findings):
+            basis = replace(basis, limit=basis.limit or _stored_limit(store, loop.name, day))
     nights = tuple((night, fit) for night, fit in nights if basis.fit and not (basis.fit.unstable and fit.rough))
     earlier = tuple(fit.as_rival_of(basis.model) for _, fit in nights)
     gain, inner = _relative_gain(store, loop.name, day), _inner_loop(store, assessed, day)
@@ -100,6 +103,12 @@ def _borrowed(
             found = {key: getattr(again, key) or getattr(basis, key) for key in _FROM_A_TEST}
             return replace(basis, fit=fit, **found), day
     return basis, None
+
+
+def _stored_limit(store: Store, loop: str, day: date) -> ProcessLimit | None:
+    """The latest that a night showed."""
+    results = (store.readable_result(loop, night.day) for night in reversed(store.history(loop, last=day)))
+    return next((one.tuning.limit for one in results if one and one.tuning and one.tuning.limit), None)
 
 
 def _read(assessed: AssessedLoop, window: Window, nearby: Sequence[str] = ()) -> LoopData:
