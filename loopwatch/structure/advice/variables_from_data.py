@@ -81,7 +81,8 @@ def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResu
         return group
     free = [loop for loop in range(unit.size) if not unit.inventories[loop]]
     rows = [row for row in range(len(group.outputs)) if row in free or row >= unit.size]
-    draws = model.gains[:, rows][:, :, [*free, *range(unit.size, model.gains.shape[2])]]
+    gains = _through_the_ops(unit, model) if by_ops and not group.integrating else model.gains
+    draws = gains[:, rows][:, :, [*free, *range(unit.size, gains.shape[2])]]
     losses = _as_group(unit, group, model, rows, draws)
     if obstacle := _obstacle(losses):
         advised = replace(group.controlled_variables, reason=obstacle, ranking=())
@@ -98,6 +99,21 @@ def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResu
         loss_model=replace(losses, controlled_variables=advised),
         evidence=(*group.evidence, *_evidence(unit, model, losses, upset=upset)),
     )
+
+
+def _through_the_ops(unit: EstimatedGroup, model: SetpointModel) -> Floats:
+    """The model's draws, with the gains of the setpoints and the logged disturbances worked out from the OPs'.
+
+    A slow upset that happens to follow a few moves passes for their effect in the setpoints' regression, by more than
+    its bootstrap shows. The OPs' fit models that noise, so where it stands only the unlogged columns are the model's.
+    """
+    size, gains = unit.size, model.gains.copy()
+    opened = np.concatenate([unit.estimate.gain[None], unit.draws[: len(gains) - 1]])
+    follows = opened[..., :size] @ np.linalg.pinv(opened[:, :size, :size])
+    closed = np.concatenate([follows, opened[..., size:] - follows @ opened[:, :size, size:]], axis=2)
+    known = unit.estimate.known.all(axis=1)
+    gains[:, known, : closed.shape[2]] = closed[:, known]
+    return gains
 
 
 def _obstacle(losses: GroupResult) -> str | None:
