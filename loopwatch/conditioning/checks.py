@@ -102,6 +102,7 @@ def check_record(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACT
         controller_gap = find_gap(op, error, sp, free & ~in_manual, restarts)
     unexplained = still_op & free & (mode == Mode.UNKNOWN) & (not on_off)
     inferred = guessed_manual(op, error, pv, unexplained, live & ~down & ~idle, controller_gap)
+    acting = ~(in_manual | inferred | down)  # in a start-up too, where a controller winds up if it can
     down = with_transients(down, error, ~gap, interval_s=grid.interval_s)
     if facts.slave_away:
         idle = with_transients(idle, error, ~gap, interval_s=grid.interval_s)
@@ -117,7 +118,7 @@ def check_record(record: LoopRecord, loop: Loop, facts: NeighbourFacts = NO_FACT
     return DataChecks(
         **masks,
         usable=~taken,
-        limited=limited & ~masks["manual"] & ~down,
+        limited=limited & acting,
         shut=shut & ~masks["manual"] & ~down,
         stale=stale | link_down,
         no_flow=no_flow & ~down,

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.runs import long_runs, mask_of, runs
 from ..core.types import Floats, Ints, Mask
 from ..site.loops import Loop
-from .yardsticks import Samples, Share, Times, quantile
+from .yardsticks import Events, Samples, Share, Times, quantile
 
 _BY_CHANCE = 1e-5  # at most, for a run of equal results to count as a stall
 _WILD_TIMES = 200.0  # no process goes to this many times its setpoint and its usual values
@@ -62,8 +62,10 @@ def _stalled(pv: Floats, live: Mask) -> Mask | None:
     holds = np.diff(updates)
     if holds.size < Samples.RUN:
         return None
-    usual = float(np.median(holds))
-    repeats = (np.count_nonzero(holds > Times.DIFFERENT * usual) + 1 / 2) / holds.size  # the same result twice
+    # Where compression draws a line from one result to the next, each sample on it seems a result of its own.
+    results = holds[holds > Samples.GLITCH] if np.sum(holds > Samples.GLITCH) >= Events.MANY else holds
+    usual = float(np.median(results))
+    repeats = (np.count_nonzero(results > Times.DIFFERENT * usual) + 1 / 2) / results.size  # the same result twice
     if repeats > Share.DOMINANT:
         return None
     missed = max(Samples.HELD, math.log(_BY_CHANCE) / math.log(repeats))  # a calibration costs two or three results

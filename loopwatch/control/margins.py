@@ -51,7 +51,8 @@ def margins(process: ProcessModel, pid: Pid) -> Margins:
 def sensitivity_peaks(processes: Sequence[ProcessModel], pids: Sequence[Pid]) -> Floats:
     """The peak for each process (rows) under each controller, infinite where unstable: coarser than `margins`."""
     s = 1j * _frequencies(processes, pids, 400)
-    loops = np.array([one.response(s) for one in processes])[:, None] * np.array([one.response(s) for one in pids])
+    plants, controllers = (np.array([one.response(s) for one in some], np.complex64) for some in (processes, pids))
+    loops = plants[:, None] * controllers
     turns = np.add.outer([*map(_quarter_turns, processes)], [one.integral_time_s is not None for one in pids])
     return np.where(_is_stable(loops, turns), 1 / np.abs(1 + loops).min(axis=-1), np.inf)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..analysis.oscillation.bands import same_period
-from ..conditioning.yardsticks import Share
+from ..conditioning.yardsticks import Share, Times
 from ..core.durations import DAY_S
 from ..site.loops import Loop
 from .figures import Measure
@@ -42,7 +42,8 @@ def _unseen_period_s(result: LoopResult, loop: Loop) -> float:
     today = {one.measure: one.value for one in result.parts if not one.age_days}
     if loop.type not in _SLOW_TYPES or loop.surge or today.get(Measure.ERROR, 0.0) < today.get(Measure.NOISE, 0.0):
         return 0.0
-    return 5 * today.get(Measure.RECOVERY, 0.0)
+    period_s = 5 * today.get(Measure.RECOVERY, 0.0)
+    return period_s if period_s > Times.DIFFERENT * DAY_S / _CYCLES else 0.0  # a quicker one would have shown
 
 
 def merged(night: PlantResult, longer: PlantResult) -> tuple[PlantResult, list[str]]:

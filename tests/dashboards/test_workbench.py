@@ -41,7 +41,7 @@ def one_day(number):
         step_s=STEP_S,
         rng=rng,
         sensor=Sensor(noise=0.02),
-        load=0.4 * signals.drift(rng, SIZE, 40),  # with slower errors, a night would draw on the days before it
+        load=0.4 * signals.drift(rng, SIZE, 150),
         manual_op=manual,
         op_start=opening,
     )

@@ -15,7 +15,7 @@ from .hammerstein import BandScan, scan_bands
 from .indication import Indication
 
 LEAST_SAMPLES = 100
-_MOST_SAMPLES = 4000
+MOST_SAMPLES = 4000
 _MOST_PER_CYCLE = 200
 _SHAPE_POINTS = 48  # a cycle, for the tests of its shape
 _FIT_POINTS = {False: (100, 16), True: (40, 12)}  # a cycle, for the fine and the coarse fit; True for an integrator
@@ -37,7 +37,7 @@ def valve_evidence(
     error = sp - pv
     period, cycle = _main_cycle(error, _settled(sp, error), cycles or Cycles(error, interval_s=interval_s))
     every = max(
-        min(int(period / _MOST_PER_CYCLE), pv.size // 1000), min(int(period / 50), -(-pv.size // _MOST_SAMPLES)), 1
+        min(int(period / _MOST_PER_CYCLE), pv.size // 1000), min(int(period / 50), -(-pv.size // MOST_SAMPLES)), 1
     )
     thinned = slice(None, None, every)
     part = _liveliest(error[thinned], period / every)
@@ -179,9 +179,9 @@ def _main_cycle(error: Floats, settled: Mask, cycles: Cycles) -> tuple[float, Os
 
 
 def _liveliest(error: Floats, period: float) -> slice:
-    """The `_MOST_SAMPLES` in which the error moves most at `period`; one large upset does not decide it."""
-    if error.size <= _MOST_SAMPLES:
+    """The `MOST_SAMPLES` in which the error moves most at `period`; one large upset does not decide it."""
+    if error.size <= MOST_SAMPLES:
         return slice(None)
     total = np.cumsum(np.sqrt(np.abs(without_drift(error, period))))
-    first = int(np.argmax((total[_MOST_SAMPLES:] - total[:-_MOST_SAMPLES])[::100])) * 100
-    return slice(first, first + _MOST_SAMPLES)
+    first = int(np.argmax((total[MOST_SAMPLES:] - total[:-MOST_SAMPLES])[::100])) * 100
+    return slice(first, first + MOST_SAMPLES)

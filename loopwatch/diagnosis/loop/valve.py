@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 from ...analysis.oscillation.detect import Oscillation
 from ...analysis.series import smoothed
-from ...analysis.valve.evidence import TESTS, ValveEvidence, valve_evidence
+from ...analysis.valve.evidence import MOST_SAMPLES, TESTS, ValveEvidence, valve_evidence
 from ...analysis.valve.indication import Indication
 from ...conditioning.compression import TRUSTED_COMPRESSION
 from ...conditioning.yardsticks import Samples, Share, Times
@@ -111,7 +111,8 @@ def _answers(
 ) -> tuple[float, float, float]:
     """The log odds of a bad valve, and the probabilities of stiction and of the tuning.
 
-    A close call is averaged with those on the stretch less either end, which steadies the verdict.
+    A close call is averaged with those on the stretch less either end, which steadies the verdict. A long
+    stretch needs none of that: the tests choose their part of it, wherever it ends.
     """
 
     def log_odds(look: dict[str, float]) -> list[float]:
@@ -119,6 +120,7 @@ def _answers(
 
     valve, _, tuning = first = log_odds(features)
     is_close = abs(valve) < _CLOSE_CALL or (oscillation and valve < 0 and abs(tuning) < _CLOSE_CALL / 2)
+    is_close = is_close and checked.judged.sum() < 2 * MOST_SAMPLES
     others = [gather_evidence(checked, ends) for ends in ((_TRIMMED, 0), (0, _TRIMMED)) if is_close]
     looks = [all_features(one, quick_features(one, checked)) for one in others if not isinstance(one, CannotTell)]
     valve, sticks, tuning = np.mean([first, *map(log_odds, looks)], axis=0).tolist()

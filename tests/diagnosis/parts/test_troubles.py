@@ -113,6 +113,20 @@ def test_time_at_a_limit_on_the_way_to_a_setpoint_is_no_fault_but_windup_is(anti
     assert verdicts([batch]) == [verdict]
 
 
+def test_windup_shows_in_the_start_after_each_stop():
+    washing = HOURS % 8 > 7
+    batch = replace(SOUND, lag_s=1500.0, gain=8.0, reset_s=400.0, anti_windup=False, record={"running": ~washing})
+    assert verdicts([replace(batch, demand=np.where(washing, 170.0, 50.0))]) == ["windup"]
+
+
+def test_a_slow_sensor_whose_stairs_compression_has_sloped_is_not_frozen():
+    record = run([SOUND])[0]
+    stairs = np.repeat(record.pv[::12], 12)
+    corners = np.flatnonzero((np.arange(HOURS.size) % 12 % 11 == 0) & (np.arange(HOURS.size) % 60 % 49 != 11))
+    logged = replace(record, pv=np.interp(np.arange(HOURS.size), corners, stairs[corners]))
+    assert figures(diagnose_loop(logged, loop_of(sample_time="2min")))["frozen"].value == 0
+
+
 def test_a_loop_that_is_plainly_bad_for_no_known_reason_is_not_ok():
     assert verdicts([SOUND, replace(SOUND, load=12.0)])[-1] == "poor_control"
 
