@@ -101,7 +101,7 @@ def _at_each_width(pv: Floats, sp: Floats, op: Floats, acting: Mask) -> tuple[Fl
         steps = signals[:, 1:] - signals[:, :-1]
         steps = steps if count == known.size else steps.compress(known, axis=1)
         steps -= steps.mean(axis=1, keepdims=True)  # an export may centre the PV and the SP apart
-        products = np.vecdot(steps[:, None], steps)
+        products = steps @ steps.T
         if min(products[0, 0], products[4, 4]) <= 0:
             break
         covariances.append(products)

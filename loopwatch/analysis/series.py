@@ -1,6 +1,6 @@
 """Signal tools that the methods share. Lags, widths and periods are in samples.
 
-`detrended`, `quantiles` and `correlation` stand in for NumPy's, which make a loop's diagnosis several percent slower.
+`detrended` and `correlation` stand in for NumPy's, which make a loop's diagnosis several percent slower.
 The compiled functions are called from kernels, which cannot call SciPy.
 """
 
@@ -53,12 +53,6 @@ def taper(size: int, edge: float) -> Floats:
     window[:reach] = np.sin(np.pi / 2 * (np.arange(reach) + 0.5) / edge) ** 2
     window[size - reach :] = window[:reach][::-1]
     return window
-
-
-def quantiles(values: Floats, *shares: float) -> list[float]:
-    """Of `values`, which hold no NaN; or of a few thousand of them at even steps, if there are many more."""
-    values = values[:: 1 + values.size // 8000 * 2]
-    return np.interp(np.multiply(shares, values.size - 1), np.arange(float(values.size)), np.sort(values)).tolist()
 
 
 def regression(terms: Floats, target: Floats) -> tuple[Floats, float]:

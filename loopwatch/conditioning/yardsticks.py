@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.types import Floats
 
-_QUANTILE_SAMPLES = 1000
+_QUANTILE_SAMPLES = 4096
 
 
 class Samples:
@@ -47,6 +47,8 @@ class Times:
 
 
 def quantile(values: Floats, share: float) -> float:
-    """That of an even sample of the finite `values`, which is exact enough for a yardstick and ten times quicker."""
-    sample = np.sort(values[:: values.size // _QUANTILE_SAMPLES + 1])
-    return float(sample[round(share * (sample.size - 1))])
+    """Of `values`, which hold no NaN; or of a few thousand of them at even steps. Many times quicker than NumPy's."""
+    sample = np.sort(values[:: 1 + values.size // _QUANTILE_SAMPLES * 2])
+    below, between = divmod(share * (sample.size - 1), 1)
+    low, high = sample.item(int(below)), sample.item(int(below) + (between > 0))
+    return low + between * (high - low)

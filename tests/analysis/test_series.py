@@ -6,6 +6,7 @@ from scipy import linalg, signal, stats
 from statsmodels.tsa.stattools import acf
 
 from loopwatch.analysis import series
+from loopwatch.conditioning.yardsticks import quantile
 from tests.support.loops import sine, white
 
 
@@ -27,7 +28,8 @@ def test_the_filter(taps, shape):
 
 @pytest.mark.parametrize("size", [1, 4, 3000])
 def test_quantiles(size):
-    assert series.quantiles(white(size), 0, 0.3, 0.5, 1) == pytest.approx(np.quantile(white(size), [0, 0.3, 0.5, 1]))
+    shares = 0, 0.3, 0.5, 1
+    assert [quantile(white(size), share) for share in shares] == pytest.approx(np.quantile(white(size), shares))
 
 
 def test_a_regression_allows_a_term_that_never_moves():

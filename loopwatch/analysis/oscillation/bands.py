@@ -8,9 +8,10 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
+from ...conditioning.yardsticks import quantile
 from ...core.compiled import compiled
 from ...core.types import Floats
-from ..series import detrended, quantiles
+from ..series import detrended
 
 LEAST_CYCLES = 2.0  # one upset is no oscillation
 LEAST_SHARE = 0.08  # of the variance: a smaller ripple is not worth an engineer's time
@@ -68,7 +69,7 @@ class Spectrum:
         if times.size < 24:
             return
         self.clean = detrended(times.astype(float), signal[times])  # the known samples, without trend and spikes
-        low, high = quantiles(self.clean, 0.01, 0.99)
+        low, high = quantile(self.clean, 0.01), quantile(self.clean, 0.99)
         if high - low <= 1e-12 * abs(signal[times[0]]) + 1e-12 * abs(signal[times[-1]]):  # a straight line
             return
         self.clean.clip(low - 0.2 * (high - low), high + 0.2 * (high - low), out=self.clean)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...conditioning.yardsticks import quantile
 from ...core.types import Floats
-from ..series import quantiles, smoothed, zero_crossings
+from ..series import smoothed, zero_crossings
 
 _UPSET, _VISIBLE = 6.0, 2.0  # the first and the later swings, in standard deviations of the quiet error
 _LEAST_DECAY = 0.2  # a little under quarter-amplitude damping, which is a sensitivity peak of about 3
@@ -32,9 +33,9 @@ def find_ringing(error: Floats, *, interval_s: float, period_s: float) -> Ringin
     `period_s` need only be right to a factor of two: it sets the smoothing.
     """
     known = np.isfinite(error)
-    calm = smoothed(np.where(known, error - quantiles(error[known], 0.5)[0], 0.0), period_s / interval_s / 8)
+    calm = smoothed(np.where(known, error - quantile(error[known], 0.5), 0.0), period_s / interval_s / 8)
     sizes = np.abs(calm)
-    noise = max(1.48 * quantiles(sizes[known], 0.5)[0], 0.005 * sizes.max())
+    noise = max(1.48 * quantile(sizes[known], 0.5), 0.005 * sizes.max())
     if not sizes.max() > _UPSET * noise:
         return None
     edges = np.r_[0, zero_crossings(calm, noise)]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...conditioning.yardsticks import quantile
 from ...core.types import Floats
-from ..series import autocorrelation, block_means, kurtosis, quantiles, smoothed, zero_crossings
+from ..series import autocorrelation, block_means, kurtosis, smoothed, zero_crossings
 
 LEAST_BAND_SHARE = 0.5  # of the variance, within an octave of the period; red noise seldom has more
 _LEAST_PERIOD = 7  # a quicker signal is flat-topped from its sampling alone
@@ -52,6 +53,7 @@ def uneven_cycle(signal: Floats, *, period: float) -> UnevenCycle | None:
     flat = cycles >= _FLAT_CYCLES and peakedness < _FLAT_KURTOSIS and swings.std() < _FLAT_SPREAD * swings.mean()
     if strength < 1 and not flat:
         return None
-    shortest, median, longest = quantiles(float(width) * (crossings[2:] - crossings[:-2]), 0.1, 0.5, 0.9)
+    periods = float(width) * (crossings[2:] - crossings[:-2])
+    shortest, median, longest = (quantile(periods, share) for share in (0.1, 0.5, 0.9))
     is_clear = bool(flat or (cycles >= _CLEAR_CYCLES and trough > clear))
     return UnevenCycle(median, shortest, longest, max(float(strength), 1.0), is_clear)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...conditioning.setpoints import is_written_signal
+from ...conditioning.yardsticks import quantile
 from ...core.types import Floats, Ints, Mask
-from ..series import quantiles, turning_points
+from ..series import turning_points
 
 _REVERSAL_MARGIN = 0.1  # percent: a good valve does not follow less
 _ONE_VISIT_S = 120.0
@@ -26,7 +27,7 @@ def valve_effort(op: Floats, *, interval_s: float) -> ValveEffort | None:
         return None
     hours = known.size * interval_s / 3600
     reversals = turning_points(known, _REVERSAL_MARGIN).size
-    return ValveEffort(float(np.nansum(np.abs(np.diff(op))) / hours), reversals / hours, *quantiles(known, 0.5))
+    return ValveEffort(float(np.nansum(np.abs(np.diff(op))) / hours), reversals / hours, quantile(known, 0.5))
 
 
 def interventions(sp: Floats | None, op: Floats, mode: np.ndarray | None, manual: Mask, *, interval_s: float) -> Ints:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...conditioning.yardsticks import quantile
 from ...control.valve import stem_positions
 from ...core.types import CannotTell, Floats, Ints
-from ..series import centred, quantiles, regression
+from ..series import centred, regression
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +29,7 @@ class MeasuredBand:
 def band_from_position(op: Floats, position: Floats) -> MeasuredBand | CannotTell:
     """Fit the valve model to the position. An offset, a scale and an actuator's lag are allowed for in both models."""
     op, position = op[-6000:], position[-6000:]
-    if op.size < 60 or not (swing := float(np.ptp(quantiles(op, 0.01, 0.99)))):
+    if op.size < 60 or not (swing := quantile(op, 0.99) - quantile(op, 0.01)):
         return CannotTell("The OP does not move enough to test the valve against its position.")
     if swing > 2 and np.ptp(position) < 0.05 * swing:
         return CannotTell("The logged position does not move with the OP: the valve or its transmitter is stuck.")

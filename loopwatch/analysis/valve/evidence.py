@@ -5,10 +5,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ...conditioning.yardsticks import quantile
 from ...core.types import CannotTell, Floats, Mask
 from ..controller import RoughPi, rough_pi
 from ..oscillation.detect import NOISE_PERIOD, Cycles, Oscillation
-from ..series import autocorrelation, block_means, quantiles, smoothed, without_drift
+from ..series import autocorrelation, block_means, smoothed, without_drift
 from . import nonlinearity, shape, slips
 from .following import setpoint_following
 from .hammerstein import BandScan, scan_bands
@@ -154,7 +155,7 @@ def _settled(sp: Floats, error: Floats) -> Mask:
     settled = np.ones(sp.size, dtype=bool)
     if sp.min() == sp.max():
         return settled
-    (usual,) = quantiles(np.abs(error), 0.75)
+    usual = quantile(np.abs(error), 0.75)
     steps = np.flatnonzero(np.abs(np.diff(sp)) > 5 * usual)
     if not 0 < steps.size < 0.01 * sp.size:
         return settled

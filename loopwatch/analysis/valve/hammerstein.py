@@ -13,10 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...conditioning.yardsticks import quantile
 from ...control.valve import next_position, stem_positions
 from ...core.compiled import compiled
 from ...core.types import CannotTell, Floats, Mask
-from ..series import block_means, lagged_products, quantiles, smoothed
+from ..series import block_means, lagged_products, smoothed
 from .lag_fit import LagFit, LagFitter, prefiltered
 
 _PV_LAGS, _OP_LAGS, _VALVE_LAGS = 8, 6, 7
@@ -50,7 +51,7 @@ def scan_bands(
     """
     if pv.size // width < _LEAST_SAMPLES:
         return CannotTell(f"The valve model needs {_LEAST_SAMPLES} samples in one stretch.")
-    (usual,), (swing,) = quantiles(_swings(op, period), 0.3), quantiles(_swings(op, 4 * period), 0.75)
+    usual, swing = quantile(_swings(op, period), 0.3), quantile(_swings(op, 4 * period), 0.75)
     faded: Floats | float = 1.0
     if fitted is not None and not fitted.all():
         faded = smoothed(np.where(smoothed(block_means(fitted.astype(float), width), 9) > 0.999, 1.0, 0.0), 9)

@@ -67,8 +67,9 @@ def _prediction_errors(rows: Floats, cycle: int) -> Floats:
     outcomes = rows[:, cycle + cycle // 2 :]
     starts = np.arange(outcomes.shape[1])
     stretches = sliding_window_view(rows, cycle, axis=1)[:, starts]
-    distances = np.vecdot(stretches, stretches)[:, None] - 2 * stretches @ stretches.mT
-    distances[:, np.abs(starts - starts[:, None]) <= cycle // 2] = np.inf  # a stretch is no neighbour of itself
+    distances = (-2 * stretches) @ stretches.mT
+    distances += np.vecdot(stretches, stretches)[:, None]
+    distances += np.where(np.abs(starts - starts[:, None]) <= cycle // 2, np.inf, 0.0)  # none is its own neighbour
     predictions = np.zeros(outcomes.shape)
     for _ in range(_NEIGHBOURS):
         nearest = distances.argmin(axis=2)

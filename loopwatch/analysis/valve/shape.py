@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...conditioning.yardsticks import quantile
 from ...core.types import CannotTell, Floats
-from ..series import correlation, lagged_products, quantiles, smoothed, turning_points, zero_crossings
+from ..series import correlation, lagged_products, smoothed, turning_points, zero_crossings
 from .indication import Indication
 
 _POINTS = 20
@@ -75,8 +76,8 @@ def op_swings(op: Floats, steady_op: Floats, *, period: float) -> Indication | C
     large, every = (np.abs(np.diff(calm[turning_points(calm, share * spread)])) for share in (1.0, 0.4))
     if large.size < 3:
         return CannotTell("The OP turns fewer than four times.")
-    low, size, high = quantiles(large, 0.25, 0.5, 0.75)
-    scatter, fullness = (high - low) / (2 * size), quantiles(every, 0.5)[0] / spread
+    low, size, high = (quantile(large, share) for share in (0.25, 0.5, 0.75))
+    scatter, fullness = (high - low) / (2 * size), quantile(every, 0.5) / spread
     return Indication(scatter, scatter < 0.15, {"size": size, "fullness": fullness})
 
 

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...conditioning.yardsticks import quantile
 from ...core.types import CannotTell, Floats
-from ..series import block_means, correlation, half_cycles, quantiles, smoothed, turning_points
+from ..series import block_means, correlation, half_cycles, smoothed, turning_points
 from .indication import Indication
 
 
@@ -50,7 +51,7 @@ def jump_correlations(pv: Floats, error: Floats, op: Floats, *, period: float, i
     """
     width = max(round(period / 24), 1)
     step, before = 2 * width if width > 1 else 1, max(int(period / 4), 2)
-    pv, error, op = (smoothed(signal, width) for signal in (pv, error - quantiles(error, 0.5)[0], op))
+    pv, error, op = (smoothed(signal, width) for signal in (pv, error - quantile(error, 0.5), op))
     if integrating:
         pv = np.r_[np.zeros(step), pv[step:] - pv[:-step]]
     pace, change = np.abs(pv[step:] - pv[:-step])[before:], error[step:] - error[:-step]

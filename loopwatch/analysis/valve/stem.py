@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ...conditioning.yardsticks import Samples, Share
+from ...conditioning.yardsticks import Samples, Share, quantile
 from ...control.valve import stem_positions
 from ...core.types import Floats, Mask
 from ..oscillation.detect import Cycles
-from ..series import detrended, lfilter, quantiles, smoothed, without_drift
+from ..series import detrended, lfilter, smoothed, without_drift
 
 _LONGEST_SHARE = 0.1  # of the record: a longer lag cannot be told from a drift
 _BANDS = np.geomspace(0.02, 1.0, 16)  # that are tried, as shares of the OP's range
@@ -66,7 +66,7 @@ def speed_limit(op: Floats, position: Floats) -> tuple[float, Mask] | None:
 def own_cycle(op: Floats, position: Floats) -> tuple[float, float] | None:
     """The period and the amplitude of a cycle that the stem makes by itself."""
     moves, asked_moves = np.abs(np.diff(position)), np.abs(np.diff(smoothed(op, 3)))
-    rests = quantiles(moves, _RESTS)[0] < 0.75 * quantiles(asked_moves, _RESTS)[0]
+    rests = quantile(moves, _RESTS) < 0.75 * quantile(asked_moves, _RESTS)
     if rests or moves.sum() < _OWN_SWING * asked_moves.sum():
         return None
     for cycle in Cycles(position - op, interval_s=1.0).oscillations:
