@@ -84,6 +84,17 @@ def test_an_unlogged_upset_is_counted_beside_gains_that_stand():
     np.testing.assert_allclose(np.abs(result.loss_model.gain[:, -1]), np.abs(truth), rtol=0.3, atol=0.2)
 
 
+@pytest.mark.parametrize(
+    ("hardship", "seed", "wrong"),
+    [("upsets", 232, "change"), ("upsets", 245, "change"), ("drifting", 219, "keep")],  # true losses: 1, 1.2 and 3.6
+)
+def test_an_upset_that_is_small_beside_the_setpoints_moves_still_bars_wrong_advice(hardship, seed, wrong):
+    case = unit(hardship, seed, crossed=seed % 2 == 1)
+    result = check(case.frame, case.group)
+    assert result.controlled_variables.advice != wrong
+    assert any("not logged" in line for line in result.evidence)
+
+
 @pytest.mark.parametrize("drawn", ["held", "straight", "empty"])
 def test_only_an_analyzers_readings_count(drawn):
     values, at = np.random.default_rng(0).normal(size=20), np.arange(0, 200, 10)

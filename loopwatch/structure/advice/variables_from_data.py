@@ -11,14 +11,14 @@ from ...core.text import some
 from ...core.types import Floats
 from ...identification.linear.setpoint_model import SetpointModel
 from .. import views
-from ..results import GroupResult, Pairing, withdrawn
+from ..results import Advice, ControlledVariables, GroupResult, Pairing, withdrawn
 from .estimated_group import EstimatedGroup
 from .fit_notes import why_no_gains, why_unmoved
 from .variables import Cost, advise_variables, with_cost
 
 _LOSS_DRAWS = 400  # a loss takes longer to work out than an RGA
 _SURE_TO_KEEP = 0.9  # share of the draws, which are widened, and in each of which the luckiest rival set is taken
-_WELL_EXPLAINED = 0.3  # of its spread: a primary variable that the OPs' model simulates so well has no unlogged cause
+_WELL_EXPLAINED = 0.3  # of its spread: a primary variable that the OPs' model simulates so well may have no other cause
 _UNLOGGED = "unlogged disturbance"
 
 
@@ -77,7 +77,7 @@ def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResu
         return group
     upset = model.is_upset(tuple(settings.outputs.index(name) for name in settings.primary))
     by_ops = bool(group.controlled_variables.ranking) and not checks.withheld
-    if by_ops and not (upset and checks.primary_error > _WELL_EXPLAINED):
+    if by_ops and not upset:
         return group
     free = [loop for loop in range(unit.size) if not unit.inventories[loop]]
     rows = [row for row in range(len(group.outputs)) if row in free or row >= unit.size]
@@ -90,6 +90,14 @@ def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResu
         advised = advise_variables(losses, draws[1:], sure_to_keep=_SURE_TO_KEEP)
     if not advised.ranking:
         return group if group.controlled_variables.ranking else replace(group, controlled_variables=advised)
+    if by_ops and not checks.primary_error > _WELL_EXPLAINED:
+        # The upset may be the regression's own misfit. Or it is real, and small only beside the setpoints' moves, which
+        # are no part of a loss. So advice must hold both with it and without.
+        if _stands(group.controlled_variables, advised):
+            return group
+        if advised.advice not in (Advice.UNKNOWN, group.controlled_variables.advice):
+            reason = "Cannot tell yet. The answer turns on a disturbance that is not logged; find it and list its tag."
+            advised = withdrawn(advised, reason)
     if not upset and (checks.feedback_only or not settings.disturbances):
         reason = "The ranking leaves out what disturbs the unit. List its `disturbances`, or move the setpoints apart."
         advised = withdrawn(advised, reason)
@@ -99,6 +107,13 @@ def _with_setpoint_losses(unit: EstimatedGroup, group: GroupResult) -> GroupResu
         loss_model=replace(losses, controlled_variables=advised),
         evidence=(*group.evidence, *_evidence(unit, model, losses, upset=upset)),
     )
+
+
+def _stands(advised: ControlledVariables, other: ControlledVariables) -> bool:
+    """Whether `other` bears out whatever `advised` tells the engineer to do."""
+    if advised.advice is Advice.CHANGE and advised.ranking[0].variables != other.ranking[0].variables:
+        return False
+    return advised.advice in (Advice.UNKNOWN, other.advice)
 
 
 def _through_the_ops(unit: EstimatedGroup, model: SetpointModel) -> Floats:
