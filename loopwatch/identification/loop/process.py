@@ -104,7 +104,8 @@ class ConfidenceRegion:
 
     def _moved(self, move: Floats) -> ProcessModel:
         figures = self._figures + move.clip(None, [0, np.inf, np.inf, 5, 1, 0])
-        if self._fit.structure.mode_order:  # the lag is then a short one, which trades linearly with the dead time
+        # A lag behind a ramp, or under one step, is a short one, which trades linearly with the dead time.
+        if self._fit.structure.mode_order or self._figures[3] < 0:
             figures[3] = self._figures[3] + math.log1p(max(move[3], -0.99))
         figures[[0, 5]] = self._figures[[0, 5]] * np.exp(move[[0, 5]].clip(-5, 5))
         return _process(self._fit, np.maximum(figures, [-np.inf, 0, 0, LEAST_LOG_LAG, 0, 0]))

@@ -76,7 +76,9 @@ def test_a_curved_valve_shows_its_gain_at_both_ends():
 def test_a_process_quicker_than_the_log_still_gets_a_model():
     trace, mode = bumped(FLOW)
     slow = LoopTrace(*(values[::15] for values in (trace.pv, trace.sp, trace.op, trace.position)))
-    assert basis_of(slow, {"mode": mode[::15]}).fit.model.gain == pytest.approx(1, rel=0.1)
+    fit = basis_of(slow, {"mode": mode[::15]}).fit
+    assert fit.model.gain == pytest.approx(1, rel=0.1)
+    assert fit.high.time_constant_s < 2 * fit.interval_s  # a longer lag would have shown in the next sample
 
 
 @pytest.mark.parametrize(
