@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.compiled import compiled
 from ..core.types import CannotTell, Floats, Mask
 from .series import block_means, centred, regression
 
@@ -95,18 +96,14 @@ def _at_each_width(pv: Floats, sp: Floats, op: Floats, acting: Mask) -> tuple[Fl
     error = np.where(acting, sp - pv, 0.0)
     acting &= np.isfinite(error + op + (slope := np.gradient(pv) if pv.size > 1 else pv))
     error[np.isnan(error)] = 0.0
-    signals = np.array([error, np.cumsum(error) - error / 2, sp, -slope, op])
-    covariances, rows = [], []
+    signals, covariances, rows = np.array([error, np.cumsum(error) - error / 2, sp, -slope, op]), [], []
     while (count := np.count_nonzero(known := acting[1:] & acting[:-1])) >= _LEAST_ROWS:
-        steps = signals[:, 1:] - signals[:, :-1]
-        steps = steps if count == known.size else steps.compress(known, axis=1)
-        steps -= steps.mean(axis=1, keepdims=True)  # an export may centre the PV and the SP apart
-        products = steps @ steps.T
-        if min(products[0, 0], products[4, 4]) <= 0:
+        steps = _steps_then_halved(signals, known)
+        if min((products := np.vecdot(steps[:, None], steps))[0, 0], products[4, 4]) <= 0:
             break
         covariances.append(products)
         rows.append(count)
-        signals, acting = (signals[:, :-1:2] + signals[:, 1::2]) / 2, known[::2]
+        acting = known[::2]
     products, counts = np.reshape(covariances, (-1, 5, 5)), np.array(rows, dtype=float)
     scale = np.sqrt(np.where((squares := products.diagonal(axis1=1, axis2=2)) > 0, squares, 1.0))
     products = products / (scale[:, None] * scale[:, :, None])
@@ -114,6 +111,25 @@ def _at_each_width(pv: Floats, sp: Floats, op: Floats, acting: Mask) -> tuple[Fl
     sizes, units = np.vecdot(inverse, products[:, None, 4, :4]), scale[:, 4:] / scale[:, :4]
     left = np.maximum(1 - np.vecdot(sizes, products[:, 4, :4]), 1e-12) / counts
     return sizes * units, np.sqrt(inverse.diagonal(axis1=1, axis2=2) * left[:, None]) * units, counts
+
+
+@compiled
+def _steps_then_halved(signals: Floats, known: Mask) -> Floats:
+    """Each row's steps about their mean, and 0 where not `known`: an export may centre the PV and the SP apart.
+
+    The start of each row is then overwritten with the means of its pairs, for the next width.
+    """
+    steps = np.empty((len(signals), known.size))
+    for row in range(len(signals)):
+        signal, step, total, count = signals[row], steps[row], 0.0, 0
+        for k in range(known.size):
+            step[k] = signal[k + 1] - signal[k] if known[k] else 0.0
+            total, count = total + step[k], count + known[k]
+        for k in range(known.size):
+            step[k] -= known[k] * (total / count)
+        for k in range((known.size + 1) // 2):
+            signal[k] = (signal[2 * k] + signal[2 * k + 1]) / 2
+    return steps
 
 
 def squares_the_error(error: Floats, op: Floats) -> bool:

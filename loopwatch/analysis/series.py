@@ -32,12 +32,17 @@ def without_drift(signal: Floats, period: float) -> Floats:
     return signal - smoothed(uniform_filter1d(signal, width, output=np.empty(signal.size)), width)
 
 
+@compiled
 def detrended(times: Floats, values: Floats) -> Floats:
     """`values` less their least-squares line, in double precision."""
-    times = times - times.sum() / times.size
-    rest = np.subtract(values, values.sum() / values.size, dtype=np.float64)
-    times *= times.dot(rest) / times.dot(times)
-    rest -= times
+    middle, level, shared, spread = 0.0, 0.0, 0.0, 0.0
+    for k in range(times.size):
+        middle, level = middle + times[k], level + values[k]
+    middle, level, rest = middle / times.size, level / times.size, np.empty(times.size)
+    for k in range(times.size):
+        shared, spread = shared + (times[k] - middle) * (values[k] - level), spread + (times[k] - middle) ** 2
+    for k in range(times.size):
+        rest[k] = values[k] - level - shared / spread * (times[k] - middle)
     return rest
 
 

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d
 
 from ...conditioning.yardsticks import quantile
 from ...core.compiled import compiled
-from ...core.types import Floats
+from ...core.types import Floats, Ints
 from ..series import detrended
 
 LEAST_CYCLES = 2.0  # one upset is no oscillation
@@ -65,22 +64,22 @@ class Spectrum:
     def __init__(self, signal: Floats) -> None:
         self.signal, self.known = signal, np.isfinite(signal)
         self.bands: list[Band] = []
-        (times,) = self.known.nonzero()
-        if times.size < 24:
+        taken = slice(signal.size) if self.known.all() else self.known.nonzero()[0]
+        if (values := signal[taken]).size < 24:
             return
-        self.clean = detrended(times.astype(float), signal[times])  # the known samples, without trend and spikes
+        self.clean = detrended(np.arange(float(signal.size))[taken], values)  # without trend and spikes
         low, high = quantile(self.clean, 0.01), quantile(self.clean, 0.99)
-        if high - low <= 1e-12 * abs(signal[times[0]]) + 1e-12 * abs(signal[times[-1]]):  # a straight line
+        if high - low <= 1e-12 * (abs(values[0]) + abs(values[-1])):  # a straight line
             return
         self.clean.clip(low - 0.2 * (high - low), high + 0.2 * (high - low), out=self.clean)
         self.clean -= self.clean.mean()
         self.padded = fft.next_fast_len(3 * signal.size // 2, real=True)
         whole = np.zeros(self.padded)
-        whole[: signal.size][self.known] = self.clean
+        whole[taken] = self.clean
         self.lines = fft.rfft(whole)
         power = self.lines.real**2 + self.lines.imag**2
         self.power_below = power.cumsum()
-        peaks = _peaks(power, self.power_below, self.padded, times.size)
+        peaks = _peaks(power, self.power_below, self.padded, values.size)
         for centre, _ in peaks:
             low, high = _edges(centre, peaks)
             part = slice(max(math.ceil(low), 1), int(high) + 1)
@@ -91,16 +90,11 @@ class Spectrum:
 
 def _peaks(power: Floats, total: Floats, padded: int, samples: int) -> list[tuple[float, bool]]:
     """Each bin at which a third of an octave holds the most power nearby, and whether it stands clear."""
-    lowest = padded * LEAST_CYCLES / samples
-    steps = np.arange(-_FLANK, math.log2(padded / _SHORTEST_PERIOD / lowest) * _PER_OCTAVE + 1)
-    centres = lowest * 2 ** (steps / _PER_OCTAVE)
-    reach = np.maximum(_REACH * centres, 0.6 * padded / samples)  # at least the record's own resolution
-    lower, upper = np.interp([centres - reach, centres + reach], np.arange(0.5, total.size), total)
-    held = upper - lower
-    is_top = (held > _PEAK_SHARE * LEAST_SHARE * total[-1]) & (held == maximum_filter1d(held, _PER_OCTAVE // 2 + 1))
-    density, peaks = (held / reach).tolist(), list[tuple[float, bool]]()
-    for k in sorted(np.flatnonzero(is_top & (steps >= 0)).tolist(), key=lambda k: -held[k]):
+    centres, reach, held, tops = _third_octaves(total, padded, samples)
+    peaks = list[tuple[float, bool]]()
+    for k in sorted(tops.tolist(), key=lambda k: -held[k]):
         if len(peaks) < _MOST_PEAKS and not any(same_period(centres[k], other) for other, _ in peaks):
+            density = (held / reach).tolist()
             first = math.ceil(centres[k] - reach[k])
             weights = np.square(power[first : int(centres[k] + reach[k]) + 1] / held[k])
             weight = weights.sum()
@@ -108,6 +102,28 @@ def _peaks(power: Floats, total: Floats, padded: int, samples: int) -> list[tupl
             valley = max(min(density[k - _FLANK : k]), min(density[k : k + _FLANK + 1]) if k + 6 < held.size else 0.0)
             peaks.append((float(centre), density[k] > _CLEAR * valley))
     return peaks
+
+
+@compiled
+def _third_octaves(total: Floats, padded: int, samples: int) -> tuple[Floats, Floats, Floats, Ints]:
+    """Their centres, half widths and power, from the `total` power below each bin; and which hold the most nearby."""
+    lowest = padded * LEAST_CYCLES / samples
+    count = _FLANK + math.ceil(math.log2(padded / _SHORTEST_PERIOD / lowest) * _PER_OCTAVE + 1)
+    centres, reach, held, tops = np.empty(count), np.empty(count), np.zeros(count), np.empty(count, np.int64)
+    for k in range(count):
+        centres[k] = lowest * 2 ** ((k - _FLANK) / _PER_OCTAVE)
+        reach[k] = max(_REACH * centres[k], 0.6 * padded / samples)  # at least the record's own resolution
+        for side in (-1, 1):
+            at = min(max(centres[k] + side * reach[k] - 0.5, 0.0), total.size - 1.0)
+            below = min(int(at), total.size - 2)
+            held[k] += side * (total[below] + (at - below) * (total[below + 1] - total[below]))
+    found = 0
+    for k in range(_FLANK, count):
+        is_top = held[k] > _PEAK_SHARE * LEAST_SHARE * total[-1]
+        for near in range(k - _PER_OCTAVE // 4, min(k + _PER_OCTAVE // 4 + 1, count)):
+            is_top &= held[near] <= held[k]
+        tops[found], found = k, found + is_top
+    return centres, reach, held, tops[:found]
 
 
 def _edges(centre: float, peaks: list[tuple[float, bool]]) -> tuple[float, float]:
