@@ -1,7 +1,7 @@
 """Signal tools that the methods share. Lags, widths and periods are in samples.
 
 `detrended` and `correlation` stand in for NumPy's, which make a loop's diagnosis several percent slower.
-The compiled functions are called from kernels, which cannot call SciPy.
+The other compiled functions are called from kernels, which cannot call SciPy.
 """
 
 import numpy as np
