@@ -77,6 +77,8 @@ def _improves_on(one_day: LoopResult, longer: LoopResult) -> bool:
     if longer.verdict is Verdict.NOT_ASSESSED or longer.verdict.row.cause in ("data", "part"):
         return False
     period_s = _period_s(longer)
+    if period_s is None and any(finding.code == "process_limited" for finding in one_day.findings):
+        return False  # the night has seen its neighbours, and so its load; nor is it to be retuned
     return period_s is None or _CYCLES * period_s > DAY_S or one_day.verdict is not Verdict.OK
 
 

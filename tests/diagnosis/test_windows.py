@@ -1,6 +1,8 @@
 """The merging of a longer window with the night. The expected values are the rule in `merged`."""
 
-from loopwatch.diagnosis.results import OscillationGroup, PlantResult
+from dataclasses import replace
+
+from loopwatch.diagnosis.results import Finding, OscillationGroup, PlantResult, Verdict
 from loopwatch.diagnosis.windows import merged
 from tests.store.nights import result
 
@@ -21,3 +23,9 @@ def test_an_oscillation_of_another_period_is_added():
     group = OscillationGroup(40000.0, ("TIC1", "TIC3"), "TIC1", 0.8)
     plant, taken = merged(NIGHT, PlantResult((result("S", "TIC1"), result("X", "TIC3")), (group,)))
     assert (plant.oscillation_groups, taken) == ((*NIGHT.oscillation_groups, group), ["TIC1", "TIC3"])
+
+
+def test_a_loop_at_the_limit_of_its_process_keeps_the_nights_result():
+    limited = replace(result(".", "TIC3"), findings=(Finding("process_limited", "No tuning would do much better."),))
+    sluggish = replace(limited, verdict=Verdict.SLUGGISH_TUNING, findings=(), oscillation=None)
+    assert merged(PlantResult((limited,)), PlantResult((sluggish,))) == (PlantResult((limited,)), [])
