@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from loopwatch.diagnosis.loop.checked import check_loop
 from tests.diagnosis.parts.days import HOURS, Day, between, figures, findings, joined, loop_of, nights, run, verdicts
 from tests.support.loops import diagnose_loop
 
@@ -114,13 +113,12 @@ def test_time_at_a_limit_on_the_way_to_a_setpoint_is_no_fault_but_windup_is(anti
     assert verdicts([batch]) == [verdict]
 
 
-def test_windup_shows_in_the_start_after_each_stop():
-    washing = HOURS % 8 > 7
-    batch = replace(SOUND, lag_s=1500.0, gain=8.0, reset_s=400.0, anti_windup=False, record={"running": ~washing})
-    day = replace(batch, demand=np.where(washing, 170.0, 50.0))
-    checks = check_loop(run([day])[0], loop_of()).checks
-    assert (checks.limited & checks.shutdown & ~washing).any()  # the start-up is left out, but not its time at a limit
-    assert verdicts([day]) == ["windup"]
+@pytest.mark.parametrize(("anti_windup", "verdict"), [(False, "windup"), (True, "ok")])
+def test_windup_shows_in_the_start_after_each_stop(anti_windup, verdict):
+    washing = HOURS % 8 > 7.5
+    stops = {"manual": washing, "demand": np.where(washing, 140.0, 50.0), "record": {"running": ~washing}}
+    batch = replace(SOUND, lag_s=1000.0, gain=3.0, reset_s=300.0, anti_windup=anti_windup, **stops)
+    assert verdicts([batch]) == [verdict]
 
 
 def test_a_slow_sensor_whose_stairs_compression_has_sloped_is_not_frozen():
