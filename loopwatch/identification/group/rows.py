@@ -49,9 +49,10 @@ def lag_scatter(fits: Iterable[Fit], assumed: float) -> float:
         contrasts = helmert(len(fit.data.inputs)) @ fit.picking(LOG_LAG)
         variances, directions = np.linalg.eigh(jackknife(fit).of(contrasts))
         shrinking = 1 - variances / assumed**2
-        apart, told = directions.T @ contrasts @ fit.values / shrinking, shrinking > 0.1
-        total = (variances / shrinking)[told] + _LAG_SCATTERS[:, None] ** 2
-        evidence -= np.sum(np.log(total) + apart[told] ** 2 / total, axis=1) / 4
+        told = shrinking > 0.1  # the others only repeat the prior
+        apart = (directions.T @ contrasts @ fit.values)[told] / shrinking[told]
+        total = variances[told] / shrinking[told] + _LAG_SCATTERS[:, None] ** 2
+        evidence -= np.sum(np.log(total) + apart**2 / total, axis=1) / 4
     return float(np.sqrt(np.average(_LAG_SCATTERS**2, weights=np.exp(evidence - evidence.max()))))
 
 

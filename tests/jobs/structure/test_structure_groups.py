@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from loopwatch.core.jsonable import to_json
@@ -103,6 +103,7 @@ def spoiled(seed):
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6))
+@example(136677)  # a fit that tells nothing of its lags
 def test_ruined_data_get_a_reason_and_strict_json(seed):
     frame, group = spoiled(seed)
     with warnings.catch_warnings():
