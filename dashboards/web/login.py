@@ -68,7 +68,8 @@ class Login:
             return form(problem="The name or the password is wrong."), 401
         with self._lock:
             self._tries.pop(who, None)
-        self._sessions[token := secrets.token_urlsafe(32)] = user, now + SESSION_S
+            self._sessions = {key: one for key, one in self._sessions.items() if now < one[1]}
+            self._sessions[token := secrets.token_urlsafe(32)] = user, now + SESSION_S
         target = request.args.get("next", "/")
         is_ours = target.startswith("/") and target[1:2] not in ("/", "\\") and target.isprintable()
         response = redirect(target if is_ours else "/", 303)
@@ -77,7 +78,8 @@ class Login:
         return response
 
     def _log_out(self) -> Any:
-        self._sessions.pop(g.get("session", ""), None)
+        with self._lock:
+            self._sessions.pop(g.get("session", ""), None)
         response = redirect("/login", 303)
         response.delete_cookie(_cookie())
         return response
