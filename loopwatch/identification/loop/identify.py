@@ -84,7 +84,7 @@ def identify_process(
     if found is None or process_of(found.best).gain * controller_sign(moves, record.op) < 0:  # that fits the controller
         return NoModel.WEAK_TEST
     errors, explained = _simulated(found)
-    if not (found.instrumented or (explained >= _LEAST_EXPLAINED and found.region.response_error <= _LARGEST_ERROR)):
+    if not (found.instrumented or _is_told(found)):
         return NoModel.WEAK_TEST
     if [move.kind for move in moves] == ["bump"] and hides_load(found.best):
         return NoModel.UPSET_TEST
@@ -141,7 +141,12 @@ def _fully(data: Dataset, inputs: dict[str, Floats], setpoint: Floats | None, lo
     if setpoint is None:
         return found
     instrument, share = setpoint_part(best.data, setpoint)
-    return _by_instrument(found, instrument, loop, faint) if share < _STRONG_TEST else found
+    return found if share >= _STRONG_TEST and _is_told(found) else _by_instrument(found, instrument, loop, faint)
+
+
+def _is_told(found: _Found) -> bool:
+    """Whether a fit to the OP as it was logged explains the PV, and settles the response."""
+    return found.region.response_error <= _LARGEST_ERROR and _simulated(found)[1] >= _LEAST_EXPLAINED
 
 
 def _by_instrument(found: _Found, instrument: Floats, loop: Loop, faint: bool) -> _Found | None:
