@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 import loopwatch
 from loopwatch.control.process import ProcessModel
+from loopwatch.control.rules import simc
 from loopwatch.identification.loop.identify import identify_disturbance
 from loopwatch.identification.loop.results import Form, NoModel
 from tests.plants.simulator.loop import LoopTrace
@@ -71,6 +72,14 @@ def test_a_curved_valve_shows_its_gain_at_both_ends():
     assert fit.valve_band_pct is None and fit.possible_band_pct > 1  # three moves cannot tell the two apart
     low, _, high = fit.gains
     assert high.gain / low.gain == pytest.approx(np.exp(0.05 * 16), rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_steps_that_rule_a_sluggish_op_but_not_its_pv_still_give_the_gain(seed):
+    process, load = ProcessModel(1.0, 6.0, 2.0), np.random.default_rng(seed).standard_normal(SIZE)
+    sluggish = replace(simc(process), gain=simc(process).gain / 20)
+    fit = basis_of(stepped(process, sluggish, extra=lfilter([0.15], [1, -0.9], load))).fit
+    assert fit.weak and fit.gain == pytest.approx(1, rel=0.15)
 
 
 def test_a_process_quicker_than_the_log_still_gets_a_model():
