@@ -3,6 +3,7 @@
 Under a constant setpoint feedback hides the process, so nothing else is fitted. Places are indices of samples.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -165,5 +166,5 @@ def _rise(pv: Floats, way: float | None) -> int:
     gone = np.nan_to_num(pv - pv[0])
     gone = uniform_filter1d(gone, Samples.GLITCH, mode="constant")
     gone, way = (np.abs(gone), np.abs(gone).max() or 1.0) if way is None else (gone, way)
-    reached = gone / way >= 1 - 1 / np.e
+    reached = gone / way >= 1 - 1 / math.e
     return max(int(np.argmax(reached)), 1) if reached.any() else gone.size

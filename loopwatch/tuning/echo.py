@@ -5,6 +5,8 @@ dead time, and ends as the OP's answer to it comes back in the PV. A day's runni
 operator's step does, which in such a loop is seldom twice the everyday error.
 """
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -30,7 +32,7 @@ def echoed_process(pv: Floats, sp: Floats, op: Floats, law: ControllerLaw, *, in
     """
     if law.integral_time_s is None:
         return None
-    life = int(np.argmax(autocorrelation(sp - pv, pv.size // (2 * _DELAYS)) < 1 / np.e))
+    life = int(np.argmax(autocorrelation(sp - pv, pv.size // (2 * _DELAYS)) < 1 / math.e))
     shortest = max(_ABOUT * law.integral_time_s / interval_s, _ABOUT * compression_factor(op), life / 2)
     if life < max(_STEPS_PER_LIFE / 2, shortest):
         return None

@@ -1,5 +1,6 @@
 """Whether a loop takes far longer than it needs to remove an error."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +51,7 @@ def lasting_share(error: Floats, lags: int) -> Floats:
 
 def life(lasting: Floats) -> int:
     """The samples until it has fallen to 1/e of its start."""
-    return int(np.argmax(np.r_[lasting < lasting[0] / np.e, True]))
+    return int(np.argmax(np.r_[lasting < lasting[0] / math.e, True]))
 
 
 def step_response(pv: Floats, sp: Floats, op: Floats, *, interval_s: float) -> StepResponse | CannotTell:
@@ -66,7 +67,7 @@ def step_response(pv: Floats, sp: Floats, op: Floats, *, interval_s: float) -> S
         size, op_size = sp[at] - pv[earlier].mean(), op[last].mean() - op[earlier].mean()
         if not abs(size) > 5 * np.sqrt(np.mean((sp[last] - pv[last]) ** 2)) or op_size == 0:
             continue
-        rise = int(np.argmax((pv[at:after] - pv[earlier].mean()) / size >= 1 - 1 / np.e))
+        rise = int(np.argmax((pv[at:after] - pv[earlier].mean()) / size >= 1 - 1 / math.e))
         rises.append(rise * interval_s)
         shares.append((op[at + rise] - op[earlier].mean()) / op_size)
     if not rises or min(shares) < 0:
