@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..core.runs import close_holes, long_runs, mask_of, runs
+from ..core.runs import close_holes, long_runs, longest_run, mask_of, runs
 from ..core.types import Floats, Mask
 from ..site.loops import Loop
 from .limits import SHUT_PCT
-from .yardsticks import Samples, Seconds, Share, Times, quantile
+from .yardsticks import Events, Samples, Seconds, Share, Times, quantile
 
 _NOTHING = 0.03  # of the working level: what a flow meter shows of no flow
 _LET_GO = 100.0  # times the usual error: no load takes a loop in manual so far
@@ -37,6 +37,8 @@ def find_stops(pv: Floats, sp: Floats | None, op: Floats, live: Mask, loop: Loop
         closed = (wanted <= 0) & (op <= SHUT_PCT) if (wanted[live] <= 0).all() else nowhere
         unasked = live & (closed | (none & ((op <= SHUT_PCT) | (wanted <= Share.STRAY * working))))
         unasked = long_runs(close_holes(unasked, Samples.GLITCH), min(least, Samples.ENOUGH))
+        for first, after in runs(unasked).tolist():
+            unasked[first:after] = not _ran_away(op[:first], wanted[:first])
         starved = pv < Share.NOTABLE * _passed_per_percent(pv, wanted, op, live, top) * op  # a draught passes some
         gone = (none | starved) & (pv < wanted / Times.DIFFERENT)
     else:
@@ -48,6 +50,17 @@ def find_stops(pv: Floats, sp: Floats | None, op: Floats, live: Mask, loop: Loop
     flowing = np.flatnonzero(long_runs(flows, Samples.GLITCH))
     resumes = gone.any() and flowing.size >= least and flowing[-1] > gone.argmax()
     return (unasked | gone, nowhere) if resumes or loop.role == "intermittent" else (unasked, gone)
+
+
+def _ran_away(op: Floats, wanted: Floats) -> bool:
+    """Whether the OP has just shut ever faster under a steady SP, as under the wrong action. A stop leaps or ramps."""
+    last = slice(-2 * Samples.ENOUGH, None)
+    falls = -np.diff(op[last])
+    if not falls.size or np.ptp(wanted[last]) > Share.RARE * wanted[-1]:
+        return False
+    growing = falls[1:][longest_run((falls[:-1] > SHUT_PCT) & (falls[1:] > falls[:-1]))]
+    quickens = growing.size >= Events.REPEATED and growing[-1] > Times.DIFFERENT * growing[0]
+    return bool(quickens and growing.sum() > np.nanmax(op[last]) / 2)
 
 
 def _passed_per_percent(pv: Floats, wanted: Floats, op: Floats, live: Mask, top: float) -> float:

@@ -57,6 +57,17 @@ def test_the_wrong_action_is_named_on_its_first_day_and_after():
     assert verdicts([flipped, replace(SOUND, gain=-1.5)]) == ["wrong_action"] * 2
 
 
+@pytest.mark.parametrize(
+    ("closing", "verdict"),
+    [(50 - 0.2 * 1.5 ** np.arange(14), "wrong_action"), (np.linspace(50, 0, 14), "ok"), (np.zeros(14), "ok")],
+)
+def test_a_flow_that_shuts_itself_ever_faster_has_the_wrong_action_and_is_no_stop(closing, verdict):
+    record = run([FLOW])[0]
+    op = np.r_[record.op[:4000], closing, np.zeros(HOURS.size - 4014)]
+    shut = replace(record, op=op, pv=np.where(np.arange(HOURS.size) < 4000, record.pv, op), mode=None)
+    assert diagnose_loop(shut, loop_of("flow")).verdict == verdict
+
+
 def test_a_valve_that_needs_less_each_day_passes():
     falling = [replace(SOUND, demand=np.linspace(start, start - 8, HOURS.size)) for start in (36, 28, 20, 12, 4)]
     assert verdicts(falling)[-1] == "passing_valve"
