@@ -15,9 +15,8 @@ from .readings import noise_level
 from .record import LoopRecord, Mode
 from .still_op import find_gap, guessed_manual, is_switched_by_hand
 from .stops import find_stops, parked, start_up, with_transients
-from .yardsticks import Events, Samples, Seconds, Share
+from .yardsticks import Events, Seconds, Share
 
-BRIDGED_SAMPLES = Samples.GLITCH
 _REASONS = ("gap", "shutdown", "spike", "frozen", "idle", "manual", "approach", "saturated")
 
 

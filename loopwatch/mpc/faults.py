@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis.oscillation.bands import same_period
 from ..analysis.oscillation.detect import find_oscillations
-from ..core.durations import format_duration
+from ..core.durations import DAY_S, format_duration
 from ..core.types import CannotTell, Mask
 from ..site.mpc import MpcSettings
 from .fit import CvFit
@@ -27,7 +27,6 @@ BASE_LOOP_FAULTS = {
 _VIOLATION_SHARE = 0.1
 _CYCLE_SHARE = 0.2  # of a CV's variance
 _LEAST_CYCLES = 12  # fewer may be a few upsets that happen to be evenly spaced
-_DAY_S = 86400.0
 
 
 def use_findings(name: str, on_share: float | None, mvs: Sequence[MvUse], cvs: Sequence[CvUse]) -> Iterator[MpcFinding]:
@@ -117,7 +116,7 @@ def cycling_finding(
             :1
         ]:
             lasts = one.end_s - one.start_s >= _LEAST_CYCLES * one.period_s
-            if lasts and one.variance_share >= _CYCLE_SHARE and not same_period(one.period_s, _DAY_S):
+            if lasts and one.variance_share >= _CYCLE_SHARE and not same_period(one.period_s, DAY_S):
                 cycles[cv] = one
     if not cycles:
         return

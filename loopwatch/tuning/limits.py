@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.valve.stem import follower_lag, speed_limit
+from ..analysis.valve.stem import TIMED_SAMPLES, follower_lag, speed_limit
 from ..conditioning.checks import DataChecks, bridged
 from ..conditioning.record import LoopRecord
 from ..conditioning.yardsticks import Share, Times
@@ -22,7 +22,6 @@ from .upsets import Upsets, in_automatic
 _DOMINANT = 0.5  # a delay of this share of the lag, or more, is what bounds the speed of control
 _RUNAWAY_SHARE = 0.2  # the same against an unstable pole, which leaves no settings at all from about 0.3
 _SETTLED = 4.0  # settling times at a limit, after which the error owes nothing to how the OP got there
-_STEM_SAMPLES = 4000  # the most on which the stem's lag is timed
 
 
 def process_limit(basis: Basis, record: LoopRecord, checks: DataChecks) -> ProcessLimit | None:
@@ -107,7 +106,7 @@ def _stem_lag_s(record: LoopRecord, checks: DataChecks) -> float:
     part = in_automatic(checks)
     if record.position is None or part.start == part.stop or not np.isfinite(bridged(record.position[part])).all():
         return 0.0
-    lag = follower_lag(*(bridged(one[part])[-_STEM_SAMPLES:] for one in (record.op, record.position)))
+    lag = follower_lag(*(bridged(one[part])[-TIMED_SAMPLES:] for one in (record.op, record.position)))
     return lag.samples * record.grid.interval_s if lag and lag.unexplained < 1 - Share.NEARLY_ALL else 0.0
 
 

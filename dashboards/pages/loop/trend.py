@@ -7,7 +7,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, dcc, html
 from plotly.graph_objects import Figure
 
-from loopwatch.core.durations import NS_PER_S
+from loopwatch.core.durations import DAY_NS, NS_PER_S
 from loopwatch.core.errors import InputError
 from loopwatch.core.types import CannotTell
 from loopwatch.core.window import Window
@@ -25,7 +25,6 @@ CLOSE_UP_CYCLES = 15
 LONGEST_DAYS = 62
 _HEIGHT = 340
 _CUT_SAMPLES = 3  # a record may start or end this much inside its range by the phase of its scan alone
-_DAY_NS = 86400 * NS_PER_S
 _CONFIG = {"doubleClick": "autosize", "displayModeBar": False, "showTips": False}
 _REF = State("loop-ref", "data")
 
@@ -34,7 +33,7 @@ View = tuple[Figure, str, str, Part]  # with its start and end as text, and a no
 
 def trend_card(ref: LoopRef, assessed: AssessedLoop, query: Query) -> Part:
     whole, close_up, end_ns = _whole(assessed), _close_up(assessed), assessed.window.end_ns or 0
-    longer = {"Night": whole} | {f"{n} days": Window(end_ns - n * _DAY_NS, end_ns) for n in (7, 30)}
+    longer = {"Night": whole} | {f"{n} days": Window(end_ns - n * DAY_NS, end_ns) for n in (7, 30)}
     spans = ({"Close-up": close_up} if close_up else {}) | ({"All": whole} if ref.file or ref.assess else longer)
     window = whole if ref.assess else close_up or whole
     if asked := "from" in query or "to" in query:
@@ -96,7 +95,7 @@ def _assess_again(_clicks: int, start: str, end: str, data: dict[str, str]) -> N
 def _view(assessed: AssessedLoop, window: Window, *, typed: bool) -> View:
     """The part of `window` that has data. A `typed` range stays in the fields whole, since it may be assessed next."""
     start_ns, end_ns = window.start_ns or 0, window.end_ns or 0
-    if assessed.window.end_ns is not None and end_ns - start_ns > LONGEST_DAYS * _DAY_NS:
+    if assessed.window.end_ns is not None and end_ns - start_ns > LONGEST_DAYS * DAY_NS:
         raise InputError(f"Choose at most {LONGEST_DAYS} days to show.")
     found = assessed.trend(window)
     if isinstance(found, CannotTell) or start_ns >= found[0].grid.end_ns or end_ns <= found[0].grid.start_ns:

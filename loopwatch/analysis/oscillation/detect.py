@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...core.durations import DAY_S
 from ...core.types import CannotTell, Floats, Mask
 from ..series import smoothed
 from .bands import LAGS_PER_CYCLE, LEAST_CYCLES, LEAST_SHARE, Band, Spectrum, same_period
@@ -30,7 +31,6 @@ _PART_STRENGTH, _PART_SHARE, _PART_CYCLES = 1.3, 0.3, 8
 _MOST_SPREAD, _BURST_STRENGTH = 0.65, 1.15
 _TRACED_STRENGTH = 0.8  # from which a peak is traced to its fundamental
 # Day and night, and the shifts, drive a plant; they are no fault of a loop.
-_DAY_S = 86400.0
 _DAILY_TOLERANCES = {1: 0.15, 2: 0.03, 3: 0.02}  # by cycles a day; the last two only in a record of several days
 _CLEAR_CYCLES = 3.5  # fewer may be a change of rate and its return, twice over
 _CLEAR_STRENGTH, _NOISE_SPREAD = 1.1, 0.45  # barely beyond chance, and with the envelope of noise, it may be just that
@@ -121,8 +121,8 @@ class Cycles:
         return self._described.setdefault(band.centre, one)
 
     def _is_daily(self, period_s: float) -> bool:
-        days = self.spectrum.signal.size * self.interval_s / _DAY_S
-        return days >= 2 and any(abs(k * period_s / _DAY_S - 1) < most for k, most in _DAILY_TOLERANCES.items())
+        days = self.spectrum.signal.size * self.interval_s / DAY_S
+        return days >= 2 and any(abs(k * period_s / DAY_S - 1) < most for k, most in _DAILY_TOLERANCES.items())
 
     def _ringing(self) -> Oscillation | None:
         if not (bands := self.spectrum.bands):

@@ -11,6 +11,7 @@ from ...core.types import Floats, Mask
 from ..oscillation.detect import Cycles
 from ..series import detrended, lfilter, smoothed, without_drift
 
+TIMED_SAMPLES = 4000  # the latest, on which a lag is timed
 _LONGEST_SHARE = 0.1  # of the record: a longer lag cannot be told from a drift
 _BANDS = np.geomspace(0.02, 1.0, 16)  # that are tried, as shares of the OP's range
 _OWN_SWING = 1.4  # times the OP's: a stem that only follows does not swing so far, unless it sticks and overshoots

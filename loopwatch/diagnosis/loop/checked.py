@@ -10,7 +10,7 @@ from ...analysis.controller import ControllerLaw, controller_law, squares_the_er
 from ...analysis.oscillation.detect import Cycles
 from ...analysis.performance.effort import ValveEffort, valve_effort
 from ...analysis.performance.limits import Spell, spells_at_limits
-from ...analysis.valve.stem import follower_lag
+from ...analysis.valve.stem import TIMED_SAMPLES, follower_lag
 from ...conditioning.checks import DataChecks, bridged, check_record
 from ...conditioning.compression import RECOMMENDED_INTERVAL_S, compression_factor, hold_length, thinned
 from ...conditioning.neighbours import NO_FACTS, NeighbourFacts
@@ -24,7 +24,6 @@ from ...core.types import CannotTell, Floats, Mask
 from ...site.loops import Algorithm, Loop
 from ..facts import Fact
 
-TIMED_SAMPLES = 4000  # the latest, on which a lag is timed
 _ACCURACY = 0.002  # of an instrument's span
 
 
@@ -218,9 +217,9 @@ class CheckedLoop:
     @cached_property
     def within_gap(self) -> bool:
         """Whether the controller has a gap, and the PV spends most of its time in or at the edge of it."""
-        gap = self.checks.controller_gap
-        sizes = np.abs(self.error[self.judged]) if gap else np.empty(0)
-        return bool(gap and sizes.size and quantile(sizes, Share.MOST) <= Times.DIFFERENT * gap)
+        if not (gap := self.checks.controller_gap) or not self.judged.any():
+            return False
+        return quantile(np.abs(self.error[self.judged]), Share.MOST) <= Times.DIFFERENT * gap
 
     @cached_property
     def cycles(self) -> Cycles:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis.performance.limits import RunUp, unanswered_run_up
 from ...analysis.series import turning_points
-from ...analysis.valve.stem import own_cycle
+from ...analysis.valve.stem import TIMED_SAMPLES, own_cycle
 from ...conditioning.checks import bridged
 from ...conditioning.limits import SHUT_PCT
 from ...conditioning.readings import noise_level
@@ -19,7 +19,7 @@ from ...core.runs import close_holes, longest_run
 from ...core.types import Floats
 from ..facts import Fact
 from ..figures import Figure, Measure
-from ..loop.checked import TIMED_SAMPLES, CheckedLoop
+from ..loop.checked import CheckedLoop
 from ..loop.claims import FOLLOWED_PCT, LIKELY, PLAIN_MOVE_PCT, SLOW_FLOW_S, STANDS_DAYS, SURE, Claim, Notes, extent_of
 from ..loop.valve import SUSPECT_FROM, ValveOpinion
 from ..memory import Parts

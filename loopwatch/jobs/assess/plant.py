@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from ...analysis.plantwide.grouping import Member, group_peaks
 from ...analysis.plantwide.peaks import SpectralPeak
@@ -112,7 +113,7 @@ class Passes:
     def _note_loads(self, results: Mapping[str, Diagnosis]) -> None:
         """Where no tuning would help, less load would: search each such loop's area for it."""
         above = Topology.of(self.layout.loops).above
-        limited = [one for one in results.values() if any(found.code == "process_limited" for found in one.findings)]
+        limited = [one for one in results.values() if one.has_found("process_limited")]
         nearby = ((one.loop, nearby_tags(one.loop, self.layout, self.site, above(one.name))) for one in limited)
         searches = run_in_order(self.executor, loads_of, (self._batch([loop, *tags]) for loop, tags in nearby))
         for one, (_, future) in zip(limited, searches, strict=True):
@@ -140,8 +141,12 @@ class Passes:
         names, window = [item.name for item in items if isinstance(item, Loop)], window or self.window
         facts = {name: self.facts[name] for name in names if name in self.facts}
         memories = {name: self.memories[name] for name in names if name in self.memories}
-        site = self.site.model_copy(update={"loops": {}, "groups": {}})
-        return Batch(tuple(items), self.source.read(tags, window) if tags else {}, site, window, facts, memories)
+        readings = self.source.read(tags, window) if tags else {}
+        return Batch(tuple(items), readings, self._bare_site, window, facts, memories)
+
+    @cached_property
+    def _bare_site(self) -> Site:
+        return self.site.model_copy(update={"loops": {}, "groups": {}})
 
 
 def _diagnoses(summaries: Mapping[str, Summary]) -> dict[str, Diagnosis]:

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ...conditioning.checks import BRIDGED_SAMPLES, bridged
+from ...conditioning.checks import bridged
+from ...conditioning.yardsticks import Samples
 from ...core.errors import InputError
 from ...core.runs import close_holes, longest_run
 from ...core.text import some
@@ -68,7 +69,7 @@ def benchmark_in_service(group: GroupResult, signals: GroupSignals) -> VarianceB
     Data that are fine beside the dead times are thinned, so that the fit's memory spans them.
     """
     errors = signals.setpoints - signals.outputs[: signals.loops]
-    whole = close_holes(np.isfinite(errors.sum(axis=0)), BRIDGED_SAMPLES)
+    whole = close_holes(np.isfinite(errors.sum(axis=0)), Samples.GLITCH)
     stretch = longest_run(whole & ~signals.manual.any(axis=0) & ~signals.left_out)
     if group.time_constants is not None and group.dead_times is not None:
         # The dead times set the benchmark. An unstable process has no lag to give, and any one will do in its place.
